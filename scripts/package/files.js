@@ -10,7 +10,14 @@ export const DENO = "deno@2.9.6";
 
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const DIRECTORIES = ["client", "docs", "functions-shared", "scripts", "supabase", "tests"];
-const OURS = ["docs/install.md", "docs/screenshot.png", "scripts/example.ts", "scripts/package", "tests/package"];
+const OURS = [
+  "docs/install.md",
+  "docs/screenshot.png",
+  "scripts/example.ts",
+  "scripts/package",
+  "tests/package",
+  "tests/release",
+];
 
 /** @param {string} path */
 export function readPackageFile(path) {

@@ -1,0 +1,5436 @@
+-- Generated from the migrations by `deno task types`. Do not edit.
+-- The schema as it stands, for reading and for reviewing changes. It is sorted by name, so it does not run.
+
+-- _cluster/default_privileges
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" REVOKE ALL ON FUNCTIONS FROM PUBLIC;
+
+-- _cluster/extensions/btree_gin
+
+CREATE EXTENSION "btree_gin" SCHEMA "extensions";
+
+COMMENT ON EXTENSION "btree_gin" IS 'support for indexing common datatypes in GIN';
+
+-- _cluster/extensions/pgcrypto
+
+CREATE EXTENSION "pgcrypto" SCHEMA "extensions";
+
+COMMENT ON EXTENSION "pgcrypto" IS 'cryptographic functions';
+
+-- _cluster/extensions/unaccent
+
+CREATE EXTENSION "unaccent" SCHEMA "extensions";
+
+COMMENT ON EXTENSION "unaccent" IS 'text search dictionary that removes accents';
+
+-- _cluster/extensions/uuid-ossp
+
+CREATE EXTENSION "uuid-ossp" SCHEMA "extensions";
+
+COMMENT ON EXTENSION "uuid-ossp" IS 'generate universally unique identifiers (UUIDs)';
+
+-- auth/tables/users
+
+CREATE TRIGGER bulkhead_forget_user
+  BEFORE DELETE ON auth.users
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_user();
+
+CREATE TRIGGER bulkhead_sync_profile
+  AFTER INSERT OR UPDATE OF email ON auth.users
+  FOR EACH ROW
+  EXECUTE FUNCTION private.sync_profile();
+
+-- private/functions/accept_invitation
+
+CREATE OR REPLACE FUNCTION private.accept_invitation (
+  token         text,
+  invitation_id uuid
+)
+  RETURNS public.organization_members
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations := private.lock_own_invitation(token, invitation_id);
+  membership public.organization_members;
+begin
+  select * into membership from public.organization_members
+  where organization_id = invitation.organization_id and user_id = auth.uid();
+  -- A double click or a retry gets the first answer again.
+  if found and invitation.status = 'accepted' then
+    return membership;
+  end if;
+
+  perform private.require_open(invitation);
+  update public.invitations set status = 'accepted', answered_by = auth.uid() where id = invitation.id;
+  if membership is null then
+    insert into public.organization_members (organization_id, user_id, role)
+    values (invitation.organization_id, auth.uid(), invitation.role)
+    returning * into membership;
+  end if;
+  return membership;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."accept_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."accept_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/add_first_owner
+
+CREATE OR REPLACE FUNCTION private.add_first_owner()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into public.organization_members (organization_id, user_id, role) values (new.id, new.created_by, 'owner');
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."add_first_owner"() FROM PUBLIC;
+
+-- private/functions/anchor_tenant_table
+
+CREATE OR REPLACE FUNCTION private.anchor_tenant_table (
+  target regclass
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  key_columns name[] := '{organization_id}'::name[] || array_remove(private.primary_key_of(target), 'organization_id');
+  link record;
+begin
+  for link in
+    select conname from pg_constraint
+    where conrelid = target and confrelid = 'public.organizations'::regclass and confdeltype <> 'c'
+  loop
+    execute format('alter table %s drop constraint %I', target, link.conname);
+  end loop;
+  if not exists (select from pg_constraint where conrelid = target and confrelid = 'public.organizations'::regclass) then
+    execute format(
+      'alter table %s add foreign key (organization_id) references public.organizations on delete cascade', target
+    );
+  end if;
+
+  if not exists (
+    select from pg_index i
+    where i.indrelid = target and i.indisunique and i.indisvalid and i.indpred is null and key_columns = array(
+      select a.attname
+      from unnest(i.indkey::smallint[]) with ordinality as k (attnum, position)
+      join pg_attribute a on a.attrelid = target and a.attnum = k.attnum
+      order by k.position
+    )
+  ) then
+    execute format('alter table %s add unique (%s)', target, private.column_list(key_columns));
+  end if;
+
+  -- The planner takes a query's filter on organization_id and the policy's for independent, and divides by the number
+  -- of organizations twice. With thousands it expects one row, finds all indexes equally good, and a prepared statement
+  -- then reads the whole tenant. 200 is what it assumes for a column that it knows nothing about.
+  execute format('alter table %s alter organization_id set (n_distinct = 200)', target);
+
+  execute format(
+    'create or replace trigger _110_keep_organization before update on %s for each row
+     when (new.organization_id is distinct from old.organization_id)
+     execute function private.refuse_key_change(''organization_id'')', target
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."anchor_tenant_table"(regclass) FROM PUBLIC;
+
+-- private/functions/are_labels
+
+CREATE OR REPLACE FUNCTION private.are_labels (
+  labels text[]
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+begin
+  return labels = '{}' or (
+    array_ndims(labels) = 1 and cardinality(labels) <= 20
+    and not exists (select from unnest(labels) as label where private.is_name(label) is not true)
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."are_labels"(text[]) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."are_labels"(text[]) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."are_labels"(text[]) FROM PUBLIC;
+
+-- private/functions/as_received
+
+CREATE OR REPLACE FUNCTION private.as_received (
+  invitation public.invitations
+)
+  RETURNS public.received_invitation
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select invitation.id, invitation.organization_id, o.name, invitation.email, invitation.role, invitation.status,
+    coalesce(p.display_name, p.email), invitation.expires_at, invitation.created_at
+  from public.organizations o
+  left join public.profiles p on p.id = invitation.invited_by
+  where o.id = invitation.organization_id
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."as_received"(public.invitations) FROM PUBLIC;
+
+-- private/functions/attach_stripe_invoice
+
+CREATE OR REPLACE FUNCTION private.attach_stripe_invoice (
+  invoice_id  uuid,
+  draft_id    text,
+  replaced_id text
+)
+  RETURNS text
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update public.invoices set stripe_invoice_id = draft_id
+  where id = invoice_id and status = 'pending' and stripe_invoice_id is not distinct from replaced_id;
+  select stripe_invoice_id from public.invoices where id = invoice_id;
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."attach_stripe_invoice"(uuid, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."attach_stripe_invoice"(uuid, text, text) FROM PUBLIC;
+
+-- private/functions/audit_invitation
+
+CREATE OR REPLACE FUNCTION private.audit_invitation()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.write_audit_entry(
+    new.organization_id,
+    'invitation.' || case
+      when tg_op = 'INSERT' then 'created'
+      when new.status = 'pending' then 'resent'
+      else new.status
+    end,
+    new.id,
+    jsonb_build_object(
+      'before', case tg_op when 'UPDATE' then jsonb_build_object('status', old.status, 'expires_at', old.expires_at) end,
+      'after', jsonb_build_object('email', new.email, 'role', new.role, 'status', new.status, 'expires_at', new.expires_at)
+    )
+  );
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."audit_invitation"() FROM PUBLIC;
+
+-- private/functions/audit_row
+
+CREATE OR REPLACE FUNCTION private.audit_row()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  affected jsonb := coalesce(to_jsonb(new), to_jsonb(old));
+  unlogged text[] := array['organization_id', 'created_at', 'created_by', tg_argv[1]];
+  old_fields jsonb := to_jsonb(old) - unlogged;
+  new_fields jsonb := to_jsonb(new) - unlogged;
+begin
+  perform private.write_audit_entry(
+    coalesce(affected ->> 'organization_id', affected ->> 'id')::uuid,
+    tg_argv[0],
+    (affected ->> tg_argv[1])::uuid,
+    case tg_op
+      when 'UPDATE' then private.changes_between(old_fields, new_fields)
+      else jsonb_build_object('before', old_fields, 'after', new_fields)
+    end
+  );
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."audit_row"() FROM PUBLIC;
+
+-- private/functions/authorize_member_write
+
+CREATE OR REPLACE FUNCTION private.authorize_member_write()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  if row_security_active(tg_relid) then
+    if tg_op = 'UPDATE' or (tg_op = 'DELETE' and old.user_id is distinct from auth.uid()) then
+      perform private.require_may_grant(old.organization_id, old.role);
+    end if;
+    if tg_op <> 'DELETE' then
+      perform private.require_may_grant(new.organization_id, new.role);
+    end if;
+    if tg_op = 'INSERT' then
+      perform private.require_permission(new.organization_id, 'members.add');
+    end if;
+  end if;
+  return coalesce(new, old);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_member_write"() FROM PUBLIC;
+
+-- private/functions/authorize_organization_delete
+
+CREATE OR REPLACE FUNCTION private.authorize_organization_delete()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  if row_security_active(tg_relid) then
+    perform private.require_permission(old.id, 'organization.delete');
+  end if;
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_organization_delete"() FROM PUBLIC;
+
+-- private/functions/authorize_write
+
+CREATE OR REPLACE FUNCTION private.authorize_write()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  affected record := case tg_op when 'INSERT' then new else old end;
+  permission text := tg_argv[0];
+begin
+  -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
+  if row_security_active(tg_relid) then
+    if tg_nargs = 2 then
+      if affected.created_by = auth.uid() and tg_argv[1] = any (private.permissions_in(affected.organization_id)) then
+        return affected;
+      end if;
+    end if;
+    perform private.require_permission(affected.organization_id, permission);
+  end if;
+  return affected;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_write"() FROM PUBLIC;
+
+-- private/functions/begin_stripe_sync
+
+CREATE OR REPLACE FUNCTION private.begin_stripe_sync (
+  customer_id text,
+  event_id    text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  ticket bigint := nextval('private.stripe_sync_tickets');
+  org_id uuid := (select organization_id from private.stripe_customers where id = customer_id);
+begin
+  return jsonb_build_object(
+    'ticket', ticket,
+    'seen', exists (select from private.stripe_events where id = event_id),
+    'organization_id', org_id,
+    'subscription_ids', array(
+      select stripe_subscription_id from public.subscriptions
+      where organization_id = org_id and stripe_customer_id = customer_id and private.is_live(status)
+    ),
+    'invoice_ids', array(
+      select i.stripe_invoice_id from public.invoices i join public.subscriptions s on s.id = i.subscription_id
+      where i.organization_id = org_id and s.stripe_customer_id = customer_id
+        and i.stripe_invoice_id is not null and i.status not in ('paid', 'void')
+    )
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."begin_stripe_sync"(text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."begin_stripe_sync"(text, text) FROM PUBLIC;
+
+-- private/functions/billing_account
+
+CREATE OR REPLACE FUNCTION private.billing_account (
+  org_id  uuid,
+  plan_id text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  current_customer text;
+begin
+  perform private.require_permission(org_id, 'billing.manage');
+  current_customer := (private.current_subscription(org_id)).stripe_customer_id;
+  return jsonb_build_object(
+    'name', (select name from public.organizations where id = org_id),
+    'lookup_key', (select stripe_lookup_key from public.plans where id = plan_id),
+    'customer_ids', array(
+      select id from private.stripe_customers where organization_id = org_id
+      order by id is distinct from current_customer, created_at
+    )
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."billing_account"(uuid, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."billing_account"(uuid, text) FROM PUBLIC;
+
+-- private/functions/billing_summary
+
+CREATE OR REPLACE FUNCTION private.billing_summary (
+  org_id uuid
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  subscription public.subscriptions;
+  plan public.plans;
+  members bigint;
+  invited bigint;
+begin
+  perform private.require_permission(org_id, 'organization.read');
+  subscription := private.current_subscription(org_id);
+  plan := private.current_plan(org_id);
+  members := private.member_count(org_id);
+  invited := private.pending_invitation_count(org_id);
+  return jsonb_build_object(
+    'organization_id', org_id,
+    'plan', plan.id,
+    'status', coalesce(subscription.status, 'none'),
+    'seats', jsonb_build_object(
+      'used', members + invited, 'members', members, 'pending_invitations', invited,
+      'included', plan.included_seats, 'limit', plan.seat_limit
+    ),
+    'period', case when private.is_live(subscription.status) and subscription.current_period_end is not null then
+      jsonb_build_object('start', subscription.current_period_start, 'end', subscription.current_period_end)
+    end,
+    'trial_end', subscription.trial_end,
+    'cancel_at', subscription.cancel_at
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."billing_summary"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."billing_summary"(uuid) FROM PUBLIC;
+
+-- private/functions/cancel_invitation_mail
+
+CREATE OR REPLACE FUNCTION private.cancel_invitation_mail (
+  invitation uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  update private.mail_outbox set status = 'cancelled', token = null where invitation_id = invitation and status = 'queued';
+  return found;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."cancel_invitation_mail"(uuid) FROM PUBLIC;
+
+-- private/functions/cancel_mail_of_closed_invitation
+
+CREATE OR REPLACE FUNCTION private.cancel_mail_of_closed_invitation()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if private.cancel_invitation_mail(new.id) then
+    new.delivery_status := 'cancelled';
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."cancel_mail_of_closed_invitation"() FROM PUBLIC;
+
+-- private/functions/changes_between
+
+CREATE OR REPLACE FUNCTION private.changes_between (
+  old_row jsonb,
+  new_row jsonb
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select jsonb_build_object('before', jsonb_object_agg(key, old_row -> key), 'after', jsonb_object_agg(key, value))
+  from jsonb_each(new_row)
+  where value is distinct from old_row -> key
+  having count(*) > 0
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."changes_between"(jsonb, jsonb) FROM PUBLIC;
+
+-- private/functions/claim_customers_to_invoice
+
+CREATE OR REPLACE FUNCTION private.claim_customers_to_invoice (
+  batch_size integer
+)
+  RETURNS SETOF text
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update private.stripe_customers set checked_at = now()
+  where id = any (array(
+    select c.id
+    from private.usage_meters m
+    join public.subscriptions s on s.id = m.subscription_id
+    join private.stripe_customers c on c.id = s.stripe_customer_id
+    where m.due_on <= private.last_closable_day() and c.synced_at < private.utc_midnight(m.due_on)
+      and c.checked_at < greatest(private.utc_midnight(m.due_on), now() - interval '10 minutes')
+    limit batch_size for no key update of c skip locked
+  ))
+  returning id
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_customers_to_invoice"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_customers_to_invoice"(integer) FROM PUBLIC;
+
+-- private/functions/claim_customers_to_reconcile
+
+CREATE OR REPLACE FUNCTION private.claim_customers_to_reconcile (
+  batch_size     integer,
+  checked_before timestamp with time zone
+)
+  RETURNS TABLE (
+    customer_id text,
+    overdue     boolean
+  )
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  with claimed as materialized (
+    select id, checked_at from private.stripe_customers where checked_at < checked_before
+    order by checked_at limit batch_size for no key update skip locked
+  )
+  update private.stripe_customers c set checked_at = now() from claimed where c.id = claimed.id
+  returning c.id, claimed.checked_at < now() - interval '6 hours'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) FROM PUBLIC;
+
+-- private/functions/claim_idempotency_key
+
+CREATE OR REPLACE FUNCTION private.claim_idempotency_key (
+  org_id  uuid,
+  target  regclass,
+  key     text,
+  request jsonb
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  fingerprint bytea := sha256(convert_to(request::text, 'UTF8'));
+  earlier private.idempotency_keys;
+begin
+  perform private.require_permission(org_id, 'organization.read');
+  if char_length(key) not between 1 and 255 then
+    perform private.fail(422, 'validation_failed', 'The key must have 1 to 255 characters.', 'idempotency_key');
+  end if;
+
+  insert into private.idempotency_keys values (org_id, auth.uid(), target, key, fingerprint) on conflict do nothing;
+  select * into earlier from private.idempotency_keys k
+  where (k.organization_id, k.user_id, k.target, k.key) = (org_id, auth.uid(), $2, $3);
+  if earlier.request_sha256 <> fingerprint then
+    perform private.fail(422, 'idempotency_key_reused', 'This key was used for a different request.', 'idempotency_key');
+  end if;
+  return earlier.result;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_idempotency_key"(uuid, regclass, text, jsonb) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."claim_idempotency_key"(uuid, regclass, text, jsonb) FROM PUBLIC;
+
+-- private/functions/claim_invoices
+
+CREATE OR REPLACE FUNCTION private.claim_invoices (
+  batch_size integer,
+  due_by     timestamp with time zone
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  claimed uuid[];
+begin
+  claimed := array(
+    select invoice_id from private.invoice_outbox where due_at <= least(due_by, now())
+    order by due_at limit batch_size for update skip locked
+  );
+  update private.invoice_outbox set attempts = attempts + 1, due_at = now() + interval '10 minutes'
+  where invoice_id = any (claimed);
+
+  return to_jsonb(array(
+    select to_jsonb(i) || jsonb_build_object(
+      'attempt', o.attempts, 'key_round', o.key_round,
+      'stripe_customer_id', s.stripe_customer_id, 'stripe_subscription_id', s.stripe_subscription_id,
+      'lines', array(
+        select to_jsonb(l) from public.invoice_lines l where l.organization_id = i.organization_id and l.invoice_id = i.id
+      )
+    )
+    from private.invoice_outbox o
+    join public.invoices i on i.id = o.invoice_id
+    join public.subscriptions s on s.id = i.subscription_id
+    where o.invoice_id = any (claimed)
+  ));
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_invoices"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_invoices"(integer, timestamp WITH time zone) FROM PUBLIC;
+
+-- private/functions/claim_mail
+
+CREATE OR REPLACE FUNCTION private.claim_mail (
+  batch_size integer
+)
+  RETURNS SETOF public.outgoing_mail
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  with claimed as (
+    update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes'
+    where id = any (array(
+      select id from private.mail_outbox where status = 'queued' and due_at <= now()
+      order by due_at limit batch_size for update skip locked
+    ))
+    returning *
+  )
+  select claimed.id, claimed.attempts, claimed.token, r.email, r.role, r.organization_name, r.invited_by_name, r.expires_at
+  from claimed join public.invitations i on i.id = claimed.invitation_id, private.as_received(i) as r
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_mail"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_mail"(integer) FROM PUBLIC;
+
+-- private/functions/close_overtaken_invitation
+
+CREATE OR REPLACE FUNCTION private.close_overtaken_invitation()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update public.invitations
+  set status = case role when new.role then 'accepted' else 'revoked' end, answered_by = new.user_id
+  where organization_id = new.organization_id and status = 'pending'
+    and email = (select p.email from public.profiles p where p.id = new.user_id);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."close_overtaken_invitation"() FROM PUBLIC;
+
+-- private/functions/close_usage_periods
+
+CREATE OR REPLACE FUNCTION private.close_usage_periods (
+  batch_size integer
+)
+  RETURNS TABLE (
+    organization_id uuid,
+    invoiced        boolean,
+    error           text
+  )
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  due record;
+begin
+  for due in
+    select s as subscription, m.closed_periods
+    from private.usage_meters m
+    join public.subscriptions s on s.id = m.subscription_id
+    join private.stripe_customers c on c.id = s.stripe_customer_id
+    where m.due_on <= private.last_closable_day() and m.retry_at <= now()
+      and c.synced_at >= private.utc_midnight(m.due_on)
+    order by m.due_on limit batch_size for update of m skip locked
+  loop
+    organization_id := (due.subscription).organization_id;
+    begin
+      invoiced := private.invoice_period(due.subscription, due.closed_periods);
+      error := null;
+      update private.usage_meters set closed_periods = closed_periods + 1 where subscription_id = (due.subscription).id;
+    exception when others then
+      invoiced := false;
+      error := sqlerrm;
+      update private.usage_meters set retry_at = now() + interval '10 minutes' where subscription_id = (due.subscription).id;
+    end;
+    return next;
+  end loop;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."close_usage_periods"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."close_usage_periods"(integer) FROM PUBLIC;
+
+-- private/functions/column_list
+
+CREATE OR REPLACE FUNCTION private.column_list (
+  columns name[]
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  SET search_path TO ''
+  AS $function$
+  select string_agg(quote_ident(name), ', ' order by position) from unnest(columns) with ordinality as c (name, position)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."column_list"(name[]) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."column_list"(name[]) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."column_list"(name[]) FROM PUBLIC;
+
+-- private/functions/confirmed_email
+
+CREATE OR REPLACE FUNCTION private.confirmed_email()
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  caller uuid := private.require_user();
+begin
+  return (select private.normalize_email(email) from auth.users where id = caller and email_confirmed_at is not null);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."confirmed_email"() FROM PUBLIC;
+
+-- private/functions/create_invitation
+
+CREATE OR REPLACE FUNCTION private.create_invitation (
+  org_id     uuid,
+  email      text,
+  role       text,
+  send_email boolean
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  address text := private.normalize_email(email);
+  invitation public.invitations;
+begin
+  perform private.lock_for_inviting(org_id, role);
+  if private.is_email(address) is not true then
+    perform private.fail(422, 'validation_failed', 'This is not an email address like name@example.com.', 'email');
+  end if;
+  perform private.make_room_for_invitation(org_id, address);
+
+  insert into public.invitations (organization_id, email, role, invited_by, delivery_status)
+  values (org_id, address, role, auth.uid(), case when send_email then 'queued' else 'not_requested' end)
+  returning * into invitation;
+  return private.issue_token(invitation);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."create_invitation"(uuid, text, text, boolean) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."create_invitation"(uuid, text, text, boolean) FROM PUBLIC;
+
+-- private/functions/current_plan
+
+CREATE OR REPLACE FUNCTION private.current_plan (
+  org_id uuid
+)
+  RETURNS public.plans
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  subscription public.subscriptions := private.current_subscription(org_id);
+  plan public.plans;
+begin
+  select * into strict plan from public.plans
+  where id = case when private.gives_plan(subscription.status) then subscription.plan_id else 'free' end;
+  return plan;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."current_plan"(uuid) FROM PUBLIC;
+
+-- private/functions/current_subscription
+
+CREATE OR REPLACE FUNCTION private.current_subscription (
+  org_id uuid
+)
+  RETURNS public.subscriptions
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return (
+    select s from public.subscriptions s where s.organization_id = org_id
+    order by private.gives_plan(s.status) desc, private.is_live(s.status) desc, s.started_at desc, s.ended_at desc, s.id
+    limit 1
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."current_subscription"(uuid) FROM PUBLIC;
+
+-- private/functions/decline_invitation
+
+CREATE OR REPLACE FUNCTION private.decline_invitation (
+  token         text,
+  invitation_id uuid
+)
+  RETURNS public.received_invitation
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations := private.lock_own_invitation(token, invitation_id);
+begin
+  perform private.require_open(invitation);
+  update public.invitations set status = 'declined', answered_by = auth.uid() where id = invitation.id
+  returning * into invitation;
+  return private.as_received(invitation);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."decline_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."decline_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/defer_invoice
+
+CREATE OR REPLACE FUNCTION private.defer_invoice (
+  invoice_id uuid,
+  attempt    integer,
+  error      text,
+  keys_spent boolean
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update private.invoice_outbox o
+  set last_error = left(error, 500), key_round = key_round + keys_spent::integer,
+    due_at = now() + interval '30 minutes' * least(greatest(attempt - 3, 0), 12)
+  where o.invoice_id = defer_invoice.invoice_id and o.attempts = attempt
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."defer_invoice"(uuid, integer, text, boolean) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."defer_invoice"(uuid, integer, text, boolean) FROM PUBLIC;
+
+-- private/functions/define_permission
+
+CREATE OR REPLACE FUNCTION private.define_permission (
+  name        text,
+  description text,
+  roles       text[]
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  insert into private.permissions values (name, description)
+  on conflict (name) do update set description = excluded.description;
+  delete from private.role_permissions where permission = name;
+  insert into private.role_permissions select name, unnest(roles);
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."define_permission"(text, text, text[]) FROM PUBLIC;
+
+-- private/functions/dispatch_job
+
+CREATE OR REPLACE FUNCTION private.dispatch_job (
+  job text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  cron_url text;
+  cron_secret text;
+begin
+  if to_regnamespace('net') is null or to_regnamespace('vault') is null then
+    perform pg_notify('bulkhead_jobs', job);
+    return;
+  end if;
+
+  select decrypted_secret into cron_url from vault.decrypted_secrets where name = 'bulkhead_cron_url';
+  select decrypted_secret into cron_secret from vault.decrypted_secrets where name = 'bulkhead_cron_secret';
+  if cron_url is null or cron_secret is null then
+    raise warning 'Job % was not started: Vault lacks bulkhead_cron_url or bulkhead_cron_secret.', job;
+    return;
+  end if;
+  perform net.http_post(url => cron_url, body => request.body, headers => request.headers, timeout_milliseconds => 150000)
+  from private.signed_job_request(job, cron_secret) as request;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."dispatch_job"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."dispatch_job"(text) FROM PUBLIC;
+
+-- private/functions/display_name_from
+
+CREATE OR REPLACE FUNCTION private.display_name_from (
+  metadata jsonb
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select name
+  from left(btrim(coalesce(metadata ->> 'display_name', metadata ->> 'full_name', metadata ->> 'name')), 200) as name
+  where private.is_name(name)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."display_name_from"(jsonb) FROM PUBLIC;
+
+-- private/functions/exact_terms
+
+CREATE OR REPLACE FUNCTION private.exact_terms (
+  q   text,
+  OUT literals text[],
+  OUT symbols text[]
+)
+  RETURNS record
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+declare
+  marks constant text := '"''“”„‘’«»()[]{}「」¿¡';
+  term text;
+  bare text;
+begin
+  foreach term in array array_remove(regexp_split_to_array(q collate pg_catalog.pg_c_utf8, '\s+'), '') loop
+    bare := rtrim(ltrim(term, marks), marks || '.,;:!?…。、，！？');
+    if private.words_of(bare) = '{}' then
+      symbols := symbols || term;
+    elsif private.words_of(bare) <> array[private.fold_text(bare)] then
+      literals := literals || private.fold_text(bare);
+    end if;
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."exact_terms"(text) FROM PUBLIC;
+
+-- private/functions/fail
+
+CREATE OR REPLACE FUNCTION private.fail (
+  status  integer,
+  code    text,
+  message text,
+  detail  text    DEFAULT ''::text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  raise exception using
+    errcode = case status when 403 then '42501' else 'PT' || status end,
+    message = message, hint = code, detail = detail;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."fail"(integer, text, text, text) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."fail"(integer, text, text, text) TO "service_role";
+
+COMMENT ON FUNCTION "private"."fail"(integer, text, text, text) IS 'Raises an API error. The detail is the field for status 422, and the seconds to wait for 429.';
+
+REVOKE ALL ON FUNCTION "private"."fail"(integer, text, text, text) FROM PUBLIC;
+
+-- private/functions/fail_as_gone
+
+CREATE OR REPLACE FUNCTION private.fail_as_gone (
+  status text
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.fail(410, 'invitation_' || status, case status
+    when 'expired' then 'This invitation has expired.'
+    when 'accepted' then 'This invitation has been used.'
+    else format('This invitation was %s.', status)
+  end)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."fail_as_gone"(text) FROM PUBLIC;
+
+-- private/functions/find_own_invitation
+
+CREATE OR REPLACE FUNCTION private.find_own_invitation (
+  token         text,
+  invitation_id uuid
+)
+  RETURNS public.invitations
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  address text := private.confirmed_email();
+  invitation public.invitations;
+begin
+  if (token is null) = (invitation_id is null) then
+    perform private.fail(422, 'validation_failed', 'Give either the token or the id.', 'token');
+  elsif token is not null then
+    select i.* into invitation
+    from private.invitation_tokens t join public.invitations i on i.id = t.invitation_id
+    where t.sha256 = sha256(convert_to(token, 'UTF8'));
+  else
+    -- An id is no secret, so it must not reveal that someone else's invitation exists.
+    select * into invitation from public.invitations where id = invitation_id and email = address;
+  end if;
+
+  if not found then
+    perform private.fail(404, 'not_found', 'No such invitation.');
+  elsif address is null then
+    perform private.fail(403, 'email_unconfirmed', 'Confirm your email address first.');
+  elsif invitation.email <> address then
+    perform private.fail(403, 'wrong_recipient', 'This invitation is for another address.');
+  end if;
+  return invitation;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."find_own_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/finish_stripe_sync
+
+CREATE OR REPLACE FUNCTION private.finish_stripe_sync (
+  customer_id   text,
+  org_id        uuid,
+  ticket        bigint,
+  subscriptions jsonb,
+  invoices      jsonb,
+  event_id      text,
+  event_type    text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Also orders this against a deletion, whose guard must see a subscription that is being stored.
+  if not private.lock_organization(org_id) then
+    return case when exists (select from private.deleted_organizations where id = org_id)
+      then 'organization_deleted' else 'not_ours' end;
+  end if;
+
+  if event_id is not null then
+    insert into private.stripe_events (id, type) values (event_id, event_type) on conflict do nothing;
+  end if;
+
+  insert into private.stripe_customers as c (id, organization_id, sync_ticket) values (customer_id, org_id, ticket)
+  on conflict (id) do update set sync_ticket = ticket, synced_at = now()
+  where c.sync_ticket < ticket and c.organization_id = org_id;
+  if not found then
+    return 'overtaken';
+  end if;
+
+  perform private.store_subscription(org_id, customer_id, state) from jsonb_array_elements(subscriptions) as state;
+
+  -- Paid and void are final, and the job that finalized the invoice may have stored them since this was fetched.
+  update public.invoices i
+  set status = fetched.status, hosted_invoice_url = fetched.hosted_invoice_url, paid_at = fetched.paid_at
+  from jsonb_populate_recordset(null::public.invoices, finish_stripe_sync.invoices) as fetched
+  where i.organization_id = org_id and i.stripe_invoice_id = fetched.stripe_invoice_id
+    and i.status not in ('paid', 'void');
+  return 'stored';
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."finish_stripe_sync"(text, uuid, bigint, jsonb, jsonb, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."finish_stripe_sync"(text, uuid, bigint, jsonb, jsonb, text, text) FROM PUBLIC;
+
+-- private/functions/fold_text
+
+CREATE OR REPLACE FUNCTION private.fold_text (
+  value text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return replace(lower(extensions.unaccent('extensions.unaccent', normalize(value)) collate pg_catalog.pg_c_utf8), 'ς', 'σ');
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."fold_text"(text) FROM PUBLIC;
+
+-- private/functions/follow_subscription
+
+CREATE OR REPLACE FUNCTION private.follow_subscription()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  from_today datemultirange := datemultirange(daterange(private.utc_day(now()), null));
+begin
+  if tg_op = 'INSERT' then
+    insert into private.usage_meters (subscription_id, started_on, ended_on, lapsed_days)
+    values (
+      new.id, private.utc_day(new.started_at), private.utc_day(new.ended_at),
+      -- Unless it has ended normally, we cannot tell that it ever gave its plan.
+      case when private.gives_plan(new.status) or new.status = 'canceled' then '{}' else '{(,)}' end::datemultirange
+    );
+  else
+    update private.usage_meters
+    set ended_on = private.utc_day(new.ended_at), lapsed_days = case
+      when private.gives_plan(new.status) then lapsed_days - from_today
+      when private.is_live(new.status) then lapsed_days + from_today
+      else lapsed_days
+    end, earlier_trial_days = case
+      when new.trial_start is distinct from old.trial_start and old.trial_start <= old.trial_end then earlier_trial_days
+        + (datemultirange(daterange(private.utc_day(old.trial_start), private.utc_day(old.trial_end))) - from_today)
+      else earlier_trial_days
+    end
+    where subscription_id = new.id;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."follow_subscription"() FROM PUBLIC;
+
+-- private/functions/forget_user
+
+CREATE OR REPLACE FUNCTION private.forget_user()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  -- An address that was never confirmed may be someone else's, whose invitations must stay.
+  address text := case when old.email_confirmed_at is not null then private.normalize_email(old.email) end;
+  -- Invitations that they answered may name an address that they had before.
+  addresses text[] := address || array(
+    select email from public.invitations where answered_by = old.id
+    union
+    select changes #>> '{after,email}' from public.audit_log
+    where actor_id = old.id and action in ('invitation.accepted', 'invitation.declined')
+  );
+begin
+  perform private.leave_all_organizations(old.id);
+
+  -- Revoked first, so that the audit log shows where a pending invitation went.
+  update public.invitations set status = 'revoked' where email = address and status = 'pending';
+  delete from public.invitations where email = address or answered_by = old.id;
+  update public.audit_log set changes = jsonb_set(changes, '{after,email}', 'null')
+  where changes #>> '{after,email}' = any (addresses);
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."forget_user"() FROM PUBLIC;
+
+-- private/functions/free_days
+
+CREATE OR REPLACE FUNCTION private.free_days (
+  subscription public.subscriptions
+)
+  RETURNS datemultirange
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return (
+    select coalesce(range_agg(days), '{}') from (
+      select unnest(lapsed_days + earlier_trial_days) from private.usage_meters where subscription_id = subscription.id
+      union all
+      select daterange(private.utc_day(subscription.trial_start), private.utc_day(subscription.trial_end))
+      where subscription.trial_start <= subscription.trial_end
+      union all
+      -- Should two subscriptions overlap, each day is billed once, through the older.
+      select unnest(datemultirange(daterange(m.started_on, m.ended_on)) - m.lapsed_days)
+      from public.subscriptions older join private.usage_meters m on m.subscription_id = older.id
+      where older.organization_id = subscription.organization_id
+        and (older.started_at, older.id) < (subscription.started_at, subscription.id)
+        and older.status not in ('incomplete', 'incomplete_expired')
+        and (m.ended_on is null or m.ended_on > m.started_on)
+    ) as free (days)
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."free_days"(public.subscriptions) FROM PUBLIC;
+
+-- private/functions/gives_plan
+
+CREATE OR REPLACE FUNCTION private.gives_plan (
+  status text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select status in ('active', 'trialing', 'past_due')
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."gives_plan"(text) FROM PUBLIC;
+
+-- private/functions/grant_tenant_table
+
+CREATE OR REPLACE FUNCTION private.grant_tenant_table (
+  target              regclass,
+  commands            text[],
+  read_only_columns   name[],
+  insert_only_columns name[]
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  key_columns name[] := private.primary_key_of(target);
+  insertable name[] := array(
+    select attname from pg_attribute
+    where attrelid = target and attnum > 0 and not attisdropped and attgenerated = '' and attidentity = ''
+      and attname <> all (read_only_columns)
+      and not (atthasdef and attname <> all ('{organization_id,created_by}')
+        and attname = any (key_columns || '{created_at,updated_at}'))
+  );
+  updatable name[] := array(
+    select name from unnest(insertable) as name
+    where name <> all (key_columns || insert_only_columns || '{organization_id,created_by}')
+  );
+  serial_sequence regclass;
+begin
+  execute format('revoke all on %s from public, anon, authenticated, service_role', target);
+  execute format('grant %s on %s to service_role', array_to_string(commands, ', '), target);
+  execute format('grant select on %s to authenticated', target);
+  if 'insert' = any (commands) then
+    execute format('grant insert (%s) on %s to authenticated', private.column_list(insertable), target);
+  end if;
+  if 'update' = any (commands) and updatable <> '{}' then
+    execute format('grant update (%s) on %s to authenticated', private.column_list(updatable), target);
+  end if;
+  if 'delete' = any (commands) then
+    execute format('grant delete on %s to authenticated', target);
+  end if;
+
+  for serial_sequence in
+    select d.objid from pg_depend d join pg_class s on s.oid = d.objid and s.relkind = 'S'
+    where d.classid = 'pg_class'::regclass and d.refobjid = target and d.deptype = 'a'
+  loop
+    execute format('revoke all on sequence %s from public, anon, authenticated, service_role', serial_sequence);
+    if 'insert' = any (commands) then
+      execute format('grant usage on sequence %s to authenticated, service_role', serial_sequence);
+    end if;
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."grant_tenant_table"(regclass, text[], name[], name[]) FROM PUBLIC;
+
+-- private/functions/index_ticket
+
+CREATE OR REPLACE FUNCTION private.index_ticket()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.ticket_search
+  values (new.organization_id, new.id, new.created_at, array_to_tsvector(private.words_of(new.title || ' ' || new.body)), new.labels)
+  on conflict (organization_id, ticket_id) do update
+    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."index_ticket"() FROM PUBLIC;
+
+-- private/functions/insert_once
+
+CREATE OR REPLACE FUNCTION private.insert_once (
+  target regclass,
+  fields jsonb,
+  key    text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := fields ->> 'organization_id';
+  result jsonb;
+begin
+  if org_id is null then
+    perform private.fail(422, 'validation_failed', 'organization_id is required.', 'organization_id');
+  elsif key is not null then
+    result := private.claim_idempotency_key(org_id, target, key, fields);
+  end if;
+
+  if result is null then
+    execute format(
+      'insert into %1$s as inserted (%2$s) select %2$s from jsonb_populate_record(null::%1$s, $1) returning to_jsonb(inserted)',
+      target, private.column_list(array(select jsonb_object_keys(fields)::name))
+    ) into result using fields;
+    if key is not null then
+      perform private.store_idempotent_result(org_id, target, key, result);
+    end if;
+  end if;
+  return result;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."insert_once"(regclass, jsonb, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."insert_once"(regclass, jsonb, text) FROM PUBLIC;
+
+-- private/functions/invoice_period
+
+CREATE OR REPLACE FUNCTION private.invoice_period (
+  subscription public.subscriptions,
+  period       integer
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := subscription.organization_id;
+  lines private.usage[] := array(select private.usage_in_period(subscription, period));
+  invoice_id uuid;
+begin
+  if cardinality(lines) = 0 then
+    return false;
+  end if;
+
+  perform private.take_turn('invoice number', org_id);
+  insert into public.invoices (organization_id, subscription_id, number, period_start, period_end, currency, total)
+  select org_id, subscription.id, coalesce(max(number), 0) + 1, (lines[1]).period_start, (lines[1]).period_end,
+    (select currency from public.plans where id = subscription.plan_id), (select sum(amount) from unnest(lines))
+  from public.invoices where organization_id = org_id
+  returning id into invoice_id;
+
+  insert into public.invoice_lines (organization_id, invoice_id, description, seat_days, seat_price, period_days, amount)
+  select org_id, invoice_id,
+    format('%s plan, seats beyond %s: %s seat-days in a month of %s days', plan_name, included_seats, seat_days, period_days),
+    seat_days, seat_price, period_days, amount
+  from unnest(lines);
+  return true;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."invoice_period"(public.subscriptions, integer) FROM PUBLIC;
+
+-- private/functions/is_email
+
+CREATE OR REPLACE FUNCTION private.is_email (
+  address text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select char_length(address) <= 254
+    and address collate "C" ~ '^[a-z0-9!#$%&''*+/=?^_`{|}~-]+(\.[a-z0-9!#$%&''*+/=?^_`{|}~-]+)*@[a-z0-9-]+(\.[a-z0-9-]+)+$'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_email"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."is_email"(text) FROM PUBLIC;
+
+-- private/functions/is_live
+
+CREATE OR REPLACE FUNCTION private.is_live (
+  status text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select status not in ('canceled', 'incomplete_expired')
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."is_live"(text) FROM PUBLIC;
+
+-- private/functions/is_name
+
+CREATE OR REPLACE FUNCTION private.is_name (
+  value text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select char_length(value) <= 200 and value ~ '\S'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_name"(text) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."is_name"(text) TO "service_role";
+
+COMMENT ON FUNCTION "private"."is_name"(text) IS 'Names, titles and labels: not blank, and at most 200 characters.';
+
+REVOKE ALL ON FUNCTION "private"."is_name"(text) FROM PUBLIC;
+
+-- private/functions/issue_token
+
+CREATE OR REPLACE FUNCTION private.issue_token (
+  invitation public.invitations
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  token text := encode(extensions.gen_random_bytes(32), 'hex');
+begin
+  insert into private.invitation_tokens values (invitation.id, sha256(convert_to(token, 'UTF8')))
+  on conflict (invitation_id) do update set sha256 = excluded.sha256;
+  if invitation.delivery_status = 'queued' then
+    perform private.queue_invitation_mail(invitation, token);
+  end if;
+  return to_jsonb(invitation) || jsonb_build_object('token', token);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."issue_token"(public.invitations) FROM PUBLIC;
+
+-- private/functions/keep_an_owner
+
+CREATE OR REPLACE FUNCTION private.keep_an_owner()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- A write and not just the lock, so that under REPEATABLE READ the second of two leaving owners fails instead of
+  -- counting from its old snapshot. No row means that the organization itself is going.
+  update public.organizations set name = name where id = old.organization_id;
+  if found and not exists (
+    select from public.organization_members where organization_id = old.organization_id and role = 'owner'
+  ) then
+    perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_an_owner"() FROM PUBLIC;
+
+-- private/functions/keep_as_issued
+
+CREATE OR REPLACE FUNCTION private.keep_as_issued()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  changeable text[] := coalesce(tg_argv, '{}');
+begin
+  if (case tg_op
+    when 'DELETE' then exists (select from public.organizations where id = old.organization_id)
+    else to_jsonb(new) - changeable <> to_jsonb(old) - changeable
+  end) then
+    perform private.fail(409, 'conflict', 'An invoice cannot be changed or deleted. Void it instead.');
+  end if;
+  return coalesce(new, old);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_as_issued"() FROM PUBLIC;
+
+-- private/functions/keep_former_terms
+
+CREATE OR REPLACE FUNCTION private.keep_former_terms()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if tg_table_name = 'plans' then
+    insert into private.former_terms
+    select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
+    from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
+    where s.plan_id = old.id and m.due_on is not null
+    on conflict do nothing;
+  else
+    insert into private.former_terms
+    select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
+    on conflict do nothing;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_former_terms"() FROM PUBLIC;
+
+-- private/functions/keep_invoice_outbox
+
+CREATE OR REPLACE FUNCTION private.keep_invoice_outbox()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if new.status = 'pending' then
+    insert into private.invoice_outbox (invoice_id) values (new.id) on conflict do nothing;
+  else
+    delete from private.invoice_outbox where invoice_id = new.id;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_invoice_outbox"() FROM PUBLIC;
+
+-- private/functions/last_closable_day
+
+CREATE OR REPLACE FUNCTION private.last_closable_day()
+  RETURNS date
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.utc_day(now() - interval '1 minute')
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."last_closable_day"() FROM PUBLIC;
+
+-- private/functions/leave_all_organizations
+
+CREATE OR REPLACE FUNCTION private.leave_all_organizations (
+  leaver uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  organization record;
+begin
+  for organization in
+    select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
+    where m.user_id = leaver order by o.id for update of m
+  loop
+    perform private.lock_organization(organization.id);
+    if not exists (select from public.organization_members where organization_id = organization.id and user_id <> leaver) then
+      delete from public.organizations where id = organization.id;
+    elsif not exists (
+      select from public.organization_members where organization_id = organization.id and user_id <> leaver and role = 'owner'
+    ) then
+      perform private.fail(409, 'last_owner', format(
+        'This user is the only owner of the organization %s (%s), which has other members. Transfer or delete it first.',
+        to_json(organization.name), organization.id
+      ));
+    else
+      delete from public.organization_members where organization_id = organization.id and user_id = leaver;
+    end if;
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."leave_all_organizations"(uuid) FROM PUBLIC;
+
+-- private/functions/limit_organizations
+
+CREATE OR REPLACE FUNCTION private.limit_organizations()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.take_turn('organizations created', private.require_user());
+  if (select count(*) from public.organizations where created_by = new.created_by) >= 100 then
+    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. Delete one to create another.');
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."limit_organizations"() FROM PUBLIC;
+
+-- private/functions/lock_for_inviting
+
+CREATE OR REPLACE FUNCTION private.lock_for_inviting (
+  org_id       uuid,
+  invited_role text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.require_may_grant(org_id, invited_role);
+  perform private.lock_organization(org_id);
+  perform private.require_may_grant(org_id, invited_role);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_for_inviting"(uuid, text) FROM PUBLIC;
+
+-- private/functions/lock_managed_invitation
+
+CREATE OR REPLACE FUNCTION private.lock_managed_invitation (
+  invitation_id uuid
+)
+  RETURNS public.invitations
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations;
+begin
+  select * into invitation from public.invitations where id = invitation_id;
+  if private.permissions_in(invitation.organization_id) is not null then
+    perform private.lock_for_inviting(invitation.organization_id, invitation.role);
+    select * into invitation from public.invitations where id = invitation_id for no key update;
+    if found then
+      return invitation;
+    end if;
+  end if;
+  perform private.fail(404, 'not_found', 'No such invitation.');
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_managed_invitation"(uuid) FROM PUBLIC;
+
+-- private/functions/lock_organization
+
+CREATE OR REPLACE FUNCTION private.lock_organization (
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform from public.organizations where id = org_id for no key update;
+  return found;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_organization"(uuid) FROM PUBLIC;
+
+-- private/functions/lock_own_invitation
+
+CREATE OR REPLACE FUNCTION private.lock_own_invitation (
+  token         text,
+  invitation_id uuid
+)
+  RETURNS public.invitations
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.lock_organization((private.find_own_invitation(token, invitation_id)).organization_id);
+  return private.find_own_invitation(token, invitation_id);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_own_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/lock_row_organization
+
+CREATE OR REPLACE FUNCTION private.lock_row_organization()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.lock_organization(coalesce(new.organization_id, old.organization_id));
+  return coalesce(new, old);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_row_organization"() FROM PUBLIC;
+
+-- private/functions/make_room_for_invitation
+
+CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
+  org_id     uuid,
+  address    text,
+  renewed_id uuid DEFAULT NULL::uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (
+    select from public.profiles p join public.organization_members m on m.user_id = p.id
+    where p.email = address and m.organization_id = org_id
+  ) then
+    perform private.fail(409, 'already_member', 'A member of the organization has this address.');
+  end if;
+
+  update public.invitations set status = 'expired'
+  where organization_id = org_id and email = address and status = 'pending' and expires_at <= now()
+    and id is distinct from renewed_id;
+  if exists (
+    select from public.invitations
+    where organization_id = org_id and email = address and status = 'pending' and id is distinct from renewed_id
+  ) then
+    perform private.fail(409, 'already_invited', 'This address has a pending invitation. Resend or revoke it.');
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."make_room_for_invitation"(uuid, text, uuid) FROM PUBLIC;
+
+-- private/functions/matching_tickets
+
+CREATE OR REPLACE FUNCTION private.matching_tickets (
+  org_id            uuid,
+  q                 text,
+  project_id        uuid,
+  status            text,
+  priority          text,
+  assignee_id       uuid,
+  label             text,
+  before_created_at timestamp with time zone,
+  before_id         uuid,
+  max_rows          integer
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  SET plan_cache_mode TO 'auto'
+  SET enable_bitmapscan TO 'on'
+  AS $function$
+#variable_conflict use_variable
+declare
+  prefixes tsquery;
+  literals text[];
+  symbols text[];
+begin
+  if char_length(q) > 200 then
+    perform private.fail(422, 'validation_failed', 'A search has at most 200 characters.', 'q');
+  elsif ('tickets.read' = any (private.permissions_in(org_id))) is not true then
+    return '{}';
+  end if;
+
+  -- Words hold only letters and digits, so nothing in q can act as an operator.
+  prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
+  if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
+    select * into literals, symbols from private.exact_terms(q);
+  end if;
+
+  -- To match a prefix, the index first gathers every tenant's matches, a cost that the planner does not see. A small
+  -- organization is quicker to read whole.
+  if coalesce((select last_number from private.ticket_counters where organization_id = org_id), 0) <= 2000 then
+    perform set_config('enable_bitmapscan', 'off', true);
+  end if;
+  -- A rare word or label wants one index and a common one the other, so this statement is planned for each call.
+  -- Set only now, to spare those above; the function's own SET clauses undo both on return.
+  perform set_config('plan_cache_mode', 'force_custom_plan', true);
+  return array(
+    select s.ticket_id from private.ticket_search s
+    -- A left join, which the planner drops when no condition needs it.
+    left join public.tickets t on t.organization_id = s.organization_id and t.id = s.ticket_id
+    where s.organization_id = org_id
+      and (prefixes is null or s.words @@ prefixes)
+      and (label is null or s.labels @> array[label])
+      and (before_id is null or (s.created_at, s.ticket_id) < (before_created_at, before_id))
+      and (project_id is null or t.project_id = project_id)
+      and (status is null or t.status = status)
+      and (priority is null or t.priority = priority)
+      and (assignee_id is null or t.assignee_id = assignee_id)
+      and (symbols is null or not exists (select from unnest(symbols) as term where strpos(t.title || ' ' || t.body, term) = 0))
+      and (literals is null or not exists (
+        select from private.fold_text(t.title || ' ' || t.body) as text, unnest(literals) as term
+        where strpos(text, term) = 0
+      ))
+    order by s.created_at desc, s.ticket_id desc
+    limit least(greatest(max_rows, 0), 1000)
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."matching_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."matching_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) FROM PUBLIC;
+
+-- private/functions/may_grant
+
+CREATE OR REPLACE FUNCTION private.may_grant (
+  org_id       uuid,
+  granter      uuid,
+  granted_role text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select exists (
+    select from public.organization_members m
+    join private.role_permissions p on p.role = m.role and p.permission = 'members.manage'
+    join private.roles own on own.name = m.role
+    join private.roles granted on granted.name = granted_role and granted.rank <= own.rank
+    where m.organization_id = org_id and m.user_id = granter
+  )
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."may_grant"(uuid, uuid, text) FROM PUBLIC;
+
+-- private/functions/member_count
+
+CREATE OR REPLACE FUNCTION private.member_count (
+  org_id uuid
+)
+  RETURNS bigint
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select count(*) from public.organization_members where organization_id = org_id
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."member_count"(uuid) FROM PUBLIC;
+
+-- private/functions/months_after
+
+CREATE OR REPLACE FUNCTION private.months_after (
+  first_day date,
+  months    integer
+)
+  RETURNS date
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select (first_day + make_interval(months => months))::date
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."months_after"(date, integer) FROM PUBLIC;
+
+-- private/functions/my_invitations
+
+CREATE OR REPLACE FUNCTION private.my_invitations()
+  RETURNS SETOF public.received_invitation
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  address text := private.confirmed_email();
+begin
+  return query
+  select received.* from public.invitations i, private.as_received(i) as received
+  where i.email = address and i.status = 'pending' and i.expires_at > now();
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."my_invitations"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."my_invitations"() FROM PUBLIC;
+
+-- private/functions/normalize_email
+
+CREATE OR REPLACE FUNCTION private.normalize_email (
+  address text
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select lower(btrim(address, E' \t\r\n') collate "C")
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."normalize_email"(text) FROM PUBLIC;
+
+-- private/functions/number_ticket
+
+CREATE OR REPLACE FUNCTION private.number_ticket()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  next_number integer;
+begin
+  insert into private.ticket_counters as counter values (new.organization_id, greatest(new.number, 1))
+  on conflict (organization_id) do update
+    set last_number = case when new.number > 0 then greatest(counter.last_number, new.number) else counter.last_number + 1 end
+  returning last_number into next_number;
+  new.number := coalesce(nullif(new.number, 0), next_number);
+  new.version := 1;
+  new.updated_at := new.created_at;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."number_ticket"() FROM PUBLIC;
+
+-- private/functions/obstacle_to_protection
+
+CREATE OR REPLACE FUNCTION private.obstacle_to_protection (
+  target regclass
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  tenant pg_attribute;
+  culprit record;
+begin
+  if (select relkind from pg_class where oid = target) <> 'r'
+    or exists (select from pg_inherits where target in (inhrelid, inhparent)) then
+    return 'it is not a plain table. Views, partitions and inheriting tables each have a door of their own';
+  end if;
+
+  select * into tenant from pg_attribute where attrelid = target and attname = 'organization_id';
+  if not found then
+    return 'it has no organization_id column. Add "organization_id uuid not null"';
+  elsif tenant.atttypid <> 'uuid'::regtype then
+    return 'organization_id is not a uuid';
+  elsif not tenant.attnotnull then
+    return 'organization_id is nullable, so a row could belong to nobody. Set it not null';
+  elsif private.primary_key_of(target) is null then
+    return 'it has no primary key, which the export pages by';
+  end if;
+
+  select c.conname, c.confrelid::regclass as parent into culprit
+  from pg_constraint c
+  join pg_attribute parent_tenant on parent_tenant.attrelid = c.confrelid
+    and parent_tenant.attname = case c.confrelid when 'public.organizations'::regclass then 'id' else 'organization_id' end
+  where c.conrelid = target and c.contype = 'f'
+    and (tenant.attnum, parent_tenant.attnum) not in (select * from unnest(c.conkey, c.confkey));
+  if found then
+    return format(
+      'foreign key %I can point at another organization''s row in %s. Make organization_id part of it',
+      culprit.conname, culprit.parent
+    );
+  end if;
+
+  select polname into culprit from pg_policy
+  where polrelid = target and polpermissive and polname !~ '^permitted members (select|insert|update|delete)$';
+  if found then
+    return format('policy %I would widen access. Drop it, or create it "as restrictive"', culprit.polname);
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."obstacle_to_protection"(regclass) FROM PUBLIC;
+
+-- private/functions/operator_overview
+
+CREATE OR REPLACE FUNCTION private.operator_overview (
+  after_id uuid,
+  max_rows integer
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  page_size integer := least(greatest(max_rows, 1), 1000);
+  organizations jsonb;
+begin
+  if not exists (select from private.operators where user_id = auth.uid()) then
+    perform private.fail(403, 'forbidden', 'Only operators see the overview.');
+  end if;
+  insert into private.operator_log (operator_id, action, arguments)
+  values (auth.uid(), 'overview', jsonb_build_object('after_id', after_id, 'max_rows', page_size));
+
+  organizations := to_jsonb(array(
+    select jsonb_build_object(
+      'id', o.id, 'name', o.name, 'created_at', o.created_at,
+      'plan', plan.id,
+      'subscription_status', (private.current_subscription(o.id)).status,
+      'seat_limit', plan.seat_limit,
+      'members', private.member_count(o.id),
+      'pending_invitations', private.pending_invitation_count(o.id)
+    )
+    from (select * from public.organizations where after_id is null or id > after_id order by id limit page_size) as o,
+      private.current_plan(o.id) as plan
+    order by o.id
+  ));
+
+  return jsonb_build_object(
+    'organization_count', (select count(*) from public.organizations),
+    'organizations', organizations,
+    'next_after_id', organizations -> (page_size - 1) -> 'id',
+    'deleted_organizations', array(
+      select to_jsonb(d) from private.deleted_organizations d order by deleted_at desc limit 100
+    ),
+    'job_runs', array(
+      select to_jsonb(run) from private.job_schedule s,
+        lateral (select * from private.job_runs r where r.job = s.job order by r.id desc limit 5) as run
+      order by run.id desc
+    ),
+    'troubled_job_runs', array(
+      select to_jsonb(r) from private.job_runs r
+      where outcome = 'failed' or (outcome = 'unfinished' and started_at < now() - interval '3 minutes')
+      order by id desc limit 100
+    ),
+    'stuck_invoices', array(
+      select jsonb_build_object(
+        'id', i.id, 'organization_id', i.organization_id, 'number', i.number, 'attempts', q.attempts,
+        'due_at', q.due_at, 'last_error', q.last_error, 'created_at', i.created_at
+      )
+      from private.invoice_outbox q join public.invoices i on i.id = q.invoice_id
+      where q.last_error is not null or i.created_at < now() - interval '2 hours'
+      order by i.created_at desc limit 100
+    ),
+    'stuck_mail', array(
+      select jsonb_build_object(
+        'id', m.id, 'organization_id', i.organization_id, 'invitation_id', i.id, 'status', m.status,
+        'attempts', m.attempts, 'due_at', m.due_at, 'last_error', m.last_error, 'created_at', m.created_at
+      )
+      from private.mail_outbox m join public.invitations i on i.id = m.invitation_id
+      where m.status = 'failed'
+        or (m.status = 'queued' and (m.last_error is not null or m.created_at < now() - interval '5 minutes'))
+      order by m.created_at desc limit 100
+    )
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."operator_overview"(uuid, integer) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."operator_overview"(uuid, integer) FROM PUBLIC;
+
+-- private/functions/organizations_with
+
+CREATE OR REPLACE FUNCTION private.organizations_with (
+  permission text
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return array(
+    select m.organization_id
+    from public.organization_members m
+    where m.user_id = auth.uid()
+      and m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."organizations_with"(text) TO "authenticated";
+
+COMMENT ON FUNCTION "private"."organizations_with"(text) IS 'For policies: organization_id = any ((select private.organizations_with(''x.y''))::uuid[]) runs it once a statement.';
+
+REVOKE ALL ON FUNCTION "private"."organizations_with"(text) FROM PUBLIC;
+
+-- private/functions/pending_invitation_count
+
+CREATE OR REPLACE FUNCTION private.pending_invitation_count (
+  org_id uuid
+)
+  RETURNS bigint
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select count(*) from public.invitations
+  where organization_id = org_id and status = 'pending' and expires_at > clock_timestamp()
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."pending_invitation_count"(uuid) FROM PUBLIC;
+
+-- private/functions/permissions_in
+
+CREATE OR REPLACE FUNCTION private.permissions_in (
+  org_id uuid
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return (
+    select array(select p.permission from private.role_permissions p where p.role = m.role order by 1)
+    from public.organization_members m
+    where m.organization_id = org_id and m.user_id = auth.uid()
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."permissions_in"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."permissions_in"(uuid) FROM PUBLIC;
+
+-- private/functions/policy_condition
+
+CREATE OR REPLACE FUNCTION private.policy_condition (
+  permission    text,
+  own_rows_only boolean DEFAULT false
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+  select format(
+    '(organization_id = any ((select private.organizations_with(%L))::uuid[])%s)',
+    permission, case when own_rows_only then ' and created_by = (select auth.uid())' end
+  )
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."policy_condition"(text, boolean) FROM PUBLIC;
+
+-- private/functions/preview_invitation
+
+CREATE OR REPLACE FUNCTION private.preview_invitation (
+  token         text,
+  invitation_id uuid
+)
+  RETURNS public.received_invitation
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations := private.find_own_invitation(token, invitation_id);
+begin
+  perform private.require_open(invitation);
+  return private.as_received(invitation);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."preview_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."preview_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/primary_key_of
+
+CREATE OR REPLACE FUNCTION private.primary_key_of (
+  target regclass
+)
+  RETURNS name[]
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select array_agg(a.attname order by array_position(c.conkey, a.attnum))
+  from pg_constraint c
+  join pg_attribute a on a.attrelid = c.conrelid and a.attnum = any (c.conkey)
+  where c.conrelid = target and c.contype = 'p'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."primary_key_of"(regclass) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."primary_key_of"(regclass) FROM PUBLIC;
+
+-- private/functions/protect_tenant_table
+
+CREATE OR REPLACE FUNCTION private.protect_tenant_table (
+  target              regclass,
+  select_with         text     DEFAULT 'content.read'::text,
+  insert_with         text     DEFAULT 'content.write'::text,
+  update_with         text     DEFAULT 'content.write'::text,
+  delete_with         text     DEFAULT 'content.delete'::text,
+  update_own_with     text     DEFAULT NULL::text,
+  delete_own_with     text     DEFAULT NULL::text,
+  read_only_columns   name[]   DEFAULT '{}'::name[],
+  insert_only_columns name[]   DEFAULT '{}'::name[]
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET client_min_messages TO 'warning'
+  AS $function$
+declare
+  columns name[] := array(select attname from pg_attribute where attrelid = target and attnum > 0 and not attisdropped);
+  has_author boolean := exists (
+    select from pg_attribute where attrelid = target and attname = 'created_by' and atttypid = 'uuid'::regtype
+  );
+  visible text := private.policy_condition(select_with);
+  commands text[] := '{select}';
+  command text;
+  obstacle text := coalesce(
+    private.obstacle_to_protection(target),
+    case when select_with is null then 'select_with must name a permission' end,
+    (select format('there is no permission %L. Add it with private.define_permission', min(wanted))
+     from unnest(array[select_with, insert_with, update_with, delete_with, update_own_with, delete_own_with]) as wanted
+     where wanted not in (select name from private.permissions) having count(*) > 0),
+    (select format('it has no column %I', min(wanted::text))
+     from unnest(read_only_columns || insert_only_columns) as wanted where wanted <> all (columns) having count(*) > 0),
+    case when not has_author and coalesce(update_own_with, delete_own_with) is not null
+      then 'a permission for one''s own rows needs a "created_by uuid" column' end
+  );
+begin
+  if obstacle is not null then
+    raise exception 'Cannot protect %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  perform private.anchor_tenant_table(target);
+  execute format('alter table %s enable row level security, force row level security', target);
+  foreach command in array '{select,insert,update,delete}'::text[] loop
+    execute format('drop policy if exists %I on %s', 'permitted members ' || command, target);
+    execute format('drop trigger if exists %I on %s', '_100_authorize_' || command, target);
+  end loop;
+
+  execute format('create policy "permitted members select" on %s for select to authenticated using %s', target, visible);
+
+  if insert_with is not null then
+    commands := array_append(commands, 'insert');
+    if has_author then
+      execute format('alter table %s alter created_by set default auth.uid()', target);
+    end if;
+    execute format(
+      'create policy "permitted members insert" on %s for insert to authenticated with check %s',
+      target, private.policy_condition(insert_with, has_author)
+    );
+    execute format(
+      'create trigger _100_authorize_insert before insert on %s for each row
+       execute function private.authorize_write(%L)', target, insert_with
+    );
+  end if;
+
+  if coalesce(update_with, update_own_with) is not null then
+    commands := array_append(commands, 'update');
+    execute format(
+      'create policy "permitted members update" on %s for update to authenticated using %s with check (%s)',
+      target, visible,
+      concat_ws(' or ', private.policy_condition(update_with), private.policy_condition(update_own_with, true))
+    );
+  end if;
+
+  if coalesce(delete_with, delete_own_with) is not null then
+    commands := array_append(commands, 'delete');
+    execute format('create policy "permitted members delete" on %s for delete to authenticated using %s', target, visible);
+    execute format(
+      'create trigger _100_authorize_delete before delete on %s for each row execute function private.authorize_write(%s)',
+      target, concat_ws(', ', quote_literal(coalesce(delete_with, 'to delete others'' rows')), quote_literal(delete_own_with))
+    );
+  end if;
+
+  perform private.grant_tenant_table(target, commands, read_only_columns, insert_only_columns);
+  insert into private.exported_tables (relation) values (target) on conflict do nothing;
+  notify pgrst, 'reload schema';
+end $function$;
+
+COMMENT ON FUNCTION "private"."protect_tenant_table"(regclass, text, text, text, text, text, text, name[], name[]) IS 'Forced RLS, policies, least grants, index, immutable organization_id and export. A null permission closes its command.';
+
+REVOKE ALL ON FUNCTION "private"."protect_tenant_table"(regclass, text, text, text, text, text, text, name[], name[]) FROM PUBLIC;
+
+-- private/functions/prune
+
+CREATE OR REPLACE FUNCTION private.prune (
+  batch_size integer
+)
+  RETURNS TABLE (
+    relation text,
+    deleted  integer
+  )
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  rule private.retention_rules;
+begin
+  for rule in select r.* from private.retention_rules r join pg_class c on c.oid = r.relation order by c.relname loop
+    execute format(
+      'delete from %1$s where ctid = any (array(select ctid from %1$s where %2$s limit $1 for update skip locked))',
+      rule.relation, rule.expired_when
+    ) using batch_size;
+    get diagnostics deleted = row_count;
+    relation := rule.relation;
+    return next;
+  end loop;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."prune"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."prune"(integer) FROM PUBLIC;
+
+-- private/functions/queue_invitation_mail
+
+CREATE OR REPLACE FUNCTION private.queue_invitation_mail (
+  invitation public.invitations,
+  token      text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.use_mail_allowance(invitation.invited_by);
+  insert into private.mail_outbox (invitation_id, token) values (invitation.id, token);
+
+  -- Once a transaction. It only saves waiting for the schedule, so its failure must not undo the invitation.
+  if current_setting('bulkhead.mail_dispatched', true) is distinct from 'yes' then
+    perform set_config('bulkhead.mail_dispatched', 'yes', true);
+    begin
+      perform private.dispatch_job('send-emails');
+    exception when others then
+      raise warning 'Could not start send-emails (SQLSTATE %). The mail waits for the schedule.', sqlstate;
+    end;
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."queue_invitation_mail"(public.invitations, text) FROM PUBLIC;
+
+-- private/functions/record_organization_deletion
+
+CREATE OR REPLACE FUNCTION private.record_organization_deletion()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.deleted_organizations (id, name, created_at, deleted_by)
+  values (old.id, old.name, old.created_at, auth.uid());
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."record_organization_deletion"() FROM PUBLIC;
+
+-- private/functions/record_seat_changes
+
+CREATE OR REPLACE FUNCTION private.record_seat_changes()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Members who go with their organization have no ledger left to enter.
+  insert into private.seat_changes (organization_id, change)
+  select c.organization_id, case tg_op when 'INSERT' then count(*) else -count(*) end
+  from changed c
+  where exists (select from public.organizations o where o.id = c.organization_id)
+  group by c.organization_id;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."record_seat_changes"() FROM PUBLIC;
+
+-- private/functions/refuse_key_change
+
+CREATE OR REPLACE FUNCTION private.refuse_key_change()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.fail(422, 'validation_failed', format('%s cannot change.', tg_argv[0]), tg_argv[0]);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_key_change"() FROM PUBLIC;
+
+-- private/functions/require_may_grant
+
+CREATE OR REPLACE FUNCTION private.require_may_grant (
+  org_id       uuid,
+  granted_role text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.require_permission(org_id, 'members.manage');
+  if not exists (select from private.roles where name = granted_role) then
+    perform private.fail(422, 'validation_failed', format(
+      'The role must be one of: %s.', (select string_agg(name, ', ' order by rank) from private.roles)
+    ), 'role');
+  elsif not private.may_grant(org_id, auth.uid(), granted_role) then
+    perform private.fail(403, 'forbidden', format('The role %s is above your own.', granted_role));
+  end if;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."require_may_grant"(uuid, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."require_may_grant"(uuid, text) FROM PUBLIC;
+
+-- private/functions/require_open
+
+CREATE OR REPLACE FUNCTION private.require_open (
+  invitation public.invitations
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if public.current_status(invitation) <> 'pending' then
+    perform private.fail_as_gone(public.current_status(invitation));
+  -- A change of role revokes at once; this catches a change to the permission matrix.
+  elsif not private.may_grant(invitation.organization_id, invitation.invited_by, invitation.role) then
+    perform private.fail_as_gone('revoked');
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."require_open"(public.invitations) FROM PUBLIC;
+
+-- private/functions/require_permission
+
+CREATE OR REPLACE FUNCTION private.require_permission (
+  org_id     uuid,
+  permission text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  permitted boolean;
+begin
+  select exists (select from private.role_permissions p where p.permission = $2 and p.role = m.role) into permitted
+  from public.organization_members m
+  where m.organization_id = org_id and m.user_id = auth.uid();
+  if not found then
+    perform private.require_user();
+    -- The Data API answers as for any row that RLS refuses; the functions go by the code, and answer 404.
+    perform private.fail(403, 'not_found', 'No such organization.');
+  elsif not permitted then
+    perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', permission));
+  end if;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."require_permission"(uuid, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."require_permission"(uuid, text) FROM PUBLIC;
+
+-- private/functions/require_seats_within_limit
+
+CREATE OR REPLACE FUNCTION private.require_seats_within_limit (
+  org_id uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  plan public.plans;
+begin
+  -- Those who race for the last seat queue here. A write and not just a lock, so that under REPEATABLE READ the
+  -- second fails instead of counting from its old snapshot.
+  update public.organizations set name = name where id = org_id;
+  plan := private.current_plan(org_id);
+  if plan.seat_limit is null then
+    return;
+  elsif private.member_count(org_id) + private.pending_invitation_count(org_id) > plan.seat_limit then
+    perform private.fail(402, 'seat_limit', format(
+      'The %s plan has %s seats for members and pending invitations, and none is left. Upgrade, or free a seat.',
+      plan.name, plan.seat_limit
+    ));
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."require_seats_within_limit"(uuid) FROM PUBLIC;
+
+-- private/functions/require_settled_billing
+
+CREATE OR REPLACE FUNCTION private.require_settled_billing()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  obstacle text := private.unsettled_billing(old.id);
+begin
+  if obstacle is not null then
+    perform private.fail(409, 'unsettled_billing', format(
+      'The organization %s (%s) has %s.', to_json(old.name), old.id, obstacle
+    ));
+  end if;
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."require_settled_billing"() FROM PUBLIC;
+
+-- private/functions/require_user
+
+CREATE OR REPLACE FUNCTION private.require_user()
+  RETURNS uuid
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if not exists (select from public.profiles where id = auth.uid()) then
+    perform private.fail(401, 'unknown_user', 'The token''s subject has no row in auth.users.');
+  end if;
+  return auth.uid();
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."require_user"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."require_user"() FROM PUBLIC;
+
+-- private/functions/resend_invitation
+
+CREATE OR REPLACE FUNCTION private.resend_invitation (
+  invitation_id uuid,
+  send_email    boolean
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations := private.lock_managed_invitation(invitation_id);
+begin
+  if invitation.status not in ('pending', 'expired') then
+    perform private.fail_as_gone(invitation.status);
+  end if;
+  perform private.make_room_for_invitation(invitation.organization_id, invitation.email, invitation.id);
+  perform private.cancel_invitation_mail(invitation.id);
+
+  update public.invitations
+  set status = 'pending', expires_at = default, invited_by = auth.uid(), delivery_error = null,
+    delivery_status = case when send_email then 'queued' else 'not_requested' end
+  where id = invitation.id
+  returning * into invitation;
+  return private.issue_token(invitation);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."resend_invitation"(uuid, boolean) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."resend_invitation"(uuid, boolean) FROM PUBLIC;
+
+-- private/functions/revoke_invitation
+
+CREATE OR REPLACE FUNCTION private.revoke_invitation (
+  invitation_id uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  invitation public.invitations := private.lock_managed_invitation(invitation_id);
+begin
+  if invitation.status in ('accepted', 'declined') then
+    perform private.fail_as_gone(invitation.status);
+  end if;
+  update public.invitations set status = 'revoked' where id = invitation.id and status <> 'revoked';
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."revoke_invitation"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."revoke_invitation"(uuid) FROM PUBLIC;
+
+-- private/functions/revoke_unbacked_invitations
+
+CREATE OR REPLACE FUNCTION private.revoke_unbacked_invitations()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update public.invitations set status = 'revoked'
+  where organization_id = old.organization_id and invited_by = old.user_id and status = 'pending'
+    and not private.may_grant(organization_id, invited_by, role);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."revoke_unbacked_invitations"() FROM PUBLIC;
+
+-- private/functions/role_in
+
+CREATE OR REPLACE FUNCTION private.role_in (
+  org_id uuid
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return (select role from public.organization_members where organization_id = org_id and user_id = auth.uid());
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."role_in"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."role_in"(uuid) FROM PUBLIC;
+
+-- private/functions/schedule_job
+
+CREATE OR REPLACE FUNCTION private.schedule_job (
+  job      text,
+  schedule text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.job_schedule values (job, schedule)
+  on conflict on constraint job_schedule_pkey do update set schedule = excluded.schedule;
+  if to_regnamespace('cron') is not null then
+    perform cron.schedule('bulkhead-' || job, schedule, format('select private.dispatch_job(%L)', job));
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."schedule_job"(text, text) FROM PUBLIC;
+
+-- private/functions/seat_invitation
+
+CREATE OR REPLACE FUNCTION private.seat_invitation()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  held_seat boolean := tg_op = 'UPDATE' and old.status = 'pending' and old.expires_at > clock_timestamp();
+begin
+  if held_seat and new.status = 'accepted' then
+    perform set_config('bulkhead.handed_seats', concat(
+      current_setting('bulkhead.handed_seats', true), new.organization_id, '/', new.answered_by, ' '
+    ), true);
+  elsif not held_seat and new.status = 'pending' and new.expires_at > clock_timestamp() then
+    perform private.require_seats_within_limit(new.organization_id);
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."seat_invitation"() FROM PUBLIC;
+
+-- private/functions/seat_members
+
+CREATE OR REPLACE FUNCTION private.seat_members()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  handed text := coalesce(current_setting('bulkhead.handed_seats', true), '');
+  org_id uuid;
+begin
+  perform set_config('bulkhead.handed_seats', '', true);
+  for org_id in
+    select distinct organization_id from added where strpos(handed, concat(organization_id, '/', user_id)) = 0 order by 1
+  loop
+    perform private.require_seats_within_limit(org_id);
+  end loop;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."seat_members"() FROM PUBLIC;
+
+-- private/functions/settle_invoice
+
+CREATE OR REPLACE FUNCTION private.settle_invoice (
+  invoice_id uuid,
+  state      jsonb
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update public.invoices i
+  set status = sent.status, hosted_invoice_url = sent.hosted_invoice_url, paid_at = sent.paid_at
+  from jsonb_populate_record(null::public.invoices, state) as sent
+  where i.id = invoice_id and i.stripe_invoice_id = sent.stripe_invoice_id and i.status = 'pending'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."settle_invoice"(uuid, jsonb) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."settle_invoice"(uuid, jsonb) FROM PUBLIC;
+
+-- private/functions/settle_mail
+
+CREATE OR REPLACE FUNCTION private.settle_mail (
+  mail_id uuid,
+  attempt integer,
+  outcome text,
+  reason  text,
+  error   text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  retry boolean := outcome = 'deferred' and attempt < 12;
+  delivery text := case when retry then 'retrying' when outcome = 'deferred' then 'failed' else outcome end;
+  invitation uuid;
+begin
+  select i.id into invitation from public.invitations i
+  where i.id = (select invitation_id from private.mail_outbox where id = mail_id) for no key update;
+
+  update private.mail_outbox
+  set status = case when retry then 'queued' else delivery end,
+    token = case when retry then token end,
+    due_at = now() + case when retry then least(interval '30 seconds' * 2 ^ (attempt - 1), '4 hours') else '0' end,
+    last_error = left(error, 500)
+  where id = mail_id and status = 'queued' and (attempts = attempt or outcome = 'sent');
+  if not found then
+    return null;
+  end if;
+  update public.invitations set delivery_status = delivery, delivery_error = reason where id = invitation;
+  return delivery;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."settle_mail"(uuid, integer, text, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."settle_mail"(uuid, integer, text, text, text) FROM PUBLIC;
+
+-- private/functions/signed_job_request
+
+CREATE OR REPLACE FUNCTION private.signed_job_request (
+  job    text,
+  secret text,
+  OUT    headers jsonb,
+  OUT    body jsonb
+)
+  RETURNS record
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  message_id text := 'msg_' || gen_random_uuid();
+  sent_at text := floor(extract(epoch from clock_timestamp()))::bigint;
+begin
+  body := jsonb_build_object('job', job);
+  headers := jsonb_build_object(
+    'Content-Type', 'application/json',
+    'webhook-id', message_id,
+    'webhook-timestamp', sent_at,
+    'webhook-signature', 'v1,' || encode(extensions.hmac(
+      convert_to(concat_ws('.', message_id, sent_at, body::text), 'UTF8'),
+      decode(regexp_replace(secret, '^whsec_', ''), 'base64'),
+      'sha256'
+    ), 'base64')
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."signed_job_request"(text, text) FROM PUBLIC;
+
+-- private/functions/stamp_comment
+
+CREATE OR REPLACE FUNCTION private.stamp_comment()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  if tg_op = 'UPDATE' and new.body <> old.body then
+    new.edited_at := clock_timestamp();
+  elsif tg_op = 'INSERT' and row_security_active(tg_relid) then
+    -- Comments are paged oldest first, so one that committed late with an early time would be skipped.
+    perform from public.tickets where organization_id = new.organization_id and id = new.ticket_id for key share;
+    if found then
+      perform private.take_turn('comments', new.ticket_id);
+    end if;
+    new.created_at := clock_timestamp();
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."stamp_comment"() FROM PUBLIC;
+
+-- private/functions/store_idempotent_result
+
+CREATE OR REPLACE FUNCTION private.store_idempotent_result (
+  org_id uuid,
+  target regclass,
+  key    text,
+  result jsonb
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update private.idempotency_keys k set result = $4
+  where (k.organization_id, k.user_id, k.target, k.key) = (org_id, auth.uid(), $2, $3)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."store_idempotent_result"(uuid, regclass, text, jsonb) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."store_idempotent_result"(uuid, regclass, text, jsonb) FROM PUBLIC;
+
+-- private/functions/store_subscription
+
+CREATE OR REPLACE FUNCTION private.store_subscription (
+  org_id      uuid,
+  customer_id text,
+  state       jsonb
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  fetched public.subscriptions := jsonb_populate_record(null::public.subscriptions, state);
+begin
+  fetched.plan_id := coalesce(
+    (select min(id) from public.plans where state -> 'lookup_keys' ? stripe_lookup_key),
+    (select min(id) from public.plans where state -> 'plan_ids' ? id),
+    (select plan_id from public.subscriptions where stripe_subscription_id = fetched.stripe_subscription_id)
+  );
+  -- Something else that the same Stripe account sells.
+  if fetched.plan_id is null then
+    return;
+  end if;
+
+  insert into public.subscriptions as s (
+    organization_id, stripe_customer_id, stripe_subscription_id, started_at,
+    plan_id, status, ended_at, trial_start, trial_end, current_period_start, current_period_end, cancel_at
+  ) values (
+    org_id, customer_id, fetched.stripe_subscription_id, fetched.started_at,
+    fetched.plan_id, fetched.status, fetched.ended_at, fetched.trial_start, fetched.trial_end,
+    fetched.current_period_start, fetched.current_period_end, fetched.cancel_at
+  )
+  on conflict (stripe_subscription_id) do update set
+    plan_id = excluded.plan_id, status = excluded.status, ended_at = excluded.ended_at,
+    trial_start = excluded.trial_start, trial_end = excluded.trial_end, cancel_at = excluded.cancel_at,
+    current_period_start = excluded.current_period_start, current_period_end = excluded.current_period_end
+  where s.organization_id = org_id;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."store_subscription"(uuid, text, jsonb) FROM PUBLIC;
+
+-- private/functions/sync_profile
+
+CREATE OR REPLACE FUNCTION private.sync_profile()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into public.profiles (id, display_name, email)
+  values (new.id, private.display_name_from(new.raw_user_meta_data), private.normalize_email(new.email))
+  on conflict (id) do update set email = excluded.email where profiles.email is distinct from excluded.email;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."sync_profile"() FROM PUBLIC;
+
+-- private/functions/take_turn
+
+CREATE OR REPLACE FUNCTION private.take_turn (
+  subject text,
+  id      uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select pg_advisory_xact_lock(hashtextextended(subject || id::text, 0))
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."take_turn"(text, uuid) FROM PUBLIC;
+
+-- private/functions/unlinked_customers
+
+CREATE OR REPLACE FUNCTION private.unlinked_customers (
+  customers jsonb
+)
+  RETURNS SETOF text
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select listed.id from jsonb_to_recordset(customers) as listed (id text, organization_id uuid)
+  where not exists (select from private.stripe_customers c where c.id = listed.id)
+    and (
+      exists (select from public.organizations o where o.id = listed.organization_id)
+      or exists (
+        select from private.deleted_organizations d
+        where d.id = listed.organization_id and d.deleted_at > now() - interval '7 days'
+      )
+    )
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."unlinked_customers"(jsonb) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."unlinked_customers"(jsonb) FROM PUBLIC;
+
+-- private/functions/unsettled_billing
+
+CREATE OR REPLACE FUNCTION private.unsettled_billing (
+  org_id uuid
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (
+    select from public.subscriptions
+    where organization_id = org_id and stripe_subscription_id is not null and private.is_live(status)
+  ) then
+    return 'a live subscription. Cancel it in the billing portal first';
+  elsif exists (
+    select from public.subscriptions s
+    join private.usage_meters m on m.subscription_id = s.id,
+    generate_series(m.closed_periods, (m.ended_on - m.started_on) / 28) as period,
+    private.usage_in_period(s, period)
+    where s.organization_id = org_id
+  ) then
+    return 'extra seats that are not invoiced yet. The invoice comes within about an hour';
+  elsif exists (select from public.invoices where organization_id = org_id and status = 'pending') then
+    return 'an unpaid invoice that is still being issued. If this lasts, ask support';
+  elsif exists (select from public.invoices where organization_id = org_id and status in ('open', 'failed')) then
+    return 'an unpaid invoice. Pay it first';
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."unsettled_billing"(uuid) FROM PUBLIC;
+
+-- private/functions/usage_in_period
+
+CREATE OR REPLACE FUNCTION private.usage_in_period (
+  subscription public.subscriptions,
+  period       integer
+)
+  RETURNS SETOF private.usage
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  first_day date := private.utc_day(subscription.started_at);
+  free datemultirange := private.free_days(subscription);
+  usage private.usage;
+  seat_day_cost bigint := 0;
+  billed bigint := 0;
+begin
+  usage.period_start := private.months_after(first_day, period);
+  usage.period_days := private.months_after(first_day, period + 1) - usage.period_start;
+  usage.period_end := least(usage.period_start + usage.period_days, private.utc_day(subscription.ended_at));
+
+  for usage.plan_name, usage.included_seats, usage.seat_price, usage.seat_days in
+    with terms as (
+      select daterange(lag(ended_on) over (order by ended_on), ended_on) as during, plan_name, included_seats, seat_price
+      from (
+        select ended_on, plan_name, included_seats, seat_price from private.former_terms where subscription_id = subscription.id
+        union all
+        select null, name, included_seats, extra_seat_price from public.plans where id = subscription.plan_id
+      ) as each_terms
+    ), days as (
+      -- Earlier changes count towards the period's first day, and a running sum gives the seats at each day's end.
+      select day, sum(sum(change)) over (order by day) as seats
+      from (
+        select usage.period_start + n, 0 from generate_series(0, usage.period_end - usage.period_start - 1) as n
+        union all
+        select greatest((changed_at at time zone 'UTC')::date, usage.period_start), change from private.seat_changes
+        where organization_id = subscription.organization_id
+      ) as changes (day, change)
+      where day < usage.period_end
+      group by day
+    )
+    select plan_name, included_seats, seat_price, sum(greatest(seats - included_seats, 0))
+    from days join terms on during @> day
+    where not free @> day
+    group by plan_name, included_seats, seat_price
+    order by min(day)
+  loop
+    -- The running total is what is rounded, half up and in integers, so that the rows add up to an amount rounded once.
+    seat_day_cost := seat_day_cost + usage.seat_days::bigint * usage.seat_price;
+    usage.amount := (2 * seat_day_cost + usage.period_days) / (2 * usage.period_days) - billed;
+    billed := billed + usage.amount;
+    if usage.amount > 0 then
+      return next usage;
+    end if;
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."usage_in_period"(public.subscriptions, integer) FROM PUBLIC;
+
+-- private/functions/use_mail_allowance
+
+CREATE OR REPLACE FUNCTION private.use_mail_allowance (
+  sender uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  free_at timestamptz;
+begin
+  perform private.take_turn('mail allowance', sender);
+  select used_at + interval '1 hour' into free_at from private.mail_allowance_uses
+  where user_id = sender and used_at > now() - interval '1 hour'
+  order by used_at desc offset 199 limit 1;
+  if found then
+    perform private.fail(
+      429, 'rate_limited', 'You have sent 200 invitation mails within an hour.',
+      ceil(extract(epoch from free_at - now()))::text
+    );
+  end if;
+  insert into private.mail_allowance_uses (user_id) values (sender);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."use_mail_allowance"(uuid) FROM PUBLIC;
+
+-- private/functions/utc_day
+
+CREATE OR REPLACE FUNCTION private.utc_day (
+  moment timestamp with time zone
+)
+  RETURNS date
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select (moment at time zone 'UTC')::date
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."utc_day"(timestamp WITH time zone) FROM PUBLIC;
+
+-- private/functions/utc_midnight
+
+CREATE OR REPLACE FUNCTION private.utc_midnight (
+  day date
+)
+  RETURNS timestamp WITH time zone
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select day::timestamp at time zone 'UTC'
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."utc_midnight"(date) FROM PUBLIC;
+
+-- private/functions/version_ticket
+
+CREATE OR REPLACE FUNCTION private.version_ticket()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  untracked constant text[] := '{version,updated_at,created_by}';
+  changes jsonb := private.changes_between(to_jsonb(old) - untracked, to_jsonb(new) - untracked);
+begin
+  if new.version is distinct from old.version then
+    perform private.fail(409, 'stale_version', format('The ticket has changed: it is now at version %s.', old.version));
+  end if;
+  if changes is not null then
+    new.version := old.version + 1;
+    new.updated_at := clock_timestamp();
+    -- The actor is looked up because it may be the very user whose deletion unassigns the ticket.
+    insert into public.ticket_history (organization_id, ticket_id, version, actor_id, changes)
+    values (old.organization_id, old.id, new.version, (select id from public.profiles where id = auth.uid()), changes);
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."version_ticket"() FROM PUBLIC;
+
+-- private/functions/words_of
+
+CREATE OR REPLACE FUNCTION private.words_of (
+  value text
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return array(
+    select left(word[1], 100)
+    from regexp_matches(
+      private.fold_text(value) collate pg_catalog.pg_c_utf8,
+      '[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+', 'g'
+    ) as word
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."words_of"(text) FROM PUBLIC;
+
+-- private/functions/write_audit_entry
+
+CREATE OR REPLACE FUNCTION private.write_audit_entry (
+  org_id    uuid,
+  action    text,
+  target_id uuid,
+  changes   jsonb
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Rows that go with their organization have no log left to enter.
+  insert into public.audit_log (organization_id, actor_id, action, target_id, changes)
+  select id, auth.uid(), action, target_id, changes from public.organizations where id = org_id and changes is not null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."write_audit_entry"(uuid, text, uuid, jsonb) FROM PUBLIC;
+
+-- private/schema
+
+CREATE SCHEMA "private";
+
+GRANT USAGE ON SCHEMA "private" TO "authenticated", "service_role";
+
+COMMENT ON SCHEMA "private" IS 'Internals and every security definer function. Never expose it through the Data API.';
+
+-- private/sequences/stripe_sync_tickets
+
+CREATE SEQUENCE "private"."stripe_sync_tickets" AS bigint INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1 NO CYCLE;
+
+-- private/tables/deleted_organizations
+
+CREATE TABLE "private"."deleted_organizations" (
+  "id"         uuid                     NOT NULL,
+  "name"       text                     NOT NULL,
+  "created_at" timestamp with time zone NOT NULL,
+  "deleted_by" uuid,
+  "deleted_at" timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "deleted_organizations_pkey" PRIMARY KEY (deleted_at, id)
+);
+
+CREATE INDEX deleted_organizations_id_idx ON private.deleted_organizations USING btree (id);
+
+COMMENT ON TABLE "private"."deleted_organizations" IS 'All that remains of a deleted organization. Operators see it.';
+
+-- private/tables/exported_tables
+
+CREATE TABLE "private"."exported_tables" (
+  "relation"   regclass NOT NULL,
+  "row_filter" text     NOT NULL DEFAULT 'organization_id = $1'::text,
+  "position"   integer  GENERATED ALWAYS AS IDENTITY NOT NULL,
+  CONSTRAINT "exported_tables_pkey" PRIMARY KEY (relation)
+);
+
+GRANT SELECT ON TABLE "private"."exported_tables" TO "authenticated";
+
+COMMENT ON TABLE "private"."exported_tables" IS 'What an export holds, in order. $1 in the filter is the organization.';
+
+-- private/tables/former_terms
+
+CREATE TABLE "private"."former_terms" (
+  "subscription_id" uuid    NOT NULL,
+  "ended_on"        date    NOT NULL,
+  "plan_name"       text    NOT NULL,
+  "included_seats"  integer NOT NULL,
+  "seat_price"      integer NOT NULL,
+  CONSTRAINT "former_terms_pkey" PRIMARY KEY (subscription_id, ended_on),
+  CONSTRAINT "former_terms_subscription_id_fkey" FOREIGN KEY (subscription_id) REFERENCES public.subscriptions(id) ON DELETE CASCADE
+);
+
+COMMENT ON TABLE "private"."former_terms" IS 'What the days before a change of plan or price are billed by.';
+
+-- private/tables/idempotency_keys
+
+CREATE TABLE "private"."idempotency_keys" (
+  "organization_id" uuid                     NOT NULL,
+  "user_id"         uuid                     NOT NULL,
+  "target"          regclass                 NOT NULL,
+  "key"             text                     NOT NULL,
+  "request_sha256"  bytea                    NOT NULL,
+  "result"          jsonb,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "idempotency_keys_pkey" PRIMARY KEY (organization_id, user_id, target, key),
+  CONSTRAINT "idempotency_keys_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "idempotency_keys_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+CREATE INDEX idempotency_keys_created_at_idx ON private.idempotency_keys USING btree (created_at);
+
+CREATE INDEX idempotency_keys_user_id_idx ON private.idempotency_keys USING btree (user_id);
+
+-- private/tables/invitation_tokens
+
+CREATE TABLE "private"."invitation_tokens" (
+  "invitation_id" uuid  NOT NULL,
+  "sha256"        bytea NOT NULL,
+  CONSTRAINT "invitation_tokens_pkey" PRIMARY KEY (invitation_id),
+  CONSTRAINT "invitation_tokens_sha256_key" UNIQUE (sha256),
+  CONSTRAINT "invitation_tokens_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE
+);
+
+-- private/tables/invoice_outbox
+
+CREATE TABLE "private"."invoice_outbox" (
+  "invoice_id" uuid                     NOT NULL,
+  "attempts"   integer                  NOT NULL DEFAULT 0,
+  "key_round"  integer                  NOT NULL DEFAULT 0,
+  "due_at"     timestamp with time zone NOT NULL DEFAULT '-infinity'::timestamp WITH time zone,
+  "last_error" text,
+  CONSTRAINT "invoice_outbox_pkey" PRIMARY KEY (invoice_id),
+  CONSTRAINT "invoice_outbox_invoice_id_fkey" FOREIGN KEY (invoice_id) REFERENCES public.invoices(id) ON DELETE CASCADE
+);
+
+CREATE INDEX invoice_outbox_due_at_idx ON private.invoice_outbox USING btree (due_at);
+
+COMMENT ON COLUMN "private"."invoice_outbox"."due_at" IS 'The next attempt. A claim moves it ahead, which is the lease.';
+
+COMMENT ON COLUMN "private"."invoice_outbox"."key_round" IS 'Part of each idempotency key. It moves on only when Stripe has saved a failure under the key, and would replay it.';
+
+-- private/tables/job_runs
+
+CREATE TABLE "private"."job_runs" (
+  "id"          bigint                   GENERATED ALWAYS AS IDENTITY NOT NULL,
+  "job"         text                     NOT NULL,
+  "started_at"  timestamp with time zone NOT NULL DEFAULT now(),
+  "finished_at" timestamp with time zone,
+  "outcome"     text                     NOT NULL DEFAULT 'unfinished'::text,
+  "summary"     jsonb,
+  CONSTRAINT "job_runs_outcome_check" CHECK ((outcome = ANY (ARRAY['unfinished'::text, 'succeeded'::text, 'failed'::text]))),
+  CONSTRAINT "job_runs_pkey" PRIMARY KEY (id)
+);
+
+CREATE INDEX job_runs_job_id_idx ON private.job_runs USING btree (job, id DESC);
+
+CREATE INDEX job_runs_started_at_idx ON private.job_runs USING btree (started_at);
+
+GRANT UPDATE ("finished_at") ON TABLE "private"."job_runs" TO "service_role";
+
+GRANT INSERT ("job") ON TABLE "private"."job_runs" TO "service_role";
+
+GRANT UPDATE ("outcome") ON TABLE "private"."job_runs" TO "service_role";
+
+GRANT UPDATE ("summary") ON TABLE "private"."job_runs" TO "service_role";
+
+GRANT SELECT ON TABLE "private"."job_runs" TO "service_role";
+
+COMMENT ON TABLE "private"."job_runs" IS 'Written before a job starts, so a run that was killed stays "unfinished".';
+
+-- private/tables/job_schedule
+
+CREATE TABLE "private"."job_schedule" (
+  "job"      text NOT NULL,
+  "schedule" text NOT NULL,
+  CONSTRAINT "job_schedule_pkey" PRIMARY KEY (job)
+);
+
+COMMENT ON TABLE "private"."job_schedule" IS 'Five-field cron expressions in UTC. Change them with private.schedule_job.';
+
+-- private/tables/mail_allowance_uses
+
+CREATE TABLE "private"."mail_allowance_uses" (
+  "user_id" uuid                     NOT NULL,
+  "used_at" timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "mail_allowance_uses_pkey" PRIMARY KEY (user_id, used_at),
+  CONSTRAINT "mail_allowance_uses_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+-- private/tables/mail_outbox
+
+CREATE TABLE "private"."mail_outbox" (
+  "id"            uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "invitation_id" uuid                     NOT NULL,
+  "token"         text,
+  "status"        text                     NOT NULL DEFAULT 'queued'::text,
+  "attempts"      integer                  NOT NULL DEFAULT 0,
+  "due_at"        timestamp with time zone NOT NULL DEFAULT now(),
+  "last_error"    text,
+  "created_at"    timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "mail_outbox_pkey" PRIMARY KEY (id),
+  CONSTRAINT "mail_outbox_status_check" CHECK ((status = ANY (ARRAY['queued'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
+  CONSTRAINT "token_only_while_queued" CHECK (((token IS NOT NULL) = (status = 'queued'::text))),
+  CONSTRAINT "mail_outbox_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE
+);
+
+CREATE INDEX mail_outbox_due_at_idx1 ON private.mail_outbox USING btree (due_at)
+  WHERE (status <> 'queued'::text);
+
+CREATE INDEX mail_outbox_due_at_idx ON private.mail_outbox USING btree (due_at)
+  WHERE (status = 'queued'::text);
+
+CREATE INDEX mail_outbox_invitation_id_idx ON private.mail_outbox USING btree (invitation_id);
+
+COMMENT ON COLUMN "private"."mail_outbox"."due_at" IS 'The next attempt. A claim moves it ahead, which is the lease.';
+
+COMMENT ON COLUMN "private"."mail_outbox"."id" IS 'Also the Message-ID, so every attempt sends the same one.';
+
+-- private/tables/operator_log
+
+CREATE TABLE "private"."operator_log" (
+  "id"          bigint                   GENERATED ALWAYS AS IDENTITY NOT NULL,
+  "operator_id" uuid                     NOT NULL,
+  "action"      text                     NOT NULL,
+  "arguments"   jsonb                    NOT NULL,
+  "created_at"  timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "operator_log_pkey" PRIMARY KEY (id)
+);
+
+-- private/tables/operators
+
+CREATE TABLE "private"."operators" (
+  "user_id"    uuid                     NOT NULL,
+  "created_at" timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "operators_pkey" PRIMARY KEY (user_id),
+  CONSTRAINT "operators_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+-- private/tables/permissions
+
+CREATE TABLE "private"."permissions" (
+  "name"        text NOT NULL,
+  "description" text NOT NULL,
+  CONSTRAINT "permissions_pkey" PRIMARY KEY (name)
+);
+
+-- private/tables/retention_rules
+
+CREATE TABLE "private"."retention_rules" (
+  "relation"     regclass NOT NULL,
+  "expired_when" text     NOT NULL,
+  CONSTRAINT "retention_rules_pkey" PRIMARY KEY (relation)
+);
+
+COMMENT ON TABLE "private"."retention_rules" IS 'The prune job deletes the rows of each table that meet its condition.';
+
+-- private/tables/role_permissions
+
+CREATE TABLE "private"."role_permissions" (
+  "permission" text NOT NULL,
+  "role"       text NOT NULL,
+  CONSTRAINT "role_permissions_permission_fkey" FOREIGN KEY (permission) REFERENCES private.permissions(name) ON UPDATE CASCADE ON DELETE CASCADE,
+  CONSTRAINT "role_permissions_pkey" PRIMARY KEY (permission, ROLE),
+  CONSTRAINT "role_permissions_role_fkey" FOREIGN KEY (ROLE) REFERENCES private.roles(name) ON DELETE CASCADE
+);
+
+CREATE INDEX role_permissions_role_idx ON private.role_permissions USING btree (ROLE);
+
+-- private/tables/roles
+
+CREATE TABLE "private"."roles" (
+  "name" text    NOT NULL,
+  "rank" integer NOT NULL,
+  CONSTRAINT "roles_pkey" PRIMARY KEY (name)
+);
+
+COMMENT ON COLUMN "private"."roles"."rank" IS 'Whoever manages members grants and takes roles up to their own rank.';
+
+-- private/tables/seat_changes
+
+CREATE TABLE "private"."seat_changes" (
+  "organization_id" uuid                     NOT NULL,
+  "id"              bigint                   GENERATED ALWAYS AS IDENTITY NOT NULL,
+  "change"          integer                  NOT NULL,
+  "changed_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "seat_changes_pkey" PRIMARY KEY (organization_id, id),
+  CONSTRAINT "seat_changes_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+COMMENT ON TABLE "private"."seat_changes" IS 'The members at any moment are the sum of the changes before it.';
+
+-- private/tables/stripe_customer_scan
+
+CREATE TABLE "private"."stripe_customer_scan" (
+  "only_row"       boolean NOT NULL DEFAULT true,
+  "starting_after" text,
+  CONSTRAINT "stripe_customer_scan_only_row_check" CHECK (only_row),
+  CONSTRAINT "stripe_customer_scan_pkey" PRIMARY KEY (only_row)
+);
+
+GRANT UPDATE ("starting_after") ON TABLE "private"."stripe_customer_scan" TO "service_role";
+
+GRANT SELECT ON TABLE "private"."stripe_customer_scan" TO "service_role";
+
+-- private/tables/stripe_customers
+
+CREATE TABLE "private"."stripe_customers" (
+  "id"              text                     NOT NULL,
+  "organization_id" uuid                     NOT NULL,
+  "sync_ticket"     bigint                   NOT NULL DEFAULT 0,
+  "synced_at"       timestamp with time zone NOT NULL DEFAULT now(),
+  "checked_at"      timestamp with time zone NOT NULL DEFAULT now(),
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "stripe_customers_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "stripe_customers_pkey" PRIMARY KEY (id),
+  CONSTRAINT "stripe_customers_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+CREATE INDEX stripe_customers_checked_at_idx ON private.stripe_customers USING btree (checked_at);
+
+COMMENT ON COLUMN "private"."stripe_customers"."checked_at" IS 'When a job last set out to fetch it.';
+
+COMMENT ON COLUMN "private"."stripe_customers"."synced_at" IS 'When Stripe''s state was last stored.';
+
+COMMENT ON TABLE "private"."stripe_customers" IS 'Checkout makes one for an organization. Should Stripe hold a second, what is paid through it still counts.';
+
+-- private/tables/stripe_events
+
+CREATE TABLE "private"."stripe_events" (
+  "id"          text                     NOT NULL,
+  "type"        text                     NOT NULL,
+  "received_at" timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "stripe_events_pkey" PRIMARY KEY (id)
+);
+
+CREATE INDEX stripe_events_received_at_idx ON private.stripe_events USING btree (received_at);
+
+COMMENT ON TABLE "private"."stripe_events" IS 'Events whose effect has been stored. Stripe resends for up to 30 days.';
+
+-- private/tables/ticket_counters
+
+CREATE TABLE "private"."ticket_counters" (
+  "organization_id" uuid    NOT NULL,
+  "last_number"     integer NOT NULL,
+  CONSTRAINT "ticket_counters_pkey" PRIMARY KEY (organization_id),
+  CONSTRAINT "ticket_counters_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+-- private/tables/ticket_search
+
+CREATE TABLE "private"."ticket_search" (
+  "organization_id" uuid                     NOT NULL,
+  "ticket_id"       uuid                     NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL,
+  "words"           tsvector                 NOT NULL,
+  "labels"          text[]                   NOT NULL,
+  CONSTRAINT "ticket_search_pkey" PRIMARY KEY (organization_id, ticket_id),
+  CONSTRAINT "ticket_search_organization_id_ticket_id_fkey" FOREIGN KEY (organization_id, ticket_id) REFERENCES public.tickets(organization_id, id) ON DELETE CASCADE
+);
+
+CREATE INDEX ticket_search_matches ON private.ticket_search USING gin (organization_id, words, labels)
+  WITH (gin_pending_list_limit='256');
+
+CREATE INDEX ticket_search_newest ON private.ticket_search USING btree (organization_id, created_at DESC, ticket_id DESC);
+
+COMMENT ON TABLE "private"."ticket_search" IS 'Apart from tickets, where each change of a status or assignee would enter all of the words in the index again.';
+
+-- private/tables/usage_meters
+
+CREATE TABLE "private"."usage_meters" (
+  "subscription_id"    uuid           NOT NULL,
+  "started_on"         date           NOT NULL,
+  "ended_on"           date,
+  "lapsed_days"        datemultirange NOT NULL,
+  "earlier_trial_days" datemultirange NOT NULL DEFAULT '{}'::datemultirange,
+  "closed_periods"     integer        NOT NULL DEFAULT 0,
+  CONSTRAINT "usage_meters_pkey" PRIMARY KEY (subscription_id),
+  CONSTRAINT "usage_meters_subscription_id_fkey" FOREIGN KEY (subscription_id) REFERENCES public.subscriptions(id) ON DELETE CASCADE
+);
+
+ALTER TABLE "private"."usage_meters"
+  ADD COLUMN "due_on" date GENERATED ALWAYS AS (
+CASE
+    WHEN ((ended_on IS NULL) OR (ended_on > private.months_after(started_on, closed_periods))) THEN LEAST(private.months_after(started_on, (closed_periods + 1)), ended_on)
+    ELSE NULL::date
+END) STORED;
+
+ALTER TABLE "private"."usage_meters"
+  ADD COLUMN "retry_at" timestamp WITH time zone NOT NULL DEFAULT '-infinity'::timestamp WITH time zone;
+
+CREATE INDEX usage_meters_due_on_idx ON private.usage_meters USING btree (due_on)
+  WHERE (due_on IS NOT NULL);
+
+COMMENT ON COLUMN "private"."usage_meters"."earlier_trial_days" IS 'Stripe tells only of a subscription''s latest trial.';
+
+COMMENT ON COLUMN "private"."usage_meters"."lapsed_days" IS 'Days that ended with the subscription giving no plan.';
+
+COMMENT ON TABLE "private"."usage_meters" IS 'How far each Stripe subscription''s extra seats have been invoiced.';
+
+COMMENT ON COLUMN "private"."usage_meters"."due_on" IS 'The end of the first open period. Null once the last is closed.';
+
+-- private/types/usage
+
+CREATE TYPE "private"."usage" AS (
+  "period_start"   date,
+  "period_end"     date,
+  "period_days"    integer,
+  "plan_name"      text,
+  "included_seats" integer,
+  "seat_price"     integer,
+  "seat_days"      integer,
+  "amount"         bigint
+);
+
+-- public/adp_wipes
+
+-- Clears assumed destination defaults before creating objects.
+-- Safe to load on a project that does not have those defaults.
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON SEQUENCES FROM "anon";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON SEQUENCES FROM "authenticated";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON SEQUENCES FROM "service_role";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON FUNCTIONS FROM "anon";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON FUNCTIONS FROM "authenticated";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON FUNCTIONS FROM "service_role";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON TABLES FROM "anon";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON TABLES FROM "authenticated";
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON TABLES FROM "service_role";
+
+-- public/default_privileges
+
+ALTER DEFAULT PRIVILEGES FOR ROLE "postgres" IN SCHEMA "public" REVOKE ALL ON FUNCTIONS FROM PUBLIC;
+
+-- public/functions/accept_invitation
+
+CREATE OR REPLACE FUNCTION public.accept_invitation (
+  token         text DEFAULT NULL::text,
+  invitation_id uuid DEFAULT NULL::uuid
+)
+  RETURNS public.organization_members
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.accept_invitation(token, invitation_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."accept_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."accept_invitation"(text, uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/attach_stripe_invoice
+
+CREATE OR REPLACE FUNCTION public.attach_stripe_invoice (
+  invoice_id  uuid,
+  draft_id    text,
+  replaced_id text DEFAULT NULL::text
+)
+  RETURNS text
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.attach_stripe_invoice(invoice_id, draft_id, replaced_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."attach_stripe_invoice"(uuid, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."attach_stripe_invoice"(uuid, text, text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/begin_stripe_sync
+
+CREATE OR REPLACE FUNCTION public.begin_stripe_sync (
+  customer_id text,
+  event_id    text DEFAULT NULL::text
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.begin_stripe_sync(customer_id, event_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."begin_stripe_sync"(text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."begin_stripe_sync"(text, text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/billing_account
+
+CREATE OR REPLACE FUNCTION public.billing_account (
+  org_id  uuid,
+  plan_id text DEFAULT NULL::text
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.billing_account(org_id, plan_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."billing_account"(uuid, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."billing_account"(uuid, text) IS 'What checkout and the portal need to know. For owners.';
+
+REVOKE ALL ON FUNCTION "public"."billing_account"(uuid, text) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/billing_summary
+
+CREATE OR REPLACE FUNCTION public.billing_summary (
+  org_id uuid
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.billing_summary(org_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."billing_summary"(uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."billing_summary"(uuid) IS 'The organization''s plan, subscription status, seats and period.';
+
+REVOKE ALL ON FUNCTION "public"."billing_summary"(uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/caller_permissions
+
+CREATE OR REPLACE FUNCTION public.caller_permissions (
+  public .organizations
+)
+  RETURNS text[]
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.permissions_in($1.id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."caller_permissions"(public.organizations) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."caller_permissions"(public.organizations) IS 'Computed column: organizations?select=name,caller_permissions';
+
+REVOKE ALL ON FUNCTION "public"."caller_permissions"(public.organizations) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/caller_role
+
+CREATE OR REPLACE FUNCTION public.caller_role (
+  public .organizations
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.role_in($1.id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."caller_role"(public.organizations) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."caller_role"(public.organizations) IS 'Computed column: organizations?select=name,caller_role';
+
+REVOKE ALL ON FUNCTION "public"."caller_role"(public.organizations) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/claim_customers_to_invoice
+
+CREATE OR REPLACE FUNCTION public.claim_customers_to_invoice (
+  batch_size integer
+)
+  RETURNS SETOF text
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.claim_customers_to_invoice(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_customers_to_invoice"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_customers_to_invoice"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/claim_customers_to_reconcile
+
+CREATE OR REPLACE FUNCTION public.claim_customers_to_reconcile (
+  batch_size     integer,
+  checked_before timestamp with time zone
+)
+  RETURNS TABLE (
+    customer_id text,
+    overdue     boolean
+  )
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.claim_customers_to_reconcile(batch_size, checked_before)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/claim_invoices
+
+CREATE OR REPLACE FUNCTION public.claim_invoices (
+  batch_size integer,
+  due_by     timestamp with time zone
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.claim_invoices(batch_size, due_by)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_invoices"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_invoices"(integer, timestamp WITH time zone) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/claim_mail
+
+CREATE OR REPLACE FUNCTION public.claim_mail (
+  batch_size integer
+)
+  RETURNS SETOF public.outgoing_mail
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.claim_mail(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_mail"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_mail"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/close_usage_periods
+
+CREATE OR REPLACE FUNCTION public.close_usage_periods (
+  batch_size integer
+)
+  RETURNS TABLE (
+    organization_id uuid,
+    invoiced        boolean,
+    error           text
+  )
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.close_usage_periods(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."close_usage_periods"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."close_usage_periods"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/create_comment
+
+CREATE OR REPLACE FUNCTION public.create_comment (
+  ticket_id       uuid,
+  body            text,
+  idempotency_key text DEFAULT NULL::text
+)
+  RETURNS public.ticket_comments
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := (select organization_id from public.tickets where id = ticket_id for key share);
+begin
+  if org_id is null then
+    perform private.fail(404, 'not_found', 'No such ticket.');
+  end if;
+  return jsonb_populate_record(null::public.ticket_comments, private.insert_once(
+    'public.ticket_comments',
+    jsonb_build_object('organization_id', org_id, 'ticket_id', ticket_id, 'body', body),
+    idempotency_key
+  ));
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_comment"(uuid, text, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_comment"(uuid, text, text) IS 'An insert into ticket_comments that is safe to retry with the same key.';
+
+REVOKE ALL ON FUNCTION "public"."create_comment"(uuid, text, text) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/create_invitation
+
+CREATE OR REPLACE FUNCTION public.create_invitation (
+  org_id     uuid,
+  email      text,
+  role       text    DEFAULT 'member'::text,
+  send_email boolean DEFAULT true
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.create_invitation(org_id, email, role, send_email)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_invitation"(uuid, text, text, boolean) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_invitation"(uuid, text, text, boolean) IS 'Answers with the invitation and, this once, its token.';
+
+REVOKE ALL ON FUNCTION "public"."create_invitation"(uuid, text, text, boolean) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/create_invitations
+
+CREATE OR REPLACE FUNCTION public.create_invitations (
+  org_id     uuid,
+  emails     text[],
+  role       text    DEFAULT 'member'::text,
+  send_email boolean DEFAULT true
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  email text;
+  results jsonb := '[]';
+  refusal text;
+  addresses integer := (select count(*) from unnest(emails) as entry where entry like '%@%');
+begin
+  perform private.require_may_grant(org_id, role);
+  -- A pasted list has names and headings among its addresses. They are reported, but not counted.
+  if addresses > 100 or coalesce(cardinality(emails), 0) not between 1 and 500 then
+    perform private.fail(422, 'validation_failed', format(
+      'Give between 1 and 100 addresses. This has %s, among %s entries.', addresses, coalesce(cardinality(emails), 0)
+    ), 'emails');
+  end if;
+
+  foreach email in array emails loop
+    begin
+      results := results || jsonb_build_object(
+        'email', email, 'status', 'invited', 'invitation', private.create_invitation(org_id, email, role, send_email)
+      );
+    exception when sqlstate 'PT402' or sqlstate 'PT409' or sqlstate 'PT422' or sqlstate 'PT429' then
+      get stacked diagnostics refusal = pg_exception_hint;
+      results := results || jsonb_build_object(
+        'email', email, 'status', case sqlstate when 'PT422' then 'invalid' else refusal end, 'detail', sqlerrm
+      );
+    end;
+  end loop;
+  return results;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) IS 'Invites up to 100 addresses, with a result for each.';
+
+REVOKE ALL ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/create_ticket
+
+CREATE OR REPLACE FUNCTION public.create_ticket (
+  fields          jsonb,
+  idempotency_key text  DEFAULT NULL::text
+)
+  RETURNS public.tickets
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from jsonb_populate_record(null::public.tickets, private.insert_once('public.tickets', fields, idempotency_key))
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_ticket"(jsonb, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_ticket"(jsonb, text) IS 'An insert into tickets that is safe to retry with the same key.';
+
+REVOKE ALL ON FUNCTION "public"."create_ticket"(jsonb, text) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/current_status
+
+CREATE OR REPLACE FUNCTION public.current_status (
+  public .invitations
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select case when $1.status = 'pending' and $1.expires_at <= now() then 'expired' else $1.status end
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."current_status"(public.invitations) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."current_status"(public.invitations) IS 'Computed column: invitations?select=email,current_status';
+
+REVOKE ALL ON FUNCTION "public"."current_status"(public.invitations) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/decline_invitation
+
+CREATE OR REPLACE FUNCTION public.decline_invitation (
+  token         text DEFAULT NULL::text,
+  invitation_id uuid DEFAULT NULL::uuid
+)
+  RETURNS public.received_invitation
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.decline_invitation(token, invitation_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."decline_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."decline_invitation"(text, uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/defer_invoice
+
+CREATE OR REPLACE FUNCTION public.defer_invoice (
+  invoice_id uuid,
+  attempt    integer,
+  error      text,
+  keys_spent boolean
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.defer_invoice(invoice_id, attempt, error, keys_spent)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/export_organization
+
+CREATE OR REPLACE FUNCTION public.export_organization (
+  org_id uuid,
+  after  jsonb DEFAULT NULL::jsonb
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  max_rows constant integer := 2000;
+  max_bytes constant integer := 1024 * 1024;
+  source record;
+  exported record;
+  lines text[] := '{}';
+  bytes integer := 0;
+  next_page jsonb;
+begin
+  perform private.require_permission(org_id, 'organization.export');
+
+  select t.*, regexp_replace(t.relation::text, '^public\.', '') as name,
+    private.column_list(private.primary_key_of(t.relation)) as key,
+    lead(t.position) over (order by t.position) as next_position
+  into source
+  from private.exported_tables t join pg_class c on c.oid = t.relation
+  where t.position >= coalesce((after ->> 'position')::integer, 0)
+  order by t.position limit 1;
+  if not found then
+    perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
+  end if;
+
+  for exported in execute format(
+    'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r))::text as line,
+       (select to_jsonb(k) from (select %2$s) as k) as key
+     from %1$s r where %3$s %4$s order by %2$s limit %5$s',
+    source.relation, source.key, source.row_filter,
+    case when after ? 'key'
+      then format('and (%2$s) > (select %2$s from jsonb_populate_record(null::%1$s, $2))', source.relation, source.key)
+    end,
+    max_rows
+  ) using org_id, after -> 'key', source.name
+  loop
+    lines := array_append(lines, exported.line || E'\n');
+    bytes := bytes + octet_length(exported.line);
+    if cardinality(lines) = max_rows or bytes >= max_bytes then
+      next_page := jsonb_build_object('position', source.position, 'key', exported.key);
+      exit;
+    end if;
+  end loop;
+
+  if next_page is null and source.next_position is not null then
+    next_page := jsonb_build_object('position', source.next_position);
+  end if;
+  return jsonb_build_object(
+    'table', source.name, 'rows', cardinality(lines), 'lines', array_to_string(lines, ''), 'next', next_page
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."export_organization"(uuid, jsonb) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."export_organization"(uuid, jsonb) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/finish_job_run
+
+CREATE OR REPLACE FUNCTION public.finish_job_run (
+  run_id  bigint,
+  outcome text,
+  summary jsonb,
+  more    boolean
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  finished_job text;
+begin
+  update private.job_runs
+  set finished_at = now(), outcome = finish_job_run.outcome, summary = finish_job_run.summary
+  where id = run_id
+  returning job into finished_job;
+  -- A backlog drains call after call, without waiting for the schedule.
+  if more then
+    perform private.dispatch_job(finished_job);
+  end if;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."finish_job_run"(bigint, text, jsonb, boolean) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."finish_job_run"(bigint, text, jsonb, boolean) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/finish_stripe_sync
+
+CREATE OR REPLACE FUNCTION public.finish_stripe_sync (
+  customer_id   text,
+  org_id        uuid,
+  ticket        bigint,
+  subscriptions jsonb,
+  invoices      jsonb,
+  event_id      text   DEFAULT NULL::text,
+  event_type    text   DEFAULT NULL::text
+)
+  RETURNS text
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.finish_stripe_sync(customer_id, org_id, ticket, subscriptions, invoices, event_id, event_type)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."finish_stripe_sync"(text, uuid, bigint, jsonb, jsonb, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."finish_stripe_sync"(text, uuid, bigint, jsonb, jsonb, text, text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/invite_member
+
+CREATE OR REPLACE FUNCTION public.invite_member (
+  org_id      uuid,
+  new_user_id uuid,
+  new_role    text DEFAULT 'member'::text
+)
+  RETURNS public.organization_members
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  membership public.organization_members;
+begin
+  -- Updating first spares an existing member the insert triggers, such as the seat limit.
+  update public.organization_members set role = new_role
+  where organization_id = org_id and user_id = new_user_id
+  returning * into membership;
+  if not found then
+    insert into public.organization_members (organization_id, user_id, role) values (org_id, new_user_id, new_role)
+    on conflict (organization_id, user_id) do update set role = excluded.role
+    returning * into membership;
+  end if;
+  return membership;
+exception when foreign_key_violation or not_null_violation then
+  perform private.fail(422, 'invalid_reference', 'No such user.', 'new_user_id');
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."invite_member"(uuid, uuid, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."invite_member"(uuid, uuid, text) IS 'Adds an existing user to the organization, or changes their role.';
+
+REVOKE ALL ON FUNCTION "public"."invite_member"(uuid, uuid, text) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/is_org_member
+
+CREATE OR REPLACE FUNCTION public.is_org_member (
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select public.org_role(org_id) is not null
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."is_org_member"(uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."is_org_member"(uuid) IS 'Whether the caller belongs to the organization. Too slow for policies.';
+
+REVOKE ALL ON FUNCTION "public"."is_org_member"(uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/move_stripe_scan
+
+CREATE OR REPLACE FUNCTION public.move_stripe_scan (
+  after_id text DEFAULT NULL::text
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  update private.stripe_customer_scan set starting_after = after_id where only_row
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."move_stripe_scan"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."move_stripe_scan"(text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/my_invitations
+
+CREATE OR REPLACE FUNCTION public.my_invitations()
+  RETURNS SETOF public.received_invitation
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select * from private.my_invitations()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."my_invitations"() TO "authenticated";
+
+COMMENT ON FUNCTION "public"."my_invitations"() IS 'The pending invitations for the caller''s confirmed address.';
+
+REVOKE ALL ON FUNCTION "public"."my_invitations"() FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/operator_overview
+
+CREATE OR REPLACE FUNCTION public.operator_overview (
+  after_id uuid    DEFAULT NULL::uuid,
+  max_rows integer DEFAULT 100
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.operator_overview(after_id, max_rows)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."operator_overview"(uuid, integer) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."operator_overview"(uuid, integer) IS 'For users listed in private.operators. Each call is logged.';
+
+REVOKE ALL ON FUNCTION "public"."operator_overview"(uuid, integer) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/org_role
+
+CREATE OR REPLACE FUNCTION public.org_role (
+  org_id uuid
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select role from public.organization_members where organization_id = org_id and user_id = (select auth.uid())
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."org_role"(uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."org_role"(uuid) IS 'The caller''s role in the organization, or null.';
+
+REVOKE ALL ON FUNCTION "public"."org_role"(uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/preview_invitation
+
+CREATE OR REPLACE FUNCTION public.preview_invitation (
+  token         text DEFAULT NULL::text,
+  invitation_id uuid DEFAULT NULL::uuid
+)
+  RETURNS public.received_invitation
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select * from private.preview_invitation(token, invitation_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."preview_invitation"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."preview_invitation"(text, uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/prune
+
+CREATE OR REPLACE FUNCTION public.prune (
+  batch_size integer
+)
+  RETURNS TABLE (
+    relation text,
+    deleted  integer
+  )
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.prune(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."prune"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."prune"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/resend_invitation
+
+CREATE OR REPLACE FUNCTION public.resend_invitation (
+  invitation_id uuid,
+  send_email    boolean DEFAULT true
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.resend_invitation(invitation_id, send_email)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."resend_invitation"(uuid, boolean) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."resend_invitation"(uuid, boolean) IS 'Renews a pending or expired invitation. Its old token stops working.';
+
+REVOKE ALL ON FUNCTION "public"."resend_invitation"(uuid, boolean) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/revoke_invitation
+
+CREATE OR REPLACE FUNCTION public.revoke_invitation (
+  invitation_id uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.revoke_invitation(invitation_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."revoke_invitation"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."revoke_invitation"(uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/search_tickets
+
+CREATE OR REPLACE FUNCTION public.search_tickets (
+  org_id            uuid,
+  q                 text,
+  project_id        uuid                     DEFAULT NULL::uuid,
+  status            text                     DEFAULT NULL::text,
+  priority          text                     DEFAULT NULL::text,
+  assignee_id       uuid                     DEFAULT NULL::uuid,
+  label             text                     DEFAULT NULL::text,
+  before_created_at timestamp with time zone DEFAULT NULL::timestamp WITH time zone,
+  before_id         uuid                     DEFAULT NULL::uuid,
+  max_rows          integer                  DEFAULT 50
+)
+  RETURNS SETOF public.tickets
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  ids uuid[] := private.matching_tickets(
+    org_id, q, project_id, status, priority, assignee_id, label, before_created_at, before_id, max_rows
+  );
+begin
+  -- One lookup for each id. Given them all at once, the planner may prefer to go through the caller's organizations.
+  return query
+  select ticket.* from unnest(ids) with ordinality as match (id, position),
+    lateral (select * from public.tickets t where t.id = match.id offset 0) as ticket
+  order by match.position;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."search_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."search_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp with time zone, uuid, integer) IS 'Tickets in which every word of q begins a word of the title or body, whatever the case and accents. Newest first.';
+
+REVOKE ALL ON FUNCTION "public"."search_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/settle_invoice
+
+CREATE OR REPLACE FUNCTION public.settle_invoice (
+  invoice_id uuid,
+  state      jsonb
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.settle_invoice(invoice_id, state)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."settle_invoice"(uuid, jsonb) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."settle_invoice"(uuid, jsonb) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/settle_mail
+
+CREATE OR REPLACE FUNCTION public.settle_mail (
+  mail_id uuid,
+  attempt integer,
+  outcome text,
+  reason  text    DEFAULT NULL::text,
+  error   text    DEFAULT NULL::text
+)
+  RETURNS text
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.settle_mail(mail_id, attempt, outcome, reason, error)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."settle_mail"(uuid, integer, text, text, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."settle_mail"(uuid, integer, text, text, text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/start_job_run
+
+CREATE OR REPLACE FUNCTION public.start_job_run (
+  job text
+)
+  RETURNS bigint
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  insert into private.job_runs (job) values (job) returning id
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."start_job_run"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."start_job_run"(text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/stripe_scan_position
+
+CREATE OR REPLACE FUNCTION public.stripe_scan_position()
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select starting_after from private.stripe_customer_scan
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."stripe_scan_position"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."stripe_scan_position"() FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/transfer_organization
+
+CREATE OR REPLACE FUNCTION public.transfer_organization (
+  org_id       uuid,
+  new_owner_id uuid
+)
+  RETURNS public.organization_members
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  membership public.organization_members;
+begin
+  -- Both rows first and in one order, so that crossing transfers queue instead of deadlocking.
+  perform from public.organization_members
+  where organization_id = org_id and user_id in (auth.uid(), new_owner_id)
+  order by user_id for no key update;
+  perform private.require_permission(org_id, 'organization.transfer');
+
+  update public.organization_members set role = 'owner'
+  where organization_id = org_id and user_id = new_owner_id and user_id <> auth.uid()
+  returning * into membership;
+  if not found then
+    perform private.fail(422, 'invalid_reference', 'The new owner must be another member of the organization.', 'user_id');
+  end if;
+  update public.organization_members set role = 'admin' where organization_id = org_id and user_id = auth.uid();
+  return membership;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."transfer_organization"(uuid, uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."transfer_organization"(uuid, uuid) IS 'Makes a member the owner and the caller an admin.';
+
+REVOKE ALL ON FUNCTION "public"."transfer_organization"(uuid, uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/unlinked_customers
+
+CREATE OR REPLACE FUNCTION public.unlinked_customers (
+  customers jsonb
+)
+  RETURNS SETOF text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.unlinked_customers(customers)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."unlinked_customers"(jsonb) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."unlinked_customers"(jsonb) FROM PUBLIC, "anon", "authenticated";
+
+-- public/schema
+
+COMMENT ON SCHEMA "public" IS 'standard public schema';
+
+REVOKE ALL ON SCHEMA "public" FROM PUBLIC;
+
+GRANT USAGE ON SCHEMA "public" TO PUBLIC;
+
+GRANT USAGE ON SCHEMA "public" TO "anon";
+
+GRANT USAGE ON SCHEMA "public" TO "authenticated";
+
+GRANT CREATE, USAGE ON SCHEMA "public" TO "pg_database_owner";
+
+GRANT USAGE ON SCHEMA "public" TO "service_role";
+
+-- public/tables/audit_log
+
+CREATE TABLE "public"."audit_log" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "actor_id"        uuid,
+  "action"          text                     NOT NULL,
+  "target_id"       uuid,
+  "changes"         jsonb                    NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "audit_log_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "audit_log_pkey" PRIMARY KEY (id),
+  CONSTRAINT "audit_log_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+ALTER TABLE "public"."audit_log"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."audit_log"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX audit_log_address ON public.audit_log USING btree (((changes #>> '{after,email}'::text[])))
+  WHERE ((changes #>> '{after,email}'::text[]) IS NOT NULL);
+
+CREATE INDEX audit_log_answers ON public.audit_log USING btree (actor_id)
+  WHERE (action = ANY (ARRAY['invitation.accepted'::text, 'invitation.declined'::text]));
+
+CREATE INDEX audit_log_organization_id_created_at_id_idx ON public.audit_log USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE INDEX audit_log_organization_id_target_id_idx ON public.audit_log USING btree (organization_id, target_id);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.audit_log
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE POLICY "permitted members select" ON "public"."audit_log"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('audit_log.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."audit_log"."actor_id" IS 'Null when no user acted. No foreign key: the entry still tells actors apart after their users are deleted.';
+
+COMMENT ON COLUMN "public"."audit_log"."changes" IS '{before, after}: the fields that changed, or null on a side with no row.';
+
+GRANT SELECT ON TABLE "public"."audit_log" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."audit_log" TO "service_role";
+
+-- public/tables/invitations
+
+CREATE TABLE "public"."invitations" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "email"           text                     NOT NULL,
+  "role"            text                     NOT NULL DEFAULT 'member'::text,
+  "status"          text                     NOT NULL DEFAULT 'pending'::text,
+  "expires_at"      timestamp with time zone NOT NULL DEFAULT (now() + '7 days'::interval),
+  "delivery_status" text                     NOT NULL DEFAULT 'not_requested'::text,
+  "delivery_error"  text,
+  "invited_by"      uuid,
+  "answered_by"     uuid,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "invitations_delivery_status_check"
+    CHECK ((delivery_status = ANY (ARRAY['not_requested'::text, 'queued'::text, 'retrying'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
+  CONSTRAINT "invitations_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "invitations_pkey" PRIMARY KEY (id),
+  CONSTRAINT "invitations_role_fkey" FOREIGN KEY (ROLE) REFERENCES private.roles(name) ON DELETE CASCADE,
+  CONSTRAINT "invitations_status_check" CHECK ((status = ANY (ARRAY['pending'::text, 'accepted'::text, 'declined'::text, 'revoked'::text, 'expired'::text]))),
+  CONSTRAINT "invitations_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "invitations_answered_by_fkey" FOREIGN KEY (answered_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "invitations_invited_by_fkey" FOREIGN KEY (invited_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "invitations_email_check" CHECK (private.is_email(email))
+);
+
+ALTER TABLE "public"."invitations"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."invitations"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX invitations_answered_by_idx ON public.invitations USING btree (answered_by);
+
+CREATE INDEX invitations_email_idx ON public.invitations USING btree (email);
+
+CREATE INDEX invitations_expires_at_idx ON public.invitations USING btree (expires_at);
+
+CREATE INDEX invitations_invited_by_idx ON public.invitations USING btree (invited_by);
+
+CREATE UNIQUE INDEX invitations_one_pending ON public.invitations USING btree (organization_id, email)
+  WHERE (status = 'pending'::text);
+
+CREATE INDEX invitations_organization_id_created_at_id_idx ON public.invitations USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE INDEX invitations_role_idx ON public.invitations USING btree (ROLE);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.invitations
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _200_cancel_mail
+  BEFORE UPDATE OF status ON public.invitations
+  FOR EACH ROW
+  WHEN ((new.status <> 'pending'::text))
+  EXECUTE FUNCTION private.cancel_mail_of_closed_invitation();
+
+CREATE TRIGGER _400_seat
+  AFTER INSERT OR UPDATE OF status, expires_at ON public.invitations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.seat_invitation();
+
+CREATE TRIGGER _500_audit
+  AFTER INSERT OR UPDATE OF status ON public.invitations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_invitation();
+
+CREATE POLICY "permitted members select" ON "public"."invitations"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('invitations.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."invitations"."status" IS 'Can still read "pending" after expires_at; current_status never does.';
+
+COMMENT ON TABLE "public"."invitations" IS 'Written through create_invitation and its siblings.';
+
+GRANT SELECT ON TABLE "public"."invitations" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."invitations" TO "service_role";
+
+-- public/tables/invoice_lines
+
+CREATE TABLE "public"."invoice_lines" (
+  "id"              uuid    NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid    NOT NULL,
+  "invoice_id"      uuid    NOT NULL,
+  "description"     text    NOT NULL,
+  "seat_days"       integer NOT NULL,
+  "seat_price"      integer NOT NULL,
+  "period_days"     integer NOT NULL,
+  "amount"          bigint  NOT NULL,
+  CONSTRAINT "invoice_lines_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "invoice_lines_pkey" PRIMARY KEY (id),
+  CONSTRAINT "invoice_lines_organization_id_invoice_id_fkey" FOREIGN KEY (organization_id, invoice_id) REFERENCES public.invoices(organization_id, id) ON DELETE CASCADE,
+  CONSTRAINT "invoice_lines_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+ALTER TABLE "public"."invoice_lines"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."invoice_lines"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX invoice_lines_organization_id_invoice_id_idx ON public.invoice_lines USING btree (organization_id, invoice_id);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.invoice_lines
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _120_keep_as_issued
+  BEFORE DELETE OR UPDATE ON public.invoice_lines
+  FOR EACH ROW
+  EXECUTE FUNCTION private.keep_as_issued();
+
+CREATE POLICY "permitted members select" ON "public"."invoice_lines"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('invoices.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."invoice_lines"."amount" IS 'seat_days × seat_price ÷ period_days. Only the invoice''s total is rounded half up.';
+
+GRANT SELECT ON TABLE "public"."invoice_lines" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."invoice_lines" TO "service_role";
+
+-- public/tables/invoices
+
+CREATE TABLE "public"."invoices" (
+  "id"                 uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id"    uuid                     NOT NULL,
+  "subscription_id"    uuid                     NOT NULL,
+  "number"             integer                  NOT NULL,
+  "period_start"       date                     NOT NULL,
+  "period_end"         date                     NOT NULL,
+  "currency"           text                     NOT NULL,
+  "total"              bigint                   NOT NULL,
+  "status"             text                     NOT NULL DEFAULT 'pending'::text,
+  "stripe_invoice_id"  text,
+  "hosted_invoice_url" text,
+  "paid_at"            timestamp with time zone,
+  "created_at"         timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "invoices_check" CHECK ((period_end > period_start)),
+  CONSTRAINT "invoices_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "invoices_organization_id_number_key" UNIQUE (organization_id, number),
+  CONSTRAINT "invoices_organization_id_period_start_period_end_key" UNIQUE (organization_id, period_start, period_end),
+  CONSTRAINT "invoices_pkey" PRIMARY KEY (id),
+  CONSTRAINT "invoices_status_check" CHECK ((status = ANY (ARRAY['pending'::text, 'open'::text, 'failed'::text, 'paid'::text, 'void'::text, 'uncollectible'::text]))),
+  CONSTRAINT "invoices_stripe_invoice_id_key" UNIQUE (stripe_invoice_id),
+  CONSTRAINT "invoices_total_check" CHECK ((total > 0)),
+  CONSTRAINT "invoices_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "invoices_organization_id_subscription_id_fkey" FOREIGN KEY (organization_id, subscription_id) REFERENCES public.subscriptions(organization_id, id) ON DELETE CASCADE
+);
+
+ALTER TABLE "public"."invoices"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."invoices"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX invoices_organization_id_created_at_id_idx ON public.invoices USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE INDEX invoices_organization_id_subscription_id_idx ON public.invoices USING btree (organization_id, subscription_id);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.invoices
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _120_keep_as_issued
+  BEFORE DELETE OR UPDATE ON public.invoices
+  FOR EACH ROW
+  EXECUTE FUNCTION private.keep_as_issued('status', 'stripe_invoice_id', 'hosted_invoice_url', 'paid_at');
+
+CREATE TRIGGER _600_keep_outbox
+  AFTER INSERT OR UPDATE OF status ON public.invoices
+  FOR EACH ROW
+  EXECUTE FUNCTION private.keep_invoice_outbox();
+
+CREATE POLICY "permitted members select" ON "public"."invoices"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('invoices.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."invoices"."period_end" IS 'The first UTC day after the period.';
+
+COMMENT ON COLUMN "public"."invoices"."status" IS '"pending" until Stripe has finalized it; "failed" is open after a failed payment.';
+
+COMMENT ON TABLE "public"."invoices" IS 'Extra seats, in arrears. The base fee''s invoices are Stripe''s alone.';
+
+GRANT SELECT ON TABLE "public"."invoices" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."invoices" TO "service_role";
+
+-- public/tables/organization_members
+
+CREATE TABLE "public"."organization_members" (
+  "organization_id" uuid                     NOT NULL,
+  "user_id"         uuid                     NOT NULL,
+  "role"            text                     NOT NULL DEFAULT 'member'::text,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "organization_members_pkey" PRIMARY KEY (organization_id, user_id),
+  CONSTRAINT "organization_members_role_fkey" FOREIGN KEY (ROLE) REFERENCES private.roles(name) ON DELETE RESTRICT,
+  CONSTRAINT "organization_members_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "organization_members_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+ALTER TABLE "public"."organization_members"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."organization_members"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX organization_members_organization_id_created_at_user_id_idx ON public.organization_members USING btree (organization_id, created_at DESC, user_id DESC);
+
+CREATE INDEX organization_members_role_organization_id_idx ON public.organization_members USING btree (ROLE, organization_id);
+
+CREATE INDEX organization_members_user_id_organization_id_role_idx ON public.organization_members USING btree (user_id, organization_id) INCLUDE (ROLE);
+
+CREATE TRIGGER _100_authorize
+  BEFORE INSERT OR DELETE OR UPDATE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_member_write();
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.organization_members
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _110_keep_user
+  BEFORE UPDATE ON public.organization_members
+  FOR EACH ROW
+  WHEN ((new.user_id IS DISTINCT FROM old.user_id))
+  EXECUTE FUNCTION private.refuse_key_change('user_id');
+
+CREATE TRIGGER _200_lock_organization
+  BEFORE INSERT OR DELETE OR UPDATE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.lock_row_organization();
+
+CREATE TRIGGER _210_authorize_again
+  BEFORE INSERT OR DELETE OR UPDATE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_member_write();
+
+CREATE TRIGGER _300_close_overtaken_invitation
+  AFTER INSERT ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.close_overtaken_invitation();
+
+CREATE TRIGGER _400_keep_an_owner
+  AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  WHEN ((old.role = 'owner'::text))
+  EXECUTE FUNCTION private.keep_an_owner();
+
+CREATE TRIGGER _400_seat
+  AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS added
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.seat_members();
+
+CREATE TRIGGER _500_audit_delete
+  AFTER DELETE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('member.removed', 'user_id');
+
+CREATE TRIGGER _500_audit_insert
+  AFTER INSERT ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('member.added', 'user_id');
+
+CREATE TRIGGER _500_audit_update
+  AFTER UPDATE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('member.role_changed', 'user_id');
+
+CREATE TRIGGER _500_record_seats_freed
+  AFTER DELETE ON public.organization_members REFERENCING OLD TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.record_seat_changes();
+
+CREATE TRIGGER _500_record_seats_taken
+  AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.record_seat_changes();
+
+CREATE TRIGGER _600_revoke_unbacked_invitations
+  AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.revoke_unbacked_invitations();
+
+CREATE POLICY "admins add members" ON "public"."organization_members"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('members.add'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "admins change roles" ON "public"."organization_members"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('members.manage'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "members reach the role check on delete" ON "public"."organization_members"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "members see each other" ON "public"."organization_members"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON TABLE "public"."organization_members" IS 'Membership is read on every request; no token carries it.';
+
+GRANT INSERT ("organization_id") ON TABLE "public"."organization_members" TO "authenticated";
+
+GRANT INSERT ("role"), UPDATE ("role") ON TABLE "public"."organization_members" TO "authenticated";
+
+GRANT INSERT ("user_id") ON TABLE "public"."organization_members" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."organization_members" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."organization_members" TO "service_role";
+
+-- public/tables/organizations
+
+CREATE TABLE "public"."organizations" (
+  "id"         uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "name"       text                     NOT NULL,
+  "created_at" timestamp with time zone NOT NULL DEFAULT statement_timestamp(),
+  CONSTRAINT "organizations_pkey" PRIMARY KEY (id),
+  "created_by" uuid                     DEFAULT auth.uid(),
+  CONSTRAINT "organizations_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "organizations_name_check" CHECK (private.is_name(name))
+);
+
+ALTER TABLE "public"."organizations"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."organizations"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_organization_delete();
+
+CREATE TRIGGER _110_keep_id
+  BEFORE UPDATE ON public.organizations
+  FOR EACH ROW
+  WHEN ((new.id IS DISTINCT FROM old.id))
+  EXECUTE FUNCTION private.refuse_key_change('id');
+
+CREATE TRIGGER _200_require_settled_billing
+  BEFORE DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.require_settled_billing();
+
+CREATE TRIGGER _500_audit_insert
+  AFTER INSERT ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('organization.created', 'id');
+
+CREATE TRIGGER _500_audit_update
+  AFTER UPDATE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('organization.updated', 'id');
+
+CREATE TRIGGER _600_record_deletion
+  AFTER DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.record_organization_deletion();
+
+CREATE POLICY "admins rename their organization" ON "public"."organizations"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.update'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "members reach the owner check on delete" ON "public"."organizations"
+  FOR DELETE
+  TO "authenticated"
+  USING ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX organizations_created_by_idx ON public.organizations USING btree (created_by);
+
+CREATE TRIGGER _200_limit_per_user
+  BEFORE INSERT ON public.organizations
+  FOR EACH ROW
+  WHEN ((new.created_by = auth.uid()))
+  EXECUTE FUNCTION private.limit_organizations();
+
+CREATE TRIGGER _600_add_first_owner
+  AFTER INSERT ON public.organizations
+  FOR EACH ROW
+  WHEN ((new.created_by IS NOT NULL))
+  EXECUTE FUNCTION private.add_first_owner();
+
+CREATE POLICY "members see their organization" ON "public"."organizations"
+  FOR SELECT
+  TO "authenticated"
+  USING
+    (((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND (created_at =
+    statement_timestamp()))));
+
+CREATE POLICY "users create organizations in their own name" ON "public"."organizations"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK ((created_by = ( SELECT auth.uid() AS uid)));
+
+COMMENT ON TABLE "public"."organizations" IS 'The tenants. Inserting one makes the caller its owner.';
+
+GRANT INSERT ("name"), UPDATE ("name") ON TABLE "public"."organizations" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."organizations" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."organizations" TO "service_role";
+
+GRANT INSERT ("created_by") ON TABLE "public"."organizations" TO "authenticated";
+
+-- public/tables/plans
+
+CREATE TABLE "public"."plans" (
+  "id"                text    NOT NULL,
+  "name"              text    NOT NULL,
+  "currency"          text    NOT NULL DEFAULT 'usd'::text,
+  "monthly_price"     integer NOT NULL,
+  "included_seats"    integer NOT NULL,
+  "seat_limit"        integer,
+  "extra_seat_price"  integer NOT NULL DEFAULT 0,
+  "stripe_lookup_key" text,
+  CONSTRAINT "plans_currency_check" CHECK ((currency ~ '^[a-z]{3}$'::text)),
+  CONSTRAINT "plans_extra_seat_price_check" CHECK ((extra_seat_price >= 0)),
+  CONSTRAINT "plans_id_check" CHECK ((id ~ '^[a-z0-9_-]{1,64}$'::text)),
+  CONSTRAINT "plans_included_seats_check" CHECK ((included_seats >= 0)),
+  CONSTRAINT "plans_monthly_price_check" CHECK ((monthly_price >= 0)),
+  CONSTRAINT "plans_pkey" PRIMARY KEY (id),
+  CONSTRAINT "plans_seat_limit_check" CHECK ((seat_limit > 0)),
+  CONSTRAINT "plans_stripe_lookup_key_key" UNIQUE (stripe_lookup_key),
+  CONSTRAINT "plans_name_check" CHECK (private.is_name(name))
+);
+
+ALTER TABLE "public"."plans"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."plans"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE TRIGGER _600_keep_former_terms
+  AFTER UPDATE ON public.plans
+  FOR EACH ROW
+  WHEN (((new.included_seats <> old.included_seats) OR (new.extra_seat_price <> old.extra_seat_price)))
+  EXECUTE FUNCTION private.keep_former_terms();
+
+CREATE POLICY "users see every plan" ON "public"."plans"
+  FOR SELECT
+  TO "authenticated"
+  USING (true);
+
+COMMENT ON COLUMN "public"."plans"."extra_seat_price" IS 'For each member beyond included_seats and month, billed by the day.';
+
+COMMENT ON COLUMN "public"."plans"."seat_limit" IS 'The most members plus pending invitations, or null for no cap.';
+
+COMMENT ON COLUMN "public"."plans"."stripe_lookup_key" IS 'Null for a plan that checkout does not sell.';
+
+COMMENT ON TABLE "public"."plans" IS 'Prices are in minor units. After a change, run `deno task stripe-setup`.';
+
+GRANT SELECT ON TABLE "public"."plans" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."plans" TO "service_role";
+
+-- public/tables/profiles
+
+CREATE TABLE "public"."profiles" (
+  "id"           uuid                     NOT NULL,
+  "display_name" text,
+  "email"        text,
+  "created_at"   timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "profiles_id_fkey" FOREIGN KEY (id) REFERENCES auth.users(id) ON DELETE CASCADE,
+  CONSTRAINT "profiles_pkey" PRIMARY KEY (id),
+  CONSTRAINT "profiles_display_name_check" CHECK (private.is_name(display_name))
+);
+
+ALTER TABLE "public"."profiles"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."profiles"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX profiles_email_idx ON public.profiles USING btree (email);
+
+CREATE POLICY "users edit their own profile" ON "public"."profiles"
+  FOR UPDATE
+  TO "authenticated"
+  USING (((id = ( SELECT auth.uid() AS uid)) OR (EXISTS ( SELECT
+   FROM public.organization_members m
+  WHERE (m.user_id = profiles.id)))))
+  WITH CHECK ((id = ( SELECT auth.uid() AS uid)));
+
+CREATE POLICY "users see themselves and their fellow members" ON "public"."profiles"
+  FOR SELECT
+  TO "authenticated"
+  USING (((id = ( SELECT auth.uid() AS uid)) OR (EXISTS ( SELECT
+   FROM public.organization_members m
+  WHERE (m.user_id = profiles.id)))));
+
+COMMENT ON COLUMN "public"."profiles"."email" IS 'Follows auth.users. Not proof that the user owns the address.';
+
+COMMENT ON TABLE "public"."profiles" IS 'One row per auth user, seen by that user and by their fellow members.';
+
+GRANT UPDATE ("display_name") ON TABLE "public"."profiles" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."profiles" TO "authenticated";
+
+GRANT UPDATE ("display_name") ON TABLE "public"."profiles" TO "service_role";
+
+GRANT SELECT ON TABLE "public"."profiles" TO "service_role";
+
+-- public/tables/projects
+
+CREATE TABLE "public"."projects" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "name"            text                     NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "projects_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "projects_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "projects_pkey" PRIMARY KEY (id),
+  "created_by"      uuid                     DEFAULT auth.uid(),
+  CONSTRAINT "projects_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "projects_name_check" CHECK (private.is_name(name))
+);
+
+ALTER TABLE "public"."projects"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."projects"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX projects_organization_id_created_at_id_idx ON public.projects USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('projects.delete');
+
+CREATE TRIGGER _100_authorize_insert
+  BEFORE INSERT ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('projects.write');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.projects
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _200_lock_organization
+  BEFORE DELETE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.lock_row_organization();
+
+CREATE TRIGGER _500_audit_delete
+  AFTER DELETE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('project.deleted', 'id');
+
+CREATE POLICY "permitted members delete" ON "public"."projects"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('projects.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."projects"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('projects.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members update" ON "public"."projects"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('projects.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('projects.write'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX projects_created_by_idx ON public.projects USING btree (created_by);
+
+CREATE POLICY "permitted members insert" ON "public"."projects"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK (((organization_id = ANY (( SELECT private.organizations_with('projects.write'::text) AS organizations_with)::uuid[])) AND (created_by = ( SELECT auth.uid() AS uid))));
+
+COMMENT ON TABLE "public"."projects" IS 'Deleting a project keeps its tickets, without a project.';
+
+GRANT INSERT ("name"), UPDATE ("name") ON TABLE "public"."projects" TO "authenticated";
+
+GRANT INSERT ("organization_id") ON TABLE "public"."projects" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."projects" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."projects" TO "service_role";
+
+GRANT INSERT ("created_by") ON TABLE "public"."projects" TO "authenticated";
+
+-- public/tables/subscriptions
+
+CREATE TABLE "public"."subscriptions" (
+  "id"                     uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id"        uuid                     NOT NULL,
+  "plan_id"                text                     NOT NULL,
+  "status"                 text                     NOT NULL,
+  "started_at"             timestamp with time zone NOT NULL DEFAULT now(),
+  "ended_at"               timestamp with time zone,
+  "trial_start"            timestamp with time zone,
+  "trial_end"              timestamp with time zone,
+  "current_period_start"   timestamp with time zone,
+  "current_period_end"     timestamp with time zone,
+  "cancel_at"              timestamp with time zone,
+  "stripe_customer_id"     text,
+  "stripe_subscription_id" text,
+  "created_at"             timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "both_stripe_ids_or_neither" CHECK (((stripe_customer_id IS NULL) = (stripe_subscription_id IS NULL))),
+  CONSTRAINT "subscriptions_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "subscriptions_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "subscriptions_organization_id_stripe_customer_id_fkey" FOREIGN KEY (organization_id, stripe_customer_id) REFERENCES private.stripe_customers(organization_id, id)
+    ON DELETE CASCADE,
+  CONSTRAINT "subscriptions_pkey" PRIMARY KEY (id),
+  CONSTRAINT "subscriptions_plan_id_fkey" FOREIGN KEY (plan_id) REFERENCES public.plans(id) ON DELETE RESTRICT,
+  CONSTRAINT "subscriptions_stripe_subscription_id_key" UNIQUE (stripe_subscription_id)
+);
+
+ALTER TABLE "public"."subscriptions"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."subscriptions"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX subscriptions_organization_id_stripe_customer_id_idx ON public.subscriptions USING btree (organization_id, stripe_customer_id);
+
+CREATE INDEX subscriptions_plan_id_idx ON public.subscriptions USING btree (plan_id);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.subscriptions
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _600_follow_status
+  AFTER UPDATE ON public.subscriptions
+  FOR EACH ROW
+  WHEN ((((new.status IS DISTINCT FROM old.status) OR (new.ended_at IS DISTINCT FROM old.ended_at)) OR (new.trial_start IS DISTINCT FROM old.trial_start)))
+  EXECUTE FUNCTION private.follow_subscription();
+
+CREATE TRIGGER _600_keep_former_terms
+  AFTER UPDATE ON public.subscriptions
+  FOR EACH ROW
+  WHEN ((new.plan_id <> old.plan_id))
+  EXECUTE FUNCTION private.keep_former_terms();
+
+CREATE TRIGGER _600_start_meter
+  AFTER INSERT ON public.subscriptions
+  FOR EACH ROW
+  WHEN ((new.stripe_subscription_id IS NOT NULL))
+  EXECUTE FUNCTION private.follow_subscription();
+
+CREATE POLICY "permitted members select" ON "public"."subscriptions"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."subscriptions"."status" IS 'As Stripe names it. Stripe adds statuses, so any text is kept.';
+
+COMMENT ON TABLE "public"."subscriptions" IS 'One row for each Stripe subscription, ended ones too. A row without Stripe ids gives its plan free of charge.';
+
+GRANT SELECT ON TABLE "public"."subscriptions" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."subscriptions" TO "service_role";
+
+-- public/tables/ticket_comments
+
+CREATE TABLE "public"."ticket_comments" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "ticket_id"       uuid                     NOT NULL,
+  "body"            text                     NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "edited_at"       timestamp with time zone,
+  CONSTRAINT "ticket_comments_body_check" CHECK (((char_length(body) <= 65536) AND (body ~ '\S'::text))),
+  CONSTRAINT "ticket_comments_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "ticket_comments_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "ticket_comments_pkey" PRIMARY KEY (id),
+  CONSTRAINT "ticket_comments_organization_id_ticket_id_fkey" FOREIGN KEY (organization_id, ticket_id) REFERENCES public.tickets(organization_id, id) ON DELETE CASCADE,
+  "created_by"      uuid                     DEFAULT auth.uid(),
+  CONSTRAINT "ticket_comments_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL
+);
+
+ALTER TABLE "public"."ticket_comments"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."ticket_comments"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX ticket_comments_organization_id_ticket_id_created_at_id_idx ON public.ticket_comments USING btree (organization_id, ticket_id, created_at, id);
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.ticket_comments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('comments.delete', 'comments.write');
+
+CREATE TRIGGER _100_authorize_insert
+  BEFORE INSERT ON public.ticket_comments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('comments.write');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.ticket_comments
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _200_stamp
+  BEFORE INSERT OR UPDATE OF body ON public.ticket_comments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.stamp_comment();
+
+CREATE POLICY "permitted members delete" ON "public"."ticket_comments"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."ticket_comments"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX ticket_comments_created_by_idx ON public.ticket_comments USING btree (created_by);
+
+CREATE POLICY "permitted members insert" ON "public"."ticket_comments"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK (((organization_id = ANY (( SELECT private.organizations_with('comments.write'::text) AS organizations_with)::uuid[])) AND (created_by = ( SELECT auth.uid() AS uid))));
+
+CREATE POLICY "permitted members update" ON "public"."ticket_comments"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK (((organization_id = ANY (( SELECT private.organizations_with('comments.write'::text) AS organizations_with)::uuid[])) AND (created_by = ( SELECT auth.uid() AS uid))));
+
+GRANT INSERT ("body"), UPDATE ("body") ON TABLE "public"."ticket_comments" TO "authenticated";
+
+GRANT INSERT ("organization_id") ON TABLE "public"."ticket_comments" TO "authenticated";
+
+GRANT INSERT ("ticket_id") ON TABLE "public"."ticket_comments" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."ticket_comments" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."ticket_comments" TO "service_role";
+
+GRANT INSERT ("created_by") ON TABLE "public"."ticket_comments" TO "authenticated";
+
+-- public/tables/ticket_history
+
+CREATE TABLE "public"."ticket_history" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "ticket_id"       uuid                     NOT NULL,
+  "version"         integer                  NOT NULL,
+  "actor_id"        uuid,
+  "changes"         jsonb                    NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "ticket_history_actor_id_fkey" FOREIGN KEY (actor_id) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "ticket_history_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "ticket_history_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "ticket_history_pkey" PRIMARY KEY (id),
+  CONSTRAINT "ticket_history_organization_id_ticket_id_fkey" FOREIGN KEY (organization_id, ticket_id) REFERENCES public.tickets(organization_id, id) ON DELETE CASCADE
+);
+
+ALTER TABLE "public"."ticket_history"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."ticket_history"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX ticket_history_actor_id_idx ON public.ticket_history USING btree (actor_id);
+
+CREATE INDEX ticket_history_organization_id_ticket_id_created_at_id_idx ON public.ticket_history USING btree (organization_id, ticket_id, created_at, id);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.ticket_history
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE POLICY "permitted members select" ON "public"."ticket_history"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON TABLE "public"."ticket_history" IS 'One row per change of a ticket, written by a trigger.';
+
+GRANT SELECT ON TABLE "public"."ticket_history" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."ticket_history" TO "service_role";
+
+-- public/tables/tickets
+
+CREATE TABLE "public"."tickets" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "project_id"      uuid,
+  "number"          integer                  NOT NULL DEFAULT 0,
+  "title"           text                     NOT NULL,
+  "body"            text                     NOT NULL DEFAULT ''::text,
+  "status"          text                     NOT NULL DEFAULT 'open'::text,
+  "priority"        text                     NOT NULL DEFAULT 'normal'::text,
+  "assignee_id"     uuid,
+  "labels"          text[]                   NOT NULL DEFAULT '{}'::text[],
+  "due_on"          date,
+  "version"         integer                  NOT NULL DEFAULT 1,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "updated_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "tickets_body_check" CHECK ((char_length(body) <= 65536)),
+  CONSTRAINT "tickets_due_on_check" CHECK (((due_on >= '0001-01-01'::date) AND (due_on <= '9999-12-31'::date))),
+  CONSTRAINT "tickets_organization_id_assignee_id_fkey" FOREIGN KEY (organization_id, assignee_id) REFERENCES public.organization_members(organization_id, user_id) ON DELETE
+    SET NULL (assignee_id),
+  CONSTRAINT "tickets_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "tickets_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "tickets_organization_id_number_key" UNIQUE (organization_id, number),
+  CONSTRAINT "tickets_organization_id_project_id_fkey" FOREIGN KEY (organization_id, project_id) REFERENCES public.projects(organization_id, id) ON DELETE SET NULL (project_id),
+  CONSTRAINT "tickets_pkey" PRIMARY KEY (id),
+  CONSTRAINT "tickets_priority_check" CHECK ((priority = ANY (ARRAY['low'::text, 'normal'::text, 'high'::text, 'urgent'::text]))),
+  CONSTRAINT "tickets_status_check" CHECK ((status = ANY (ARRAY['open'::text, 'in_progress'::text, 'resolved'::text, 'closed'::text]))),
+  "created_by"      uuid                     DEFAULT auth.uid(),
+  CONSTRAINT "tickets_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "tickets_labels_check" CHECK (private.are_labels(labels)),
+  CONSTRAINT "tickets_title_check" CHECK (private.is_name(title))
+);
+
+ALTER TABLE "public"."tickets"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."tickets"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX tickets_organization_id_assignee_id_created_at_id_idx ON public.tickets USING btree (organization_id, assignee_id, created_at DESC, id DESC);
+
+CREATE INDEX tickets_organization_id_created_at_id_idx ON public.tickets USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE INDEX tickets_organization_id_project_id_created_at_id_idx ON public.tickets USING btree (organization_id, project_id, created_at DESC, id DESC);
+
+CREATE INDEX tickets_organization_id_status_created_at_id_idx ON public.tickets USING btree (organization_id, status, created_at DESC, id DESC);
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('tickets.delete', 'tickets.write');
+
+CREATE TRIGGER _100_authorize_insert
+  BEFORE INSERT ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('tickets.write');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.tickets
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _200_number
+  BEFORE INSERT ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.number_ticket();
+
+CREATE TRIGGER _200_version
+  BEFORE UPDATE ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.version_ticket();
+
+CREATE TRIGGER _600_index_changed
+  AFTER UPDATE OF title, body, labels, created_at ON public.tickets
+  FOR EACH ROW
+  WHEN
+    (((((new.title IS DISTINCT FROM old.title) OR (new.body IS DISTINCT FROM old.body)) OR (new.labels IS DISTINCT FROM old.labels)) OR (new.created_at IS DISTINCT FROM
+    old.created_at)))
+  EXECUTE FUNCTION private.index_ticket();
+
+CREATE TRIGGER _600_index_new
+  AFTER INSERT ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.index_ticket();
+
+CREATE POLICY "permitted members delete" ON "public"."tickets"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."tickets"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members update" ON "public"."tickets"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('tickets.write'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX tickets_created_by_idx ON public.tickets USING btree (created_by);
+
+CREATE POLICY "permitted members insert" ON "public"."tickets"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK (((organization_id = ANY (( SELECT private.organizations_with('tickets.write'::text) AS organizations_with)::uuid[])) AND (created_by = ( SELECT auth.uid() AS uid))));
+
+COMMENT ON COLUMN "public"."tickets"."number" IS 'Given on insert; counts up within the organization and is never reused.';
+
+COMMENT ON COLUMN "public"."tickets"."version" IS 'Send the version that you read with an update: a stale one is refused.';
+
+GRANT INSERT ("assignee_id"), UPDATE ("assignee_id") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("body"), UPDATE ("body") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("due_on"), UPDATE ("due_on") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("labels"), UPDATE ("labels") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("organization_id") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("priority"), UPDATE ("priority") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("project_id"), UPDATE ("project_id") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("status"), UPDATE ("status") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("title"), UPDATE ("title") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT INSERT ("version"), UPDATE ("version") ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."tickets" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."tickets" TO "service_role";
+
+GRANT INSERT ("created_by") ON TABLE "public"."tickets" TO "authenticated";
+
+-- public/types/outgoing_mail
+
+CREATE TYPE "public"."outgoing_mail" AS (
+  "id"                uuid,
+  "attempt"           integer,
+  "token"             text,
+  "email"             text,
+  "role"              text,
+  "organization_name" text,
+  "invited_by_name"   text,
+  "expires_at"        timestamp WITH time zone
+);
+
+-- public/types/received_invitation
+
+CREATE TYPE "public"."received_invitation" AS (
+  "id"                uuid,
+  "organization_id"   uuid,
+  "organization_name" text,
+  "email"             text,
+  "role"              text,
+  "status"            text,
+  "invited_by_name"   text,
+  "expires_at"        timestamp WITH time zone,
+  "created_at"        timestamp WITH time zone
+);

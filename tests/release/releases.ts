@@ -1,0 +1,22 @@
+// The released commits. These tests need git history, so `.ci/run` names them and `deno task test` leaves them out.
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { run } from "../../scripts/stack/processes.ts";
+import { CHECKOUT } from "../../scripts/stack/project.ts";
+
+export const RELEASES = { "0.1": "ff9c1b54a1cde1547b47afa7044fff1c1afa26ed" };
+
+export async function temporaryDirectory() {
+  const path = await Deno.makeTempDir({ prefix: "bulkhead-release-" });
+  return { path, [Symbol.asyncDispose]: () => Deno.remove(path, { recursive: true }) };
+}
+
+/** The files of a release, in a temporary directory. */
+export async function checkOut(version) {
+  const directory = await temporaryDirectory();
+  const archive = join(directory.path, "release.tar");
+  const archived = await run({ argv: ["git", "archive", "--output", archive, RELEASES[version]], cwd: CHECKOUT });
+  assert.ok(archived.success, `Release ${version} is not in this checkout. Run "git fetch --unshallow".`);
+  assert.ok((await run({ argv: ["tar", "-xf", archive], cwd: directory.path })).success);
+  return directory;
+}
