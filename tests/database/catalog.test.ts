@@ -13,6 +13,12 @@ none("every tenant table is in the export and keeps its organization_id", () =>
       and exists (select from pg_trigger where tgrelid = c.oid and tgname = '_110_keep_organization')
     )`);
 
+none("every table that users can read hides its row estimates", () =>
+  sql`
+    select relname from pg_class c
+    where relnamespace = 'public'::regnamespace and relkind = 'r' and has_any_column_privilege('authenticated', oid, 'select')
+      and not exists (select from pg_policy where polrelid = c.oid and polname = 'no row estimates')`);
+
 none("every function has an empty search path, and no definer is in public", () =>
   sql`
     select oid::regprocedure::text from pg_proc where pronamespace in ${ours()}

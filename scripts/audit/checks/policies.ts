@@ -61,11 +61,18 @@ function isOpen(policy: Policy, command: Command): boolean {
   return isTautology(conditionOf(policy, command) ?? "");
 }
 
+/** A restrictive policy that calls one immutable function, such as Bulkhead's guard of row estimates, hides no row. */
+function isConstant({ catalog }: Tenancy, policy: Policy): boolean {
+  const called = /^\(?(?:NOT )?([\w."]+)\(\)\)?$/.exec(policy.using ?? "")?.[1];
+  return catalog.routines.some(({ name, volatility }) => name === called && volatility === "immutable");
+}
+
 /** Whether a restrictive policy narrows what this one allows. */
-function isFenced(table: Relation, policy: Policy, command: Command): boolean {
+function isFenced(tenancy: Tenancy, table: Relation, policy: Policy, command: Command): boolean {
   return policy.roles.every((role) =>
     table.policies.some((p) =>
-      !p.permissive && p.roles.includes(role) && p.commands.includes(command) && !isOpen(p, command)
+      !p.permissive && p.roles.includes(role) && p.commands.includes(command) && !isOpen(p, command) &&
+      !isConstant(tenancy, p)
     )
   );
 }
@@ -75,11 +82,11 @@ function alwaysTrue(tenancy: Tenancy, table: Relation, policy: Policy): Fault {
   const open = policy.commands.filter((command) =>
     // Anyone may read a shared table, and anyone may found a tenant.
     !(kind === "shared" && command === "select") && !(kind === "root" && command === "insert") &&
-    policy.permissive && isOpen(policy, command) && !isFenced(table, policy, command)
+    policy.permissive && isOpen(policy, command) && !isFenced(tenancy, table, policy, command)
   );
   if (open.length === 0) {
     const acceptsAnything = policy.permissive && policy.commands.includes("update") && isTautology(policy.check ?? "");
-    if (!acceptsAnything || !policy.using || isFenced(table, policy, "update")) return undefined;
+    if (!acceptsAnything || !policy.using || isFenced(tenancy, table, policy, "update")) return undefined;
     return {
       check: "policy-always-true",
       risk: "Its WITH CHECK is always true, so an update may turn a row into anything, another tenant's included.",
@@ -112,7 +119,7 @@ function ignoresTenant(tenancy: Tenancy, table: Relation, policy: Policy): Fault
   );
   const blind = policy.commands
     .filter((command) => !(kind === "root" && command === "insert"))
-    .filter((command) => !isOpen(policy, command) && !isFenced(table, policy, command))
+    .filter((command) => !isOpen(policy, command) && !isFenced(tenancy, table, policy, command))
     .flatMap((command) => alternativesOf(conditionOf(policy, command) ?? "false"))
     .find((part) => !mayNarrow.test(part) && !ASKS_FOR_CALLER.test(withCalledSource(tenancy.catalog, part)));
   if (blind === undefined) return undefined;
