@@ -10,15 +10,24 @@ export type Db = PostgrestClient<Database>;
 const TIMEOUT_MS = 15_000;
 
 const DEADLOCK_RETRIES = 2;
+const MAX_THROTTLED_MS = 2000;
 
 /**
- * Deleting an organization can deadlock with those who are writing in it. Postgres then rolls one side back whole,
- * which makes this the one failure after which sending a write again is certain to be safe.
+ * Sends a call again after the two failures that are certain to have written nothing. Deleting an organization can
+ * deadlock with those who are writing in it, and Postgres then rolls one side back whole. And the request limit refuses
+ * a call before it starts; waiting here, unlike in the database, holds no connection.
  */
-async function fetchPastDeadlocks(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
-  for (let retries = 0;; retries++) {
+async function fetchWithRetries(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
+  const giveUpAt = Date.now() + MAX_THROTTLED_MS;
+  for (let deadlocks = 0;;) {
     const response = await fetch(input, init);
-    if (response.status !== 500 || retries === DEADLOCK_RETRIES) return response;
+    // Of the database's 429s, only the request limit's has this header.
+    if (response.status === 429 && response.headers.has("Retry-After") && Date.now() < giveUpAt) {
+      await response.body?.cancel();
+      await new Promise((resolve) => setTimeout(resolve, 250 + Math.random() * 500));
+      continue;
+    }
+    if (response.status !== 500 || deadlocks++ === DEADLOCK_RETRIES) return response;
     const body = await response.text();
     if (!body.includes('"code":"40P01"')) return new Response(body, response);
   }
@@ -27,7 +36,7 @@ async function fetchPastDeadlocks(input: RequestInfo | URL, init?: RequestInit):
 export function dataApi(supabaseUrl: string, headers: Record<string, string>): Db {
   return new PostgrestClient<Database>(`${supabaseUrl}/rest/v1`, {
     headers,
-    fetch: fetchPastDeadlocks,
+    fetch: fetchWithRetries,
     // When the database is away, the caller gets a 503 at once instead of a wait.
     retry: false,
     timeout: TIMEOUT_MS,

@@ -16,7 +16,10 @@ export function sizeAt(scale: number): DataSize {
 }
 
 /** The same as `bench.id` in data.sql. */
-export function idOf(kind: "organization" | "user" | "caller" | "project" | "ticket" | "invitee", n: number): string {
+export function idOf(
+  kind: "organization" | "user" | "caller" | "project" | "ticket" | "invitee" | "hostile",
+  n: number,
+): string {
   return createHash("md5").update(`${kind}${n}`).digest("hex").replace(/(.{8})(.{4})(.{4})(.{4})/, "$1-$2-$3-$4-");
 }
 

@@ -37,3 +37,9 @@ export function startLoadGenerator(): LoadGenerator {
     },
   };
 }
+
+export async function requestsPerSecond(generator: LoadGenerator, load: Load): Promise<number> {
+  const { latencies, errors, elapsedMs } = await generator.run(load);
+  if (errors.length > 0) throw new Error(`${load.clients[0]?.[0]?.url} failed ${errors.length} times: ${errors[0]}`);
+  return latencies.length / elapsedMs * 1000;
+}

@@ -46,7 +46,7 @@ export interface Comparison {
   baseline: number;
   /** Ours over the baseline, except for a speed-up, which is the baseline's time over ours. */
   ratio: number;
-  target?: Target;
+  target?: Target | { underMs: number };
   met?: boolean;
 }
 

@@ -1,7 +1,7 @@
 // The results as Markdown tables, which read as well in a terminal as in docs/performance.md.
 import { BUNDLE_LIMITS } from "./bundles.ts";
 import { STATEMENT_TIMEOUT_MS } from "./cascades.ts";
-import type { Comparison, Section, Target } from "./measure.ts";
+import type { Comparison, Section } from "./measure.ts";
 import type { Results } from "./run.ts";
 
 export function figure(value: number): string {
@@ -15,8 +15,9 @@ export function ratioText({ ratio }: Comparison): string {
   return `${ratio.toFixed(ratio < 10 ? 2 : 1)}×`;
 }
 
-function targetText(target?: Target): string {
+function targetText(target: Comparison["target"]): string {
   if (!target) return "";
+  if ("underMs" in target) return `< ${figure(target.underMs)} ms`;
   return "atMost" in target ? `≤ ${target.atMost}×` : `≥ ${target.atLeast}×`;
 }
 

@@ -10,6 +10,7 @@ import { type DataSize, sizeAt } from "./data.ts";
 import { growthSections } from "./growth.ts";
 import type { Effort, Section } from "./measure.ts";
 import { policySections } from "./policies.ts";
+import { requestLimitSections } from "./request-limit.ts";
 import { openSite, type Site } from "./site.ts";
 import { throughputSections } from "./throughput.ts";
 import { type Contention, measureWriters } from "./writers.ts";
@@ -47,6 +48,7 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   "cold-start": async (run) => collect(run, coldStartSections(await run.site(), run.effort)),
   "http": async (run) => collect(run, throughputSections(await run.site(), run.effort)),
   "writers": async (run) => run.results.writers.push(...await measureWriters(await run.site(), run.effort)),
+  "request-limit": async (run) => collect(run, requestLimitSections(await run.site(), run.effort)),
   "cascades": async (run) => run.results.cascades.push(...await measureCascades(await run.site())),
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),

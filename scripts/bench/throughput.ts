@@ -2,18 +2,12 @@
 import { pathToFileURL } from "node:url";
 import { idOf, LARGE_ORGANIZATION } from "./data.ts";
 import { hostedSettings, hostFunction, resolveImports } from "./hosted-runtime.ts";
-import { type LoadGenerator, type PlainRequest, startLoadGenerator } from "./load.ts";
+import { type PlainRequest, requestsPerSecond, startLoadGenerator } from "./load.ts";
 import { compare, type Comparison, type Effort, medians, type Section } from "./measure.ts";
 import { COLUMNS } from "./queries.ts";
 import { BARE_FUNCTION, entrypointOf, headersOf, type Site } from "./site.ts";
 
 const CLIENTS = 16;
-
-async function requestsPerSecond(load: LoadGenerator, request: PlainRequest, durationMs: number): Promise<number> {
-  const { latencies, errors, elapsedMs } = await load.run({ clients: Array(CLIENTS).fill([request]), durationMs });
-  if (errors.length > 0) throw new Error(`${request.url} failed ${errors.length} times: ${errors[0]}`);
-  return latencies.length / elapsedMs * 1000;
-}
 
 /** The same work in three places: the tickets function, the bare function and the Data API. */
 interface Places {
@@ -69,6 +63,8 @@ export async function* throughputSections(site: Site, { budgetMs, minRounds }: E
   const load = cleanup.use(startLoadGenerator());
   const headers = await headersOf(site, idOf("caller", 3));
   const setUps = { "no gateway": await withoutGateway(site, cleanup), "through the gateway": behindGateway(site) };
+  const speedOf = (request: PlainRequest, durationMs: number): Promise<number> =>
+    requestsPerSecond(load, { clients: Array(CLIENTS).fill([request]), durationMs });
   const besideBare: Comparison[] = [];
   const besideDataApi: Comparison[] = [];
 
@@ -76,8 +72,8 @@ export async function* throughputSections(site: Site, { budgetMs, minRounds }: E
     for (const [setUp, places] of Object.entries(setUps)) {
       const requests = requestsFor(places, headers)[verb] ?? [];
       // The compiler needs a few thousand requests to settle.
-      for (const request of requests) await requestsPerSecond(load, request, budgetMs * 3);
-      const sides = requests.map((request) => () => requestsPerSecond(load, request, budgetMs / 2));
+      for (const request of requests) await speedOf(request, budgetMs * 3);
+      const sides = requests.map((request) => () => speedOf(request, budgetMs / 2));
       const [ours, bare, dataApi] = await medians(sides, { budgetMs: budgetMs * 20, minRounds });
       besideBare.push(compare(`${verb}, ${setUp}`, "requests/s", [ours, bare], { atLeast: 0.9 }));
       besideDataApi.push(

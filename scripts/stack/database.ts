@@ -4,7 +4,7 @@ import { migrate, seed } from "./migrations.ts";
 import { freePort, LOOPBACK } from "./ports.ts";
 import { startPostgres, SUPERUSER } from "./postgres.ts";
 import { CHECKOUT } from "./project.ts";
-import { provision } from "./provision.ts";
+import { provision, updateProvisioning } from "./provision.ts";
 import type { Service } from "./service.ts";
 
 export interface DatabaseOptions {
@@ -86,6 +86,7 @@ export async function startDatabaseIn(
     await provision({ ...urls, password, jwtSecret, legacyDefaultPrivileges });
     await dataDir.update({ stage: "provisioned" });
   }
+  await updateProvisioning(urls.adminDbUrl);
 
   if (options.migrate ?? true) {
     const target = { root: resolve(options.root ?? CHECKOUT), dbUrl: urls.dbUrl, signal };

@@ -30,3 +30,12 @@ export async function provision(options: ProvisionOptions): Promise<void> {
   }
   await withConnection(options.authDbUrl, async (sql) => await sql.unsafe(await readSql("auth")));
 }
+
+/** Runs on every start, so that a data directory made by an earlier release gets it too. */
+export async function updateProvisioning(adminDbUrl: string): Promise<void> {
+  // Hosted, supautils lets postgres set the Data API's hooks.
+  await withConnection(
+    adminDbUrl,
+    (admin) => admin`grant set on parameter pgrst.db_pre_request, pgrst.db_pre_config to postgres`,
+  );
+}
