@@ -16,6 +16,7 @@ const OURS = [
   "scripts/example.ts",
   "scripts/package",
   "tests/package",
+  "tests/postgres-15",
   "tests/release",
 ];
 

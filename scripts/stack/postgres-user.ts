@@ -34,10 +34,14 @@ export async function postgresUser(cluster: string): Promise<PostgresUser> {
   const probe = await run({ argv: [...asNobody, "test", "-x", join(postgresHome(), "bin", "postgres")], cwd: "/" });
   const home = probe.success ? postgresHome() : await publicCopy(postgresHome());
   return {
-    // Root enters the cluster first. /proc/self/cwd then leads there without passing through its parents.
+    // Root opens the cluster first, and the descriptor then leads there without passing through its parents. It cannot
+    // be the working directory, which Postgres 15 enters again by its full path.
     command: (program, args) => ({
-      argv: [...asNobody, join(home, "bin", program), "-D", "/proc/self/cwd", ...args],
-      cwd: cluster,
+      argv: [
+        ...["/bin/sh", "-c", 'exec "$@" 9<"$0"', cluster],
+        ...[...asNobody, join(home, "bin", program), "-D", "/proc/self/fd/9", ...args],
+      ],
+      cwd: "/",
     }),
     own: (path) => Deno.chown(path, NOBODY, NOBODY),
   };

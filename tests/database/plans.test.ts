@@ -131,7 +131,11 @@ Deno.test("plans under RLS", async (t) => {
   });
 
   await t.step("no workers are started, which would cost a small tenant more than its query", async () => {
-    await sql`begin; set local debug_parallel_query = on; set local role authenticated`.simple();
+    // The setting was renamed in Postgres 16.
+    await sql`
+      begin; set local role authenticated;
+      select set_config(name, 'on', true) from pg_settings where name in ('debug_parallel_query', 'force_parallel_mode')`
+      .simple();
     const plan = await sql`explain select count(*) from tickets`.values().finally(() => sql`rollback`);
     assert.doesNotMatch(plan.join("\n"), /Gather/);
   });

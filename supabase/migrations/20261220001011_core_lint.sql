@@ -1,0 +1,79 @@
+-- Functions in a form that plpgsql_check, and so `supabase db lint`, can follow: the columns of a dynamic query go into
+-- typed variables, and a trigger function serves one table.
+
+create or replace function public.export_organization(org_id uuid, after jsonb default null)
+returns jsonb language plpgsql stable set search_path = '' as $$
+declare
+  max_rows constant integer := 2000;
+  max_bytes constant integer := 1024 * 1024;
+  source record;
+  line text;
+  row_key jsonb;
+  lines text[] := '{}';
+  bytes integer := 0;
+  next_page jsonb;
+begin
+  perform private.require_permission(org_id, 'organization.export');
+
+  select t.*, regexp_replace(t.relation::text, '^public\.', '') as name,
+    private.column_list(private.primary_key_of(t.relation)) as key,
+    lead(t.position) over (order by t.position) as next_position
+  into source
+  from private.exported_tables t join pg_class c on c.oid = t.relation
+  where t.position >= coalesce((after ->> 'position')::integer, 0)
+  order by t.position limit 1;
+  if not found then
+    perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
+  end if;
+
+  for line, row_key in execute format(
+    'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r))::text as line,
+       (select to_jsonb(k) from (select %2$s) as k) as key
+     from %1$s r where %3$s %4$s order by %2$s limit %5$s',
+    source.relation, source.key, source.row_filter,
+    case when after ? 'key'
+      then format('and (%2$s) > (select %2$s from jsonb_populate_record(null::%1$s, $2))', source.relation, source.key)
+    end,
+    max_rows
+  ) using org_id, after -> 'key', source.name
+  loop
+    lines := array_append(lines, line || E'\n');
+    bytes := bytes + octet_length(line);
+    if cardinality(lines) = max_rows or bytes >= max_bytes then
+      next_page := jsonb_build_object('position', source.position, 'key', row_key);
+      exit;
+    end if;
+  end loop;
+
+  if next_page is null and source.next_position is not null then
+    next_page := jsonb_build_object('position', source.next_position);
+  end if;
+  return jsonb_build_object(
+    'table', source.name, 'rows', cardinality(lines), 'lines', array_to_string(lines, ''), 'next', next_page
+  );
+end $$;
+
+-- Of several changes in a day, the first knows the terms that the days before it ended with.
+create or replace function private.keep_former_terms()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  insert into private.former_terms
+  select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
+  on conflict do nothing;
+  return null;
+end $$;
+
+create function private.keep_former_plan_terms()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  insert into private.former_terms
+  select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
+  from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
+  where s.plan_id = old.id and m.due_on is not null
+  on conflict do nothing;
+  return null;
+end $$;
+
+create or replace trigger _600_keep_former_terms after update on public.plans
+for each row when ((new.included_seats, new.extra_seat_price) <> (old.included_seats, old.extra_seat_price))
+execute function private.keep_former_plan_terms();

@@ -1,0 +1,38 @@
+// Postgres checks a PL/pgSQL statement only when it first runs. plpgsql_check plans them all, on the oldest version that
+// Bulkhead supports. It needs that extension, so `.ci/run` names this file and `deno task test` leaves it out.
+import assert from "node:assert/strict";
+import { startDatabase } from "../../scripts/stack/database.ts";
+import { withConnection } from "../../scripts/stack/postgres.ts";
+
+/** A trigger function is checked once for each of its triggers. */
+const ERRORS = `
+  select distinct format('%s, line %s: %s', p.oid::regproc, problem.lineno, problem.message)
+  from pg_proc p
+  left join pg_trigger t on t.tgfoid = p.oid,
+  plpgsql_check_function_tb(
+    p.oid, coalesce(t.tgrelid, 0), fatal_errors => false, oldtable => t.tgoldtable, newtable => t.tgnewtable
+  ) as problem
+  where p.prolang = (select oid from pg_language where lanname = 'plpgsql')
+    and p.pronamespace::regnamespace::text in ('public', 'private', 'api_hooks') and problem.level = 'error'`;
+
+/** As far as private.dispatch_job uses them. Debian has neither pg_net nor Vault. */
+const HOSTED_SIGNATURES = `
+  create schema net;
+  create function net.http_post(url text, body jsonb, headers jsonb, timeout_milliseconds integer) returns bigint return 1;
+  create schema vault;
+  create table vault.decrypted_secrets (name text, decrypted_secret text);
+  create schema cron;
+  create function cron.schedule(job_name text, schedule text, command text) returns bigint return 1;`;
+
+Deno.test("plpgsql_check finds no error in any function, on Postgres 15", async () => {
+  await using database = await startDatabase();
+  await withConnection(database.adminDbUrl, async (sql) => {
+    assert.match((await sql`show server_version`)[0].server_version, /^15\./);
+    await sql.unsafe(`create extension plpgsql_check; ${HOSTED_SIGNATURES}`);
+    const errors = async () => (await sql.unsafe(ERRORS).values()).flat();
+    assert.deepEqual(await errors(), []);
+
+    await sql`create function private.too_new() returns text language plpgsql as 'begin return ''a'' collate pg_c_utf8; end'`;
+    assert.match((await errors()).join(), /too_new.*pg_c_utf8/);
+  });
+});
