@@ -1,9 +1,10 @@
 import { OpenAPIHono } from "@hono/zod-openapi";
-import type { MiddlewareHandler } from "hono";
+import type { Context, MiddlewareHandler } from "hono";
 import { HTTPException } from "hono/http-exception";
 import { routePath } from "hono/route";
 import { ApiError, internalError, notFound } from "./errors.ts";
 import { problemResponse, validationError } from "./problem.ts";
+import { wrongMethod } from "./routing.ts";
 
 export interface AppEnv {
   Variables: { requestId: string; userId?: string; error?: ApiError };
@@ -57,11 +58,15 @@ export function createApp(name: string): OpenAPIHono<AppEnv> {
     },
   }).basePath(`/${name}`);
   app.use(identifyAndLog(name));
-  app.onError((thrown, c) => {
-    const error = asApiError(thrown);
+  const respond = (thrown: Error, c: Context<AppEnv>): Response => {
+    const failure = asApiError(thrown);
+    // These are also what a wrong method comes to, when no route or another path's route takes the request.
+    const mayBeMisrouted = failure.code === "not_found" || failure.code === "validation_failed";
+    const error = (mayBeMisrouted && wrongMethod(app, c)) || failure;
     c.set("error", error);
     return problemResponse(c, error, c.var.requestId);
-  });
-  app.notFound((c) => problemResponse(c, notFound("route"), c.var.requestId));
+  };
+  app.onError(respond);
+  app.notFound((c) => respond(notFound("route"), c));
   return app;
 }

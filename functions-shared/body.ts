@@ -44,7 +44,7 @@ function decode(bytes: ArrayBuffer): string {
 
 /** Refuses a body that the validators would misread or choke on. */
 export const screenBody: MiddlewareHandler = async (c, next) => {
-  if (c.req.method !== "GET" && c.req.method !== "DELETE" && /json/i.test(c.req.header("Content-Type") ?? "")) {
+  if (!["GET", "HEAD", "DELETE"].includes(c.req.method) && /json/i.test(c.req.header("Content-Type") ?? "")) {
     const text = decode(await c.req.arrayBuffer());
     if (hasTooManyValues(text)) throw invalidField("", `The body holds more than ${MAX_JSON_VALUES} values.`);
     // Many clients send the JSON content type with every request, also one with nothing to say.

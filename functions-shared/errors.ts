@@ -11,6 +11,7 @@ export const ERRORS = {
   wrong_recipient: { status: 403, title: "Invitation for another address" },
   email_unconfirmed: { status: 403, title: "Address not confirmed" },
   not_found: { status: 404, title: "Not found" },
+  method_not_allowed: { status: 405, title: "Method not allowed" },
   conflict: { status: 409, title: "Conflict" },
   last_owner: { status: 409, title: "Last owner" },
   already_member: { status: 409, title: "Already a member" },
@@ -49,6 +50,7 @@ export interface FieldError {
 interface ApiErrorOptions {
   errors?: FieldError[];
   retryAfterSeconds?: number;
+  allowedMethods?: string[];
   /** Goes to the log, never to the caller. */
   cause?: string;
 }

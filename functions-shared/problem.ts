@@ -8,8 +8,9 @@ const MAX_FIELD_ERRORS = 20;
 /** The error as RFC 9457 `application/problem+json`. */
 export function problemResponse(c: Context, error: ApiError, requestId: string): Response {
   const { status, title } = ERRORS[error.code];
-  const { errors, retryAfterSeconds = DEFAULT_RETRY_SECONDS } = error.options;
+  const { errors, allowedMethods, retryAfterSeconds = DEFAULT_RETRY_SECONDS } = error.options;
   if (status === 401) c.header("WWW-Authenticate", "Bearer");
+  if (allowedMethods) c.header("Allow", allowedMethods.join(", "));
   if (status === 429 || status === 503) c.header("Retry-After", String(retryAfterSeconds));
   const problem = { status, title, detail: error.message, code: error.code, request_id: requestId, errors };
   return c.body(JSON.stringify(problem), status, { "Content-Type": "application/problem+json" });

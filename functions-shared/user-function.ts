@@ -4,6 +4,7 @@ import { createApp } from "./app.ts";
 import { limitBody, screenBody } from "./body.ts";
 import { allowOrigins } from "./cors.ts";
 import { dataApi, type Db } from "./database.ts";
+import { refuseUndeclared } from "./routing.ts";
 import { baseUrl, readApiKey, readSettings, valueList } from "./settings.ts";
 import { claimedUserId } from "./user-token.ts";
 
@@ -36,8 +37,7 @@ function actAsCaller(supabaseUrl: string, apikey: string): MiddlewareHandler<Use
 function withoutIdleParameters(request: Request): Request {
   if (!/=(&|$)|forceFunctionRegion=/.test(request.url)) return request;
   const url = new URL(request.url);
-  const kept = [...url.searchParams].filter(([name, value]) => value !== "" && name !== "forceFunctionRegion");
-  url.search = new URLSearchParams(kept).toString();
+  url.search = url.search.slice(1).split("&").filter((pair) => !/^[^=]*=$|^forceFunctionRegion=/.test(pair)).join("&");
   return new Request(url, request);
 }
 
@@ -48,6 +48,7 @@ export function userFunction(name: string, routes: UserRoutes): Deno.ServeDefaul
 
   const app = createApp(name);
   app.use(allowOrigins(ALLOWED_ORIGINS), actAsCaller(SUPABASE_URL, apikey), limitBody, screenBody);
+  app.use(refuseUndeclared(app, "query"), refuseUndeclared(app, "body"));
   app.route("/", routes);
   return { fetch: (request) => app.fetch(withoutIdleParameters(request)) };
 }

@@ -32,13 +32,12 @@ export const PROBLEM_SCHEMAS = {
 
 /** The route's own codes (`canFail`), and those that follow from what it takes. */
 export function errorCodesOf(route: RouteConfig, takesUserToken: boolean): ErrorCode[] {
-  const { body, params, query, headers } = route.request ?? {};
+  const { body, params, query } = route.request ?? {};
   const codes = new Set(z.array(z.enum(ALL_CODES)).default([]).parse(route["x-error-codes"]));
-  codes.add("internal_error").add("unavailable");
-  if (takesUserToken) codes.add("unauthenticated").add("unknown_user");
-  if (route.method !== "get") codes.add("body_too_large");
-  if (body) codes.add("invalid_json").add("unsupported_media_type");
-  if (body || query || headers) codes.add("validation_failed");
+  codes.add("validation_failed").add("internal_error").add("unavailable");
+  if (takesUserToken) codes.add("unauthenticated").add("unknown_user").add("rate_limited");
+  if (route.method !== "get") codes.add("body_too_large").add("invalid_json");
+  if (body) codes.add("unsupported_media_type");
   if (params) codes.add("not_found");
   if (query instanceof z.ZodObject && "cursor" in query.shape) codes.add("invalid_cursor");
   return ALL_CODES.filter((code) => codes.has(code));

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
-import { operations, resolve } from "../support/contract.ts";
+import { operationAt, operations, resolve } from "../support/contract.ts";
 import { anon, info, ok, refused, signToken, team, withToken } from "../support/mod.ts";
 
 const SEED = 20_261_220;
@@ -65,7 +65,7 @@ async function workingRequest({ path, parameters = [], requestBody }) {
     job: "prune",
   };
 
-  const request = { owner, path: {}, query: {}, header: {} };
+  const request = { owner, org, path: {}, query: {}, header: {} };
   for (const { name, in: place } of parameters.filter(({ required }) => required)) request[place][name] = known[name];
   const example = requestBody?.content["application/json"].example;
   if (example) {
@@ -79,10 +79,14 @@ async function send({ method, path }, request, as = request.owner) {
   const text = (value) =>
     encodeURIComponent((typeof value === "string" ? value : JSON.stringify(value)).toWellFormed());
   const url = path.replace(/\{(\w+)\}/g, (_, name) => text(request.path[name]));
-  const query = Object.entries(request.query).map(([name, value]) => `${name}=${text(value)}`).join("&");
+  const query = Object.entries(request.query).map(([name, value]) => `${name}=${text(value)}`).concat(
+    request.rawQuery ?? [],
+  ).join("&");
   const body = JSON.stringify(request.body);
   const headers = Object.fromEntries(Object.entries(request.header).map(([name, value]) => [name, text(value)]));
-  return await as.call(method, query ? `${url}?${query}` : url, body, { ...headers, ...await SIGNERS[path]?.(body) });
+  if (request.contentType) headers["Content-Type"] = request.contentType;
+  const signature = await SIGNERS[path]?.(body ?? "");
+  return await as.call(method, query ? `${url}?${query}` : url, body, { ...headers, ...signature });
 }
 
 for (const operation of operations) {
@@ -121,6 +125,77 @@ for (const operation of operations) {
     await fc.assert(property, { seed: SEED, numRuns: 25 });
   });
 }
+
+const UNKNOWN_QUERIES = [
+  "dry_run=true",
+  "version=1",
+  "dry_run",
+  "dry_run&empty=",
+  "a=1&a=2",
+  "%E0%A4=%",
+  "constructor=1",
+];
+const CONTENT_TYPES = [
+  ...[
+    "application/json",
+    "APPLICATION/JSON",
+    "application/json;",
+    "application/json; charset=utf-16",
+    "application/jsonp",
+  ],
+  ...["application/merge-patch+json", "text/plain", "text/json", "application/x-www-form-urlencoded", "*/*", "json"],
+  ...["multipart/form-data", "multipart/form-data; boundary=x"],
+];
+
+/** Every row of the organization, to show that a refused request wrote nothing. */
+async function exportOf({ owner, org }) {
+  return (await owner.get(`/organizations/${org}/export`)).body;
+}
+
+for (const operation of operations) {
+  Deno.test(`what the route does not declare is refused: ${operation.method} ${operation.path}`, async () => {
+    const request = await workingRequest(operation);
+    const before = await exportOf(request);
+    for (const rawQuery of UNKNOWN_QUERIES) {
+      const { errors } = refused(await send(operation, { ...request, rawQuery }), 422, "validation_failed");
+      assert.equal(errors[0].message, "Unknown field", rawQuery);
+    }
+    if (operation.method !== "GET" && operation.path !== "/stripe-webhook") {
+      const body = { ...request.body, dry_run: true };
+      assert.equal(refused(await send(operation, { ...request, body }), 422).errors[0].path, "dry_run");
+      const asText = await send(operation, { ...request, body, contentType: "text/plain" });
+      refused(asText, operation.requestBody ? 415 : 422);
+    }
+    assert.equal(await exportOf(request), before);
+  });
+}
+
+for (const [path, declared] of Map.groupBy(operations, ({ path }) => path)) {
+  Deno.test(`another method gives 405, and no content type gives a 500: ${path}`, async () => {
+    const allowed = declared.flatMap(({ method }) => method === "GET" ? ["GET", "HEAD"] : method);
+    const request = await workingRequest(declared[0]);
+    for (const method of ["GET", "HEAD", "POST", "PUT", "PATCH", "PROPFIND", "DELETE"]) {
+      const bodies = method === "GET" || method === "HEAD" ? [undefined] : [undefined, request.body ?? {}];
+      for (const body of bodies) {
+        const responses = await Promise.all(
+          CONTENT_TYPES.map((contentType) => send({ method, path }, { ...request, body, contentType })),
+        );
+        for (const [index, { status, headers }] of responses.entries()) {
+          const shown = `${method} as ${CONTENT_TYPES[index]} gave ${status}`;
+          if (allowed.includes(method)) assert.ok(status < 500 && status !== 405, shown);
+          else assert.deepEqual([status, headers.get("Allow")?.split(", ").sort()], [405, allowed.toSorted()], shown);
+        }
+      }
+    }
+  });
+}
+
+Deno.test("empty parameters, supabase-js's region and an empty body are no input", async () => {
+  const operation = operationAt("DELETE", "/tickets/id");
+  for (const extra of [{ rawQuery: "version=&forceFunctionRegion=eu-west-1" }, { body: {} }, { body: null }]) {
+    ok(await send(operation, { ...await workingRequest(operation), ...extra }), 204);
+  }
+});
 
 Deno.test("every user route answers 401 to a forged, an expired and a wrong-role token", async () => {
   const { id: sub } = (await team()).owner;

@@ -53,11 +53,11 @@ export function operationAt(method, path) {
   return operations.find((operation) => operation.method === method && operation.pattern.test(path.split("?")[0]));
 }
 
-/** Gives the answer back if the document describes it. A path with no operation has nothing to be held to. */
+/** Gives the answer back if the document describes it. A request for no operation has nothing to be held to. */
 export function documented(method, path, answer) {
   const operation = operationAt(method, path);
   const { status, headers, body } = answer;
-  if (!operation || GATEWAY_CODES.includes(body?.code)) return answer;
+  if (!operation || status === 405 || GATEWAY_CODES.includes(body?.code)) return answer;
 
   const what = `${method} ${operation.path} answered ${status} ${body?.code ?? ""}, which docs/openapi.json does not ` +
     `describe (mend the route's schema or canFail, then run "deno task openapi")`;

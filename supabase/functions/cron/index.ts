@@ -1,5 +1,6 @@
 import { createApp } from "../../../functions-shared/app.ts";
 import { limitBody } from "../../../functions-shared/body.ts";
+import { refuseUndeclared } from "../../../functions-shared/routing.ts";
 import { serviceClient } from "../../../functions-shared/service-client.ts";
 import { billingJobs } from "./billing-jobs.ts";
 import { pruneJob } from "./prune.ts";
@@ -14,7 +15,7 @@ const jobs = {
 };
 
 const app = createApp("cron");
-app.use(limitBody);
+app.use(limitBody, refuseUndeclared(app, "query"));
 app.route("/", createRoutes(readCronSecrets(), serviceClient(), jobs));
 
 export default { fetch: (request) => app.fetch(request) } satisfies Deno.ServeDefaultExport;

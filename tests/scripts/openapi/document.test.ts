@@ -85,7 +85,7 @@ for (
     const { paths } = await documentOf({ notes: source, "without-routes": "" });
     assert.deepEqual(Object.keys(paths), ["/notes"]);
     const { responses, requestBody } = paths["/notes"].post;
-    assert.deepEqual(Object.keys(responses), ["201", "400", "401", "403", "413", "415", "422", "500", "503"]);
+    assert.deepEqual(Object.keys(responses), ["201", "400", "401", "403", "413", "415", "422", "429", "500", "503"]);
     assert.deepEqual(requestBody.content["application/json"].example, { text: "text" });
   });
 }
