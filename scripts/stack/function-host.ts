@@ -18,6 +18,7 @@ const entrypoints = new Map(assignments.map((assignment) => {
 }));
 const booted = new Map<string, Promise<Handler>>();
 const passedToServe = new Map<string, Handler>();
+const backgroundTasks = new Set<Promise<unknown>>();
 
 const server = Deno.serve({ hostname: LOOPBACK, port: Number(port), onListen() {} }, async (request) => {
   const name = request.url.split(/[/?]/, 4)[3] ?? "";
@@ -33,7 +34,7 @@ const server = Deno.serve({ hostname: LOOPBACK, port: Number(port), onListen() {
 
 // The hosted runtime's two additions: Deno.serve registers a handler instead of opening a port, and waitUntil exists.
 Object.defineProperty(Deno, "serve", { value: registerHandler });
-Object.assign(globalThis, { EdgeRuntime: { waitUntil() {} } });
+Object.assign(globalThis, { EdgeRuntime: { waitUntil } });
 
 // One function's stray error must not end the others.
 addEventListener("error", (event) => {
@@ -45,10 +46,18 @@ addEventListener("unhandledrejection", (event) => {
   console.error("Unhandled rejection in a function:", event.reason);
 });
 
-// Requests in flight get a moment to finish before a reload.
-Deno.addSignalListener("SIGTERM", () => Promise.race([server.shutdown(), sleep(2000)]).then(() => Deno.exit()));
+// Requests in flight and background tasks get a moment to finish before a reload.
+Deno.addSignalListener("SIGTERM", () => {
+  const finished = server.shutdown().then(() => Promise.allSettled(backgroundTasks));
+  Promise.race([finished, sleep(2000)]).then(() => Deno.exit());
+});
 
 for (const name of entrypoints.keys()) await Promise.race([handlerOf(name), sleep(1000)]);
+
+function waitUntil(task: Promise<unknown>): void {
+  backgroundTasks.add(task);
+  Promise.resolve(task).finally(() => backgroundTasks.delete(task));
+}
 
 function handlerOf(name: string): Promise<Handler> {
   const handler = booted.get(name) ?? boot(name);

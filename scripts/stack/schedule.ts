@@ -3,8 +3,9 @@ import { Cron } from "croner";
 import postgres from "postgres";
 import { messageOf, StackError } from "./errors.ts";
 
-/** How long the hosted platform lets a function take. */
-const JOB_TIMEOUT_MS = 150_000;
+/** What private.dispatch_job gives pg_net. */
+const TIMEOUT_MS = 10_000;
+const ADDED_HEADERS = { "Prefer": "respond-async" };
 
 export interface ScheduleOptions {
   dbUrl: string;
@@ -29,23 +30,21 @@ export async function startSchedule(options: ScheduleOptions): Promise<AsyncDisp
   async function post(job: string): Promise<void> {
     const [request] = await sql<{ headers: Record<string, string>; body: string }[]>`
       select headers, body::text from private.signed_job_request(${job}, ${options.cronSecret()})`;
-    const headers = new Headers(request?.headers);
-    headers.set("content-type", "application/json");
-    const signal = AbortSignal.any([stopping, AbortSignal.timeout(JOB_TIMEOUT_MS)]);
+    const headers = { ...request?.headers, ...ADDED_HEADERS };
+    const signal = AbortSignal.any([stopping, AbortSignal.timeout(TIMEOUT_MS)]);
     const response = await fetch(options.cronUrl, { method: "POST", headers, body: request?.body, signal });
     const answer = await response.text();
     if (!response.ok) throw new Error(`${response.status} ${answer.slice(0, 300)}`);
   }
 
-  // One request per job at a time. However many notifications arrive meanwhile, they cause one more.
-  const running = new Set<string>();
-  const requested = new Set<string>();
-  async function onNotification(job: string): Promise<void> {
-    requested.add(job);
-    if (running.has(job)) return;
-    running.add(job);
-    while (requested.delete(job) && !stopping.aborted) await post(job).catch((error) => report(job, error));
-    running.delete(job);
+  // As pg_net: one worker, which finishes a batch before it takes the next, and neither merges nor retries requests.
+  const queue: string[] = [];
+  let worker = Promise.resolve();
+  function onNotification(job: string): void {
+    queue.push(job);
+    worker = worker.then(async () => {
+      await Promise.all(queue.splice(0).map((job) => post(job).catch((error) => report(job, error))));
+    });
   }
   await sql.listen("bulkhead_jobs", onNotification);
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { corsHeaders } from "@supabase/supabase-js/cors";
 import { ERRORS } from "../../functions-shared/errors.ts";
-import { answerOf, eventually, info, ok, refused, signToken, team, uniqueEmail, user } from "../support/mod.ts";
+import { answerOf, eventually, info, ok, refused, signToken, sql, team, uniqueEmail, user } from "../support/mod.ts";
 
 /** The function in this process, with these settings and no gateway in front of it. */
 async function boot(name, settings = {}) {
@@ -58,6 +58,18 @@ Deno.test("a function starts with a new key or a legacy one, and otherwise names
     boot("cron", { CRON_SECRET: "hunter2" }),
     ({ message }) => /CRON_SECRET/.test(message) && !/hunter2/.test(message),
   );
+});
+
+Deno.test("cron hands a job that it runs in the background to the runtime", async () => {
+  const call = await boot("cron", { CRON_SECRET: info.cronSecret, SUPABASE_SERVICE_ROLE_KEY: info.serviceRoleKey });
+  const [{ headers, body }] =
+    await sql`select headers, body::text from private.signed_job_request('prune', ${info.cronSecret})`;
+  const tasks = [];
+  globalThis.EdgeRuntime = { waitUntil: (task) => tasks.push(task) };
+  const response = await call("/cron", { method: "POST", headers: { ...headers, Prefer: "respond-async" }, body });
+  delete globalThis.EdgeRuntime;
+  ok(response, 202);
+  assert.deepEqual((await Promise.all(tasks)).map(({ outcome }) => outcome), ["succeeded"]);
 });
 
 Deno.test("the service client works with a new key and with a legacy one", async () => {

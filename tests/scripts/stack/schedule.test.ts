@@ -15,12 +15,12 @@ Deno.test("the schedule runner", async (t) => {
   await using database = await startDatabase({ migrate: false });
   await column(database.dbUrl, SCHEDULE);
 
-  const calls: { job: string; body: string; signature: string | null }[] = [];
+  const calls: { job: string; body: string; signature: string | null; prefer: string | null }[] = [];
   const slowJob = Promise.withResolvers<void>();
   await using cron = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
     const body = await request.text();
     const { job } = JSON.parse(body);
-    calls.push({ job, body, signature: request.headers.get("signature") });
+    calls.push({ job, body, signature: request.headers.get("signature"), prefer: request.headers.get("prefer") });
     if (job === "slow") await slowJob.promise;
     return new Response("answer", { status: job === "broken" ? 500 : 200 });
   });
@@ -41,18 +41,22 @@ Deno.test("the schedule runner", async (t) => {
 
   await t.step("posts each job on its schedule, with the bytes and headers that the database signed", async () => {
     await anotherTick();
-    assert.deepEqual(calls[0], { job: "tick", body: '{"job": "tick"}', signature: "the secret" });
+    assert.deepEqual(calls[0], {
+      job: "tick",
+      body: '{"job": "tick"}',
+      signature: "the secret",
+      prefer: "respond-async",
+    });
   });
 
-  await t.step("turns the notifications that arrive during a run into one more run", async () => {
-    for (let i = 0; i < 5; i++) await dispatch("slow");
-    await dispatch("marker");
-    await eventually(() => assert.ok(count("marker") && count("slow")));
-    const whileRunning = count("slow");
+  await t.step("as pg_net does, sends nothing while a response is slow, and merges no requests", async () => {
+    await dispatch("slow");
+    await eventually(() => assert.equal(count("slow"), 1));
+    for (let i = 0; i < 3; i++) await dispatch("behind");
+    const whileWaiting = count("behind");
     slowJob.resolve();
-    await eventually(() => assert.ok(count("slow") > 1));
-    await anotherTick();
-    assert.deepEqual([whileRunning, count("slow")], [1, 2]);
+    await eventually(() => assert.equal(count("behind"), 3));
+    assert.equal(whileWaiting, 0);
   });
 
   await t.step("reports a failed run", async () => {
