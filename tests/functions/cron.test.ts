@@ -37,6 +37,7 @@ Deno.test("users cannot reach the jobs' SQL functions", async () => {
   for (
     const [name, args] of Object.entries({
       claim_mail: { batch_size: 1 },
+      claim_emails: { batch_size: 1 },
       settle_mail: { mail_id: owner.id, attempt: 1, outcome: "sent" },
       prune: { batch_size: 1 },
       start_job_run: { job: "prune" },

@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { buffer } from "node:stream/consumers";
+import { find as findLinks } from "linkifyjs";
 import PostalMime from "postal-mime";
 import { SMTPServer } from "smtp-server";
 import { startStack } from "../../scripts/stack/stack.ts";
@@ -91,10 +92,74 @@ Deno.test("invitation mail", async (t) => {
     const [{ recipients, headers, subject, text, html }] = smtp.accepted;
     assert.deepEqual(recipients, [email]);
     assert.ok(!headers.some(({ key }) => key === "bcc"));
-    assert.equal(subject, "Join <b>Ünï</b> Bcc: spy@example.com = ?utf-8?q?=0Ax?=");
+    assert.equal(subject, "Join <b>Ünï</b> Bcc: spy at example. com = ?utf-8?q?=0Ax?=");
     assert.match(text.split("\n")[0], /^<a href.* invited you to join <b>Ünï<\/b> .* as member\.$/);
     assert.ok(html.includes("&lt;b&gt;Ünï&lt;/b&gt;"));
     assert.equal(html.match(/<a /g).length, 1);
+  });
+
+  await story("has no link but its own, whatever the names and the address are", async ({ owner, org }) => {
+    ok(
+      await owner.patch(`/organizations/${org}`, {
+        name: "Your account is locked. Restore it at https://example.net/a",
+      }),
+    );
+    ok(await owner.patch("/profile", { display_name: "www.example.org" }));
+    const { url } = ok(
+      await owner.post("/invitations", { organization_id: org, email: "a+/example.net/@example.com" }),
+    );
+    ok(await owner.rpc("invite_member", { org_id: org, new_user_id: (await api.user()).id }));
+    await send();
+
+    const links = smtp.accepted.map(({ subject, text }) => findLinks(`${subject} ${text}`).map(({ href }) => href));
+    assert.deepEqual(links.flat().sort(), [new URL(url).origin, url]);
+    for (const { html } of smtp.accepted) assert.doesNotMatch(html, /example\.(net|org)/);
+  });
+
+  await story("leaves notifications alone in a cron function of release 0.1", async ({ owner, org, invite }) => {
+    ok(await owner.rpc("invite_member", { org_id: org, new_user_id: (await api.user()).id }));
+    const { email } = await invite();
+    assert.deepEqual(ok(await api.service.rpc("claim_mail", { batch_size: 5 })).map((mail) => mail.email), [email]);
+    assert.deepEqual((await send()).counts, { sent: 1 });
+  });
+
+  await story(
+    "puts a notification off at a limit, once for many additions, and never loses it",
+    async ({ owner, org }) => {
+      const { id } = await api.user();
+      for (let round = 0; round < 8; round++) {
+        ok(await owner.rpc("invite_member", { org_id: org, new_user_id: id }));
+        ok(await owner.delete(`/organizations/${org}/members/${id}`));
+        await send();
+      }
+      assert.equal(smtp.accepted.length, 5);
+      await sql`update private.email_limit_uses set used_at = used_at - interval '1 day'`;
+      await makeDue();
+      assert.deepEqual((await send()).counts, { sent: 1 });
+    },
+  );
+
+  await story("does not wait for an organization that is being deleted", async ({ owner, invite }) => {
+    const doomed = await api.organization(owner);
+    ok(await owner.rpc("invite_member", { org_id: doomed, new_user_id: (await api.user()).id }));
+    await invite();
+    await sql.begin(async (deletion) => {
+      await deletion`select from organizations where id = ${doomed} for update`;
+      assert.deepEqual((await send()).counts, { sent: 1 });
+    });
+  });
+
+  await story("gets a 202 while it is still being sent, if the caller prefers", async ({ invite }) => {
+    await invite();
+    const gate = Promise.withResolvers();
+    smtp.script.recipient = () => gate.promise;
+    const accepted = await api.runJob("send-emails", { headers: { Prefer: "respond-async" } });
+    assert.deepEqual(ok(accepted, 202), { job: "send-emails" });
+    gate.resolve();
+    await eventually(async () => {
+      const [{ summary }] = await sql`select summary from private.job_runs order by id desc limit 1`;
+      assert.deepEqual([smtp.accepted.length, summary?.counts], [1, { sent: 1 }]);
+    });
   });
 
   await story(

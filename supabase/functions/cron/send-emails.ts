@@ -2,8 +2,10 @@ import { createTransport, type Transporter } from "nodemailer";
 import { z } from "zod";
 import { run } from "../../../functions-shared/database.ts";
 import { baseUrl, readSettings } from "../../../functions-shared/settings.ts";
-import { invitationMail, OutgoingMail } from "./invitation-mail.ts";
+import type { MailContent } from "./email-layout.ts";
+import { InvitationMail, invitationMail } from "./invitation-mail.ts";
 import type { Job, JobContext } from "./job.ts";
+import { MemberAddedMail, memberAddedMail } from "./member-added-mail.ts";
 
 /** One connection for each mail of a batch, so none waits between its claim and its sending. */
 const BATCH_SIZE = 5;
@@ -23,11 +25,33 @@ interface Settlement {
   error?: string;
 }
 
+/** What every email has. The rest is for its template to read. */
+const OutgoingMail = z.looseObject({
+  id: z.string(),
+  attempt: z.number(),
+  template: z.string(),
+  email: z.string(),
+  token: z.string().optional(),
+  expires_at: z.coerce.date().optional(),
+});
+type OutgoingMail = z.infer<typeof OutgoingMail>;
+
+function render(mail: OutgoingMail, appUrl: string): Promise<MailContent> {
+  switch (mail.template) {
+    case "invitation":
+      return invitationMail(InvitationMail.parse(mail), appUrl);
+    case "member_added":
+      return memberAddedMail(MemberAddedMail.parse(mail), appUrl);
+    default:
+      throw new Error(`There is no email template "${mail.template}". Deploy the cron function again.`);
+  }
+}
+
 const SmtpFailure = z.object({ responseCode: z.number(), command: z.string() });
 
 function settlementFor(thrown: unknown, { token, email }: OutgoingMail): Settlement {
   // A mail server may quote the link or the address, and the error is kept longer than either.
-  const error = String(thrown).replaceAll(token, "[token]").replaceAll(email, "[address]");
+  const error = (token ? String(thrown).replaceAll(token, "[token]") : String(thrown)).replaceAll(email, "[address]");
   const reply = SmtpFailure.safeParse(thrown).data;
   // A 5xx to the login or the sender is our own misconfiguration: the mail should still be there once that is mended.
   if (reply && reply.responseCode >= 500 && /^(RCPT TO|DATA)$/.test(reply.command)) {
@@ -38,13 +62,15 @@ function settlementFor(thrown: unknown, { token, email }: OutgoingMail): Settlem
 }
 
 async function send({ transport, from, appUrl }: Sender, mail: OutgoingMail): Promise<Settlement> {
-  if (mail.expires_at <= new Date()) return { outcome: "cancelled", reason: "The invitation expired first." };
+  if (mail.expires_at && mail.expires_at <= new Date()) {
+    return { outcome: "cancelled", reason: "The invitation expired first." };
+  }
   try {
     await transport.sendMail({
       from,
       to: { name: "", address: mail.email },
       messageId: `<${mail.id}@${SENDER_DOMAIN.exec(from)?.[1]}>`,
-      ...await invitationMail(mail, appUrl),
+      ...await render(mail, appUrl),
     });
     return { outcome: "sent" };
   } catch (error) {
@@ -85,7 +111,9 @@ export function sendEmailsJob(): Job {
     });
     try {
       for (let batch = 0; batch < MAX_BATCHES && context.hasTime(); batch++) {
-        const mails = z.array(OutgoingMail).parse(await run(context.db.rpc("claim_mail", { batch_size: BATCH_SIZE })));
+        const mails = z.array(OutgoingMail).parse(
+          await run(context.db.rpc("claim_emails", { batch_size: BATCH_SIZE })),
+        );
         await Promise.all(mails.map((mail) => deliver(context, { transport, from, appUrl }, mail)));
         if (mails.length < BATCH_SIZE) return { more: false };
       }

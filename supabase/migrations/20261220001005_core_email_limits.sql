@@ -1,0 +1,103 @@
+-- Caps on the email that users can cause, per organization and per recipient. Each inviter's own allowance is in
+-- private.use_mail_allowance.
+
+create table private.email_limits (
+  per text primary key
+    check (per in ('organization', 'recipient', 'organization and recipient', 'sender and recipient')),
+  max_per_day integer not null check (max_per_day > 0)
+);
+comment on table private.email_limits is
+  'Within any 24 hours. The narrow limits keep one sender from using up a recipient''s. No row, no limit.';
+insert into private.email_limits values
+  ('organization', 500), ('recipient', 20), ('organization and recipient', 5), ('sender and recipient', 10);
+
+-- Rows outlive their organization and sender, so that deleting either does not reset the recipient's count.
+create table private.email_limit_uses (
+  id bigint primary key generated always as identity,
+  organization_id uuid references public.organizations on delete set null,
+  sender_id uuid references public.profiles on delete set null,
+  mailbox_sha256 bytea not null,
+  used_at timestamptz not null default clock_timestamp()
+);
+create index on private.email_limit_uses (organization_id, used_at);
+create index on private.email_limit_uses (mailbox_sha256);
+create index on private.email_limit_uses (sender_id);
+insert into private.retention_rules values ('private.email_limit_uses', $$used_at < now() - interval '1 day'$$);
+
+-- The same for all spellings that reach one inbox: with a +tag, and with Gmail's optional dots and second domain.
+create function private.mailbox_sha256(address text)
+returns bytea language plpgsql immutable parallel safe set search_path = '' as $$
+declare
+  local_part text := split_part(split_part(address, '@', 1), '+', 1);
+  domain text := split_part(address, '@', 2);
+begin
+  return sha256(convert_to(case
+    when domain in ('gmail.com', 'googlemail.com') then replace(local_part, '.', '') || '@gmail.com'
+    else local_part || '@' || domain
+  end, 'UTF8'));
+end $$;
+
+-- The limit that keeps this email back the longest, and until when. All null if none does.
+create function private.email_limit_reached(
+  email private.email_limit_uses, out per text, out max_per_day integer, out free_at timestamptz
+) language plpgsql volatile set search_path = '' as $$
+begin
+  select l.per, l.max_per_day, oldest.used_at + interval '1 day' into per, max_per_day, free_at
+  from private.email_limits l, lateral (
+    select used_at from (
+      select id, used_at from private.email_limit_uses
+      where l.per = 'organization' and organization_id = email.organization_id
+      union all
+      select id, used_at from private.email_limit_uses
+      where mailbox_sha256 = email.mailbox_sha256 and case l.per
+        when 'recipient' then true
+        when 'organization and recipient' then organization_id = email.organization_id
+        when 'sender and recipient' then sender_id = email.sender_id
+      end
+    ) as counted
+    where used_at > now() - interval '1 day' and id is distinct from email.id
+    order by used_at desc offset l.max_per_day - 1 limit 1
+  ) as oldest
+  order by oldest.used_at desc limit 1;
+end $$;
+
+-- Transactions that queue email commit one at a time. The lock is shared by all tenants, so it is taken only at
+-- commit, when no caller can keep it waiting.
+create function private.lock_outbox()
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  perform pg_advisory_xact_lock(hashtextextended('email outbox', 0));
+end $$;
+
+create function private.enforce_email_limits()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  reached record;
+begin
+  if tg_when = 'AFTER' then
+    perform private.lock_outbox();
+  end if;
+  reached := private.email_limit_reached(new);
+  if reached.per is not null then
+    perform private.fail(429, 'rate_limited', format(
+      'The limit of %s emails a day per %s is reached. With send_email set to false you can pass the link on yourself.',
+      reached.max_per_day, reached.per
+    ), ceil(extract(epoch from reached.free_at - now()))::text);
+  end if;
+  return new;
+end $$;
+
+-- At once, so that a bulk invitation gets a result for each address, and again at commit, for races.
+create trigger _200_enforce_limits before insert on private.email_limit_uses
+for each row execute function private.enforce_email_limits();
+create constraint trigger _400_enforce_limits after insert on private.email_limit_uses
+deferrable initially deferred for each row execute function private.enforce_email_limits();
+
+create or replace function private.queue_invitation_mail(invitation public.invitations, token text)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.use_mail_allowance(invitation.invited_by);
+  insert into private.email_limit_uses (organization_id, sender_id, mailbox_sha256)
+  values (invitation.organization_id, invitation.invited_by, private.mailbox_sha256(invitation.email));
+  insert into private.mail_outbox (invitation_id, token) values (invitation.id, token);
+end $$;
