@@ -32,63 +32,80 @@ testBothDoors("deleting an organization leaves nothing of it but the record that
   assert.deepEqual(record, { name: "Acme", deleted_by: owner.id });
 });
 
-Deno.test("a deleted user's addresses leave our tables, and an organization where they were alone goes too", async () => {
-  const [joined, inviting, leaver] = [await team(), await team(), await user()];
-  const invite = async ({ org, owner }, email) => ok(await owner.post("/invitations", { organization_id: org, email }));
-  ok(await leaver.post("/invitations/accept", { token: (await invite(joined, leaver.email)).token }));
-  const newAddress = uniqueEmail();
-  await sql`update auth.users set email = ${newAddress} where id = ${leaver.id}`;
-  await invite(inviting, newAddress);
-  const alone = await organization(leaver);
-  await invite({ org: alone, owner: leaver }, uniqueEmail());
-  ok(await leaver.post("/tickets", { organization_id: alone, title: "Gone", assignee_id: leaver.id }));
-  assert.deepEqual(await tablesMentioning(leaver.email), ["public.audit_log", "public.invitations"]);
-  // As prune would have, a month on.
-  await sql`delete from invitations where email = ${leaver.email}`;
+/** Declares the test for Auth's deletion and for its soft deletion. */
+function testDeletion(story, test) {
+  for (const soft of [false, true]) {
+    Deno.test(`${story}${soft ? " (soft)" : ""}`, () => test((who) => deleteUser(who, { soft })));
+  }
+}
 
-  await deleteUser(leaver);
-  assert.deepEqual(await tablesMentioning(leaver.email), []);
-  assert.deepEqual(await tablesMentioning(newAddress), []);
-  assert.deepEqual(await tablesMentioning(alone), ["private.deleted_organizations"]);
-  const lastAction = async ({ org, owner }) => ok(await owner.get(`/organizations/${org}/audit-log`)).items[0].action;
-  assert.equal(await lastAction(joined), "member.removed");
-  assert.equal(await lastAction(inviting), "invitation.revoked");
+testDeletion(
+  "a deleted user's addresses leave our tables, and an organization where they were alone goes too",
+  async (deleteUser) => {
+    const [joined, inviting, leaver] = [await team(), await team(), await user()];
+    const invite = async ({ org, owner }, email) =>
+      ok(await owner.post("/invitations", { organization_id: org, email }));
+    ok(await leaver.post("/invitations/accept", { token: (await invite(joined, leaver.email)).token }));
+    const newAddress = uniqueEmail();
+    await sql`update auth.users set email = ${newAddress} where id = ${leaver.id}`;
+    await invite(inviting, newAddress);
+    const alone = await organization(leaver);
+    await invite({ org: alone, owner: leaver }, uniqueEmail());
+    ok(await leaver.post("/tickets", { organization_id: alone, title: "Gone", assignee_id: leaver.id }));
+    assert.deepEqual(await tablesMentioning(leaver.email), ["public.audit_log", "public.invitations"]);
+    // As prune would have, a month on.
+    await sql`delete from invitations where email = ${leaver.email}`;
 
-  refused(await leaver.get("/profile"), 401, "unknown_user");
-  refused(await leaver.post("/tickets", { organization_id: joined.org, title: "Ghost" }), 401, "unknown_user");
-  refused(await leaver.post("/organizations", { name: "Ghost" }), 401, "unknown_user");
-});
+    await deleteUser(leaver);
+    assert.deepEqual(await tablesMentioning(leaver.email), []);
+    assert.deepEqual(await tablesMentioning(newAddress), []);
+    assert.deepEqual(await tablesMentioning(alone), ["private.deleted_organizations"]);
+    const lastAction = async ({ org, owner }) => ok(await owner.get(`/organizations/${org}/audit-log`)).items[0].action;
+    assert.equal(await lastAction(joined), "member.removed");
+    assert.equal(await lastAction(inviting), "invitation.revoked");
 
-Deno.test("deleting an unconfirmed sign-up leaves the invitations for that address alone", async () => {
+    refused(await leaver.get("/profile"), 401, "unknown_user");
+    refused(await leaver.post("/tickets", { organization_id: joined.org, title: "Ghost" }), 401, "unknown_user");
+    refused(await leaver.post("/organizations", { name: "Ghost" }), 401, "unknown_user");
+  },
+);
+
+testDeletion("deleting an unconfirmed sign-up leaves the invitations for that address alone", async (deleteUser) => {
   const [{ org, admin }, squatter] = [await team(), await user("squatter", { confirmed: false })];
   ok(await admin.post("/invitations", { organization_id: org, email: squatter.email }));
   await deleteUser(squatter);
   assert.deepEqual(ok(await admin.from("invitations").select("status")), [{ status: "pending" }]);
 });
 
-Deno.test("deleting the only owner of an organization with members is refused, and changes nothing", async () => {
-  const { org, owner } = await team();
-  await organization(owner, "Alone");
-  await assert.rejects(deleteUser(owner), new RegExp(`only owner of the organization "Acme" \\(${org}\\).*Transfer`));
-  assert.equal(ok(await owner.get("/organizations")).items.length, 2);
-});
+testDeletion(
+  "deleting the only owner of an organization with members is refused, and changes nothing",
+  async (deleteUser) => {
+    const { org, owner } = await team();
+    await organization(owner, "Alone");
+    await assert.rejects(deleteUser(owner), new RegExp(`only owner of the organization "Acme" \\(${org}\\).*Transfer`));
+    assert.equal(ok(await owner.get("/organizations")).items.length, 2);
+  },
+);
 
-Deno.test("a deleted user's pending invitations die with them", async () => {
+testDeletion("a deleted user's pending invitations die with them", async (deleteUser) => {
   const { org, admin, stranger } = await team();
   ok(await admin.post("/invitations", { organization_id: org, email: stranger.email }));
   await deleteUser(admin);
   assert.deepEqual(ok(await stranger.get("/invitations/mine")).items, []);
 });
 
-Deno.test("deleting a user does not take along an organization that someone is joining at that moment", async () => {
-  const [owner, joiner] = [await user(), await user()];
-  const { token } = ok(
-    await owner.post("/invitations", { organization_id: await organization(owner), email: joiner.email }),
-  );
-  await using joining = await joiner.begin();
-  await joining.sql`select accept_invitation(${token})`;
-  const deletion = assert.rejects(deleteUser(owner), /only owner/);
-  await joining.blocks();
-  await joining.commit();
-  await deletion;
-});
+testDeletion(
+  "deleting a user does not take along an organization that someone is joining at that moment",
+  async (deleteUser) => {
+    const [owner, joiner] = [await user(), await user()];
+    const { token } = ok(
+      await owner.post("/invitations", { organization_id: await organization(owner), email: joiner.email }),
+    );
+    await using joining = await joiner.begin();
+    await joining.sql`select accept_invitation(${token})`;
+    const deletion = assert.rejects(deleteUser(owner), /only owner/);
+    await joining.blocks();
+    await joining.commit();
+    await deletion;
+  },
+);

@@ -1,6 +1,7 @@
 // The writes that users make. Each names the kind of thing it is `on`, and plans one call: the refusal that the
 // model expects, the call through each door that offers it, and what changes in the model if it succeeds.
 import {
+  addMember,
   exists,
   needs,
   needsSeat,
@@ -9,6 +10,7 @@ import {
   needsToGrant,
   needsToRemove,
   pendingIn,
+  removeMember,
   setRole,
 } from "./model.ts";
 
@@ -76,7 +78,7 @@ export const WRITES = {
   "create an organization": {
     plan: ({ world, user, text: name }) => ({
       ...create(user, "organizations", { name }),
-      apply: ({ id }) => world.organizations.push({ id, name, members: new Map([[user, "owner"]]) }),
+      apply: ({ id }) => world.organizations.push({ id, name, members: new Map([[user, "owner"]]), added: new Set() }),
     }),
   },
   "rename an organization": { on: "organizations", plan: renaming("organizations", "admin") },
@@ -93,7 +95,7 @@ export const WRITES = {
         ? needsToChangeRole(user, org, target, role)
         : needsToGrant(user, org, role) ?? needsSeat(world, org, target),
       dataApi: () => user.rpc("invite_member", { org_id: org.id, new_user_id: target.id, new_role: role }),
-      apply: () => setRole(world, org, target, role),
+      apply: () => addMember(world, org, target, role),
     }),
   },
   "insert a member": {
@@ -101,7 +103,7 @@ export const WRITES = {
     plan: ({ world, user, thing: org, anyone: target, role }) => ({
       refusal: needsToGrant(user, org, role) ?? (org.members.has(target) ? "conflict" : needsSeat(world, org, target)),
       dataApi: () => user.from("organization_members").insert({ ...membership(org, target), role }).select(),
-      apply: () => setRole(world, org, target, role),
+      apply: () => addMember(world, org, target, role),
     }),
   },
   "change a role": {
@@ -119,9 +121,9 @@ export const WRITES = {
     on: "organizations",
     weight: 5,
     plan: ({ world, user, thing: org, other }) => ({
-      refusal: needsToRemove(user, org, other),
+      refusal: needsToRemove(world, user, org, other),
       ...remove(user, `/organizations/${org.id}/members/${other.id}`, "organization_members", membership(org, other)),
-      apply: () => setRole(world, org, other),
+      apply: () => removeMember(world, org, other),
     }),
   },
   "transfer an organization": {

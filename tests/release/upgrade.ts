@@ -1,6 +1,6 @@
 // Data stored with a release opens, whole, in this version. The release's own stack and test helpers store it.
 import assert from "node:assert/strict";
-import { cpSync, writeFileSync } from "node:fs";
+import { writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
@@ -10,10 +10,11 @@ import { dumpSchema } from "../../scripts/stack/dump-schema.ts";
 import { withConnection } from "../../scripts/stack/postgres.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { backend, eventually, ok, refused, uniqueEmail } from "../support/backend.ts";
-import { checkOut, RELEASES, temporaryDirectory } from "./releases.ts";
+import { projectWith } from "../support/project.ts";
+import { checkOut, RELEASES } from "./releases.ts";
 
 /** Sorts after ours, so an upgrade applies it before the new migrations and a fresh install after them. */
-const ADOPTER_MIGRATION = "supabase/migrations/20270101000000_notes.sql";
+const ADOPTER_TIMESTAMP = "20270101000000";
 const ADOPTER_SCHEMA = `
   create table public.notes (
     id bigint primary key generated always as identity,
@@ -112,13 +113,9 @@ async function schemaOf({ dbUrl }, root) {
 for (const version of Object.keys(RELEASES)) {
   Deno.test(`a database that ${version} filled`, async (t) => {
     await using release = await checkOut(version);
-    await using project = await temporaryDirectory();
-    const { path: root } = project;
-    const dataDir = join(root, "data");
-    for (const part of ["supabase", "functions-shared"]) {
-      cpSync(join(CHECKOUT, part), join(root, part), { recursive: true });
-    }
-    for (const checkout of [release.path, root]) writeFileSync(join(checkout, ADOPTER_MIGRATION), ADOPTER_SCHEMA);
+    await using project = await projectWith({ [ADOPTER_TIMESTAMP]: ADOPTER_SCHEMA });
+    const { root, dataDir } = project;
+    writeFileSync(join(release.path, `supabase/migrations/${ADOPTER_TIMESTAMP}_own.sql`), ADOPTER_SCHEMA);
     const { organization_id, invitation, unsent, ticket, fields, ...people } = await fill(release.path, dataDir);
 
     await t.step("loses and changes nothing", async () => {
@@ -140,7 +137,9 @@ for (const version of Object.keys(RELEASES)) {
     await t.step("ends with the schema of a fresh install", async () => {
       await using upgraded = await startDatabase({ root, dataDir });
       await using fresh = await startDatabase({ root });
-      assert.deepEqual(await schemaOf(upgraded, root), await schemaOf(fresh, root));
+      const schema = await schemaOf(upgraded, root);
+      assert.deepEqual(schema, await schemaOf(fresh, root));
+      assert.ok(schema.includes("authenticator pgrst.db_pre_request=api_hooks.limit_requests"));
     });
 
     await t.step("goes on working, with the tokens, keys and roles from before", async () => {
@@ -157,6 +156,7 @@ for (const version of Object.keys(RELEASES)) {
         assert.deepEqual(items.map(({ id }) => id), [ticket.id], q);
       }
       assert.deepEqual(ok(await viewer.from("notes").select("body")), [{ body: "Remember" }]);
+      assert.equal((await viewer.from("notes").select("id", { count: "planned" })).count, 0);
       refused(await viewer.from("notes").insert({ organization_id, body: "Mine" }), 403, "forbidden");
       assert.equal(ok(await owner.get(`/billing?organization_id=${organization_id}`)).plan, "pro");
 

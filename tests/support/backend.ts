@@ -80,11 +80,13 @@ export function backend(info) {
   }
 
   /** Written straight into auth.users: signing up would spend most of a test on hashing passwords. */
-  async function user(name = "user", { email = uniqueEmail(name), confirmed = true } = {}) {
+  async function user(name = "user", { email = uniqueEmail(name), confirmed = true, sso = false } = {}) {
     const id = crypto.randomUUID();
     await sql`
-      insert into auth.users (id, email, email_confirmed_at, raw_user_meta_data)
-      values (${id}, ${email}, ${confirmed ? new Date() : null}, jsonb_build_object('display_name', ${name}::text))`;
+      insert into auth.users (id, email, email_confirmed_at, is_sso_user, raw_user_meta_data)
+      values (${id}, ${email}, ${
+      confirmed ? new Date() : null
+    }, ${sso}, jsonb_build_object('display_name', ${name}::text))`;
     return { id, email, name, begin: (level) => begin(id, level), ...withToken(await signToken({ sub: id, email })) };
   }
 
@@ -110,7 +112,7 @@ export function backend(info) {
     return { org, owner, admin: await join(org, "admin"), member: await join(org, "member"), stranger };
   }
 
-  async function runJob(job, { secret = info.cronSecret, at = new Date() } = {}) {
+  async function runJob(job, { secret = info.cronSecret, at = new Date(), headers: extraHeaders } = {}) {
     const body = JSON.stringify({ job });
     const id = `msg_${crypto.randomUUID()}`;
     const headers = {
@@ -118,16 +120,18 @@ export function backend(info) {
       "webhook-id": id,
       "webhook-timestamp": String(Math.floor(at.getTime() / 1000)),
       "webhook-signature": new Webhook(secret).sign(id, at, body),
+      ...extraHeaders,
     };
     const response = await fetch(`${info.apiUrl}/functions/v1/cron`, { method: "POST", headers, body });
     return documented("POST", "/cron", await answerOf(response));
   }
 
-  /** As Auth does it. */
-  async function deleteUser({ id }) {
+  /** As Auth does it. Soft deletion keeps the row and scrambles the address. */
+  async function deleteUser({ id }, { soft = false } = {}) {
     const auth = connect(info.authDbUrl, { max: 1 });
     try {
-      await auth`delete from auth.users where id = ${id}`;
+      if (soft) await auth`update auth.users set deleted_at = now(), email = md5(id || email) where id = ${id}`;
+      else await auth`delete from auth.users where id = ${id}`;
     } finally {
       await auth.end();
     }

@@ -21,7 +21,7 @@ routes.openapi(
     summary: "Create an organization, with you as its owner",
     request: { body: jsonBody(OrganizationFields) },
     responses: { 201: json(Organization, "The new organization") },
-    ...canFail("organization_limit"),
+    ...canFail("forbidden", "organization_limit"),
   }),
   async (c) => {
     const insert = c.var.db.from("organizations").insert(c.req.valid("json")).select("id, name, created_at");

@@ -1,0 +1,94 @@
+// A user whom an admin added by id is told, and cannot be trapped as the only owner.
+import assert from "node:assert/strict";
+import { billing } from "../support/billing.ts";
+import { testBothDoors } from "../support/doors.ts";
+import { deleteUser, eventually, inbox, join, ok, refused, service, shared, sql, team, user } from "../support/mod.ts";
+
+const stripe = billing(shared);
+
+const membersOf = async (org) =>
+  Object.fromEntries(await sql`select user_id, role from organization_members where organization_id = ${org}`.values());
+const exists = async (org) => (await sql`select from organizations where id = ${org}`).count === 1;
+
+/** The founder adds a user, hands the organization to them and leaves. */
+async function trap({ paying = false } = {}) {
+  const [{ org, owner, customer }, victim] = [await stripe.tenant(), await user("victim")];
+  if (paying) await stripe.startSubscription(customer).then(() => stripe.settle(customer));
+  ok(await owner.rpc("invite_member", { org_id: org, new_user_id: victim.id }));
+  ok(await owner.post(`/organizations/${org}/transfer`, { user_id: victim.id }));
+  ok(await owner.delete(`/organizations/${org}/members/${owner.id}`));
+  return { org, victim };
+}
+
+Deno.test("a user who is added by id is told by email, even if they are removed again at once", async () => {
+  const { org, admin } = await team();
+  const adders = [
+    ({ id }) => admin.rpc("invite_member", { org_id: org, new_user_id: id }),
+    ({ id }) => admin.from("organization_members").insert({ organization_id: org, user_id: id }),
+  ];
+  for (const add of adders) {
+    const added = await user();
+    ok(await add(added));
+    ok(await admin.delete(`/organizations/${org}/members/${added.id}`));
+    const [{ subject, text }] = await eventually(
+      async () => [(await inbox(added.email))[0] ?? assert.fail("no email")],
+    );
+    assert.equal(subject, "You were added to Acme");
+    assert.match(text, /^admin added you to Acme as member\./);
+  }
+});
+
+Deno.test("founding, accepting, a change of role and an import send no such email", async () => {
+  const [{ org, owner, member, stranger }, imported] = [await team(), await user()];
+  const { token } = ok(await owner.post("/invitations", { organization_id: org, email: stranger.email }));
+  ok(await stranger.post("/invitations/accept", { token }));
+  ok(await owner.rpc("invite_member", { org_id: org, new_user_id: member.id, new_role: "admin" }));
+  ok(await service.from("organization_members").insert({ organization_id: org, user_id: imported.id }));
+  assert.equal((await sql`select from private.mail_outbox where organization_id = ${org}`).count, 0);
+});
+
+function waysOut(door) {
+  return [
+    async ({ org, victim }) => ok(await door.removeMember(victim, org, victim)),
+    ({ victim }) => deleteUser(victim),
+    ({ victim }) => deleteUser(victim, { soft: true }),
+  ];
+}
+
+testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (door) => {
+  for (const getOut of waysOut(door)) {
+    const trapped = await trap();
+    const [member, admin] = [await join(trapped.org, "member"), await join(trapped.org, "admin")];
+    await getOut(trapped);
+    assert.deepEqual(await membersOf(trapped.org), { [member.id]: "member", [admin.id]: "owner" });
+  }
+});
+
+testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (door) => {
+  for (const getOut of waysOut(door)) {
+    for (const paying of [false, true]) {
+      const trapped = await trap({ paying });
+      await getOut(trapped);
+      assert.deepEqual([await membersOf(trapped.org), await exists(trapped.org)], [{}, paying]);
+    }
+  }
+});
+
+testBothDoors("leaving never deletes their own work: they are told to delete the organization", async (door) => {
+  const { org, victim } = await trap();
+  ok(await door.createProject(victim, { organization_id: org, name: "Years of work" }));
+  assert.match(
+    JSON.stringify(refused(await door.removeMember(victim, org, victim), 409, "last_owner")),
+    /Delete the org/,
+  );
+  ok(await door.deleteOrganization(victim, org));
+});
+
+testBothDoors("a user who came back by invitation is an owner like any other", async (door) => {
+  const { org, owner, stranger } = await team();
+  ok(await owner.rpc("invite_member", { org_id: org, new_user_id: stranger.id }));
+  ok(await door.removeMember(stranger, org, stranger));
+  ok(await door.answer(stranger, "accept", { token: ok(await door.invite(owner, org, stranger.email)).token }));
+  ok(await door.transfer(owner, org, stranger));
+  refused(await door.removeMember(stranger, org, stranger), 409, "last_owner");
+});
