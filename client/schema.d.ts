@@ -960,6 +960,9 @@ export interface components {
                 error: string;
             }[];
         };
+        JobAccepted: {
+            job: string;
+        };
         /**
          * @example {
          *       "job": "send-emails"
@@ -976,7 +979,7 @@ export interface components {
          * @description Stable: branch on this, never on the text.
          * @enum {string}
          */
-        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "forbidden" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
+        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "forbidden" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
         /** @description An error, as RFC 9457 describes. */
         Problem: {
             status: number;
@@ -1003,6 +1006,32 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "unauthenticated" | "unknown_user";
+                };
+            };
+        };
+        /** @description `validation_failed`: Invalid input. */
+        validation_failed: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "validation_failed";
+                };
+            };
+        };
+        /** @description `rate_limited`: Too many requests. */
+        rate_limited: {
+            headers: {
+                /** @description Seconds to wait. */
+                "Retry-After": number;
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "rate_limited";
                 };
             };
         };
@@ -1068,15 +1097,15 @@ export interface components {
                 };
             };
         };
-        /** @description `validation_failed`: Invalid input. */
-        validation_failed: {
+        /** @description `forbidden`: Forbidden. */
+        forbidden: {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "validation_failed";
+                    code: "forbidden";
                 };
             };
         };
@@ -1113,18 +1142,6 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "not_found";
-                };
-            };
-        };
-        /** @description `forbidden`: Forbidden. */
-        forbidden: {
-            headers: {
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "forbidden";
                 };
             };
         };
@@ -1185,20 +1202,6 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "already_member" | "already_invited";
-                };
-            };
-        };
-        /** @description `rate_limited`: Too many requests. */
-        rate_limited: {
-            headers: {
-                /** @description Seconds to wait. */
-                "Retry-After": number;
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "rate_limited";
                 };
             };
         };
@@ -1336,15 +1339,15 @@ export interface components {
                 };
             };
         };
-        /** @description `invalid_stripe_signature`: Invalid Stripe signature. */
-        invalid_stripe_signature: {
+        /** @description `invalid_json`: Unreadable JSON. `invalid_stripe_signature`: Invalid Stripe signature. */
+        "invalid_json.invalid_stripe_signature": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "invalid_stripe_signature";
+                    code: "invalid_json" | "invalid_stripe_signature";
                 };
             };
         };
@@ -1383,6 +1386,8 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1427,6 +1432,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1472,6 +1478,7 @@ export interface operations {
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1513,10 +1520,12 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden"];
             409: components["responses"]["organization_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1551,6 +1560,8 @@ export interface operations {
             };
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1573,11 +1584,14 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             409: components["responses"]["unsettled_billing"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1626,6 +1640,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1676,6 +1691,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1699,11 +1715,14 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             409: components["responses"]["last_owner"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1756,6 +1775,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1804,6 +1824,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1870,6 +1891,7 @@ export interface operations {
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1897,6 +1919,8 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -1951,6 +1975,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2076,6 +2101,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2158,11 +2184,14 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2213,6 +2242,7 @@ export interface operations {
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2265,6 +2295,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2312,6 +2343,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2364,6 +2396,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2411,6 +2444,7 @@ export interface operations {
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2459,6 +2493,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2494,6 +2529,8 @@ export interface operations {
             };
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2516,10 +2553,13 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2569,6 +2609,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2635,6 +2676,7 @@ export interface operations {
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2698,6 +2740,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference.idempotency_key_reused"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2745,6 +2788,8 @@ export interface operations {
             };
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2767,10 +2812,13 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2833,6 +2881,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2891,6 +2940,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2942,6 +2992,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -2996,6 +3047,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3019,10 +3071,13 @@ export interface operations {
                 };
                 content?: never;
             };
+            400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3075,6 +3130,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3123,6 +3179,7 @@ export interface operations {
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3170,6 +3227,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3215,6 +3273,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable.billing_not_configured"];
         };
@@ -3259,6 +3318,7 @@ export interface operations {
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable.billing_not_configured"];
         };
@@ -3313,6 +3373,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden"];
             422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3364,6 +3425,8 @@ export interface operations {
             };
             401: components["responses"]["unauthenticated.unknown_user"];
             404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3371,7 +3434,10 @@ export interface operations {
     runJob: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description `respond-async` returns 202 at once, and then runs the job. */
+                prefer?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -3403,6 +3469,20 @@ export interface operations {
                      *     }
                      */
                     "application/json": components["schemas"]["JobRun"];
+                };
+            };
+            /** @description The job runs in the background. `private.job_runs` will have its outcome */
+            202: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "job": "send-emails"
+                     *     }
+                     */
+                    "application/json": components["schemas"]["JobAccepted"];
                 };
             };
             400: components["responses"]["invalid_json"];
@@ -3437,8 +3517,9 @@ export interface operations {
                     "application/json": components["schemas"]["StripeEventReceipt"];
                 };
             };
-            400: components["responses"]["invalid_stripe_signature"];
+            400: components["responses"]["invalid_json.invalid_stripe_signature"];
             413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable.billing_not_configured"];
         };

@@ -692,6 +692,7 @@ export type Database = {
           "overdue": boolean;
         }[];
       };
+      "claim_emails": { Args: { "batch_size": number }; Returns: Json };
       "claim_invoices": { Args: { "batch_size": number; "due_by": string }; Returns: Json };
       "claim_mail": {
         Args: { "batch_size": number };

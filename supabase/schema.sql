@@ -29,7 +29,187 @@ CREATE EXTENSION "uuid-ossp" SCHEMA "extensions";
 
 COMMENT ON EXTENSION "uuid-ossp" IS 'generate universally unique identifiers (UUIDs)';
 
+-- api_hooks/functions/is_backed_up
+
+CREATE OR REPLACE FUNCTION api_hooks.is_backed_up (
+  caller text
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  return not (
+    pg_try_advisory_lock_shared(hashtextextended(caller, -1)) and pg_advisory_unlock_shared(hashtextextended(caller, -1))
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."is_backed_up"(text) TO PUBLIC;
+
+-- api_hooks/functions/limit_requests
+
+CREATE OR REPLACE FUNCTION api_hooks.limit_requests (
+  slots integer DEFAULT 4
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  -- The API keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
+  caller text := nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub';
+begin
+  if caller is null or api_hooks.take_free_slot(caller, slots) or api_hooks.queue_for_slot(caller, slots) then
+    return;
+  end if;
+  -- The form in which the Data API takes headers. The body is what private.fail would give.
+  raise sqlstate 'PGRST' using
+    message = json_build_object(
+      'code', 'PT429', 'hint', 'rate_limited', 'details', '1',
+      'message', 'You have too many slow requests running at once. Wait for them, then try again.'
+    ),
+    detail = '{"status": 429, "headers": {"Retry-After": "1"}}';
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."limit_requests"(integer) TO PUBLIC;
+
+COMMENT ON FUNCTION "api_hooks"."limit_requests"(integer) IS 'The pre-request hook: a user runs `slots` requests at once and as many wait. Further slow ones get 429.';
+
+-- api_hooks/functions/queue_for_slot
+
+CREATE OR REPLACE FUNCTION api_hooks.queue_for_slot (
+  caller text,
+  slots  integer
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  brief_wait_ms constant integer := 400;
+  standby_seconds constant integer := 5;
+  standby integer;
+  admitted boolean := false;
+begin
+  -- At each slot in turn, so that one slow request does not hold up the caller's others.
+  for turn in 1..slots loop
+    exit when api_hooks.is_backed_up(caller);
+    if api_hooks.wait_for_slot(caller, 1 + (pg_backend_pid() + turn) % slots, brief_wait_ms / slots)
+      or api_hooks.take_free_slot(caller, slots) then
+      return true;
+    end if;
+  end loop;
+
+  standby := api_hooks.take_standby(caller, slots);
+  for second in 1..standby_seconds loop
+    exit when standby is null or admitted;
+    admitted := api_hooks.wait_for_slot(caller, standby, 1000) or api_hooks.take_free_slot(caller, slots);
+  end loop;
+  perform api_hooks.release_standby(caller, standby);
+  return admitted;
+exception when others or query_canceled then
+  perform api_hooks.release_standby(caller, standby);
+  raise;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."queue_for_slot"(text, integer) TO PUBLIC;
+
+-- api_hooks/functions/release_standby
+
+CREATE OR REPLACE FUNCTION api_hooks.release_standby (
+  caller text,
+  slot   integer
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return pg_advisory_unlock(hashtextextended(caller, -slot));
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."release_standby"(text, integer) TO PUBLIC;
+
+-- api_hooks/functions/take_free_slot
+
+CREATE OR REPLACE FUNCTION api_hooks.take_free_slot (
+  caller text,
+  slots  integer
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  for slot in 1..slots loop
+    if pg_try_advisory_xact_lock(hashtextextended(caller, slot)) then
+      return true;
+    end if;
+  end loop;
+  return false;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."take_free_slot"(text, integer) TO PUBLIC;
+
+-- api_hooks/functions/take_standby
+
+CREATE OR REPLACE FUNCTION api_hooks.take_standby (
+  caller text,
+  slots  integer
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  for slot in 1..slots loop
+    if pg_try_advisory_lock(hashtextextended(caller, -slot)) then
+      return slot;
+    end if;
+  end loop;
+  return null;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."take_standby"(text, integer) TO PUBLIC;
+
+-- api_hooks/functions/wait_for_slot
+
+CREATE OR REPLACE FUNCTION api_hooks.wait_for_slot (
+  caller       text,
+  slot         integer,
+  milliseconds integer
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET lock_timeout TO '0'
+  AS $function$
+begin
+  perform set_config('lock_timeout', greatest(milliseconds, 1)::text, true);
+  perform pg_advisory_xact_lock(hashtextextended(caller, slot));
+  return true;
+exception when lock_not_available then
+  return false;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."wait_for_slot"(text, integer, integer) TO PUBLIC;
+
+-- api_hooks/schema
+
+CREATE SCHEMA "api_hooks";
+
+GRANT USAGE ON SCHEMA "api_hooks" TO PUBLIC;
+
+COMMENT ON SCHEMA "api_hooks" IS 'The Data API''s pre-request hook. It reads no table. Never expose this schema.';
+
 -- auth/tables/users
+
+CREATE TRIGGER bulkhead_forget_soft_deleted_user
+  BEFORE UPDATE OF deleted_at ON auth.users
+  FOR EACH ROW
+  WHEN (((old.deleted_at IS NULL) AND (new.deleted_at IS NOT NULL)))
+  EXECUTE FUNCTION private.forget_user();
 
 CREATE TRIGGER bulkhead_forget_user
   BEFORE DELETE ON auth.users
@@ -40,6 +220,19 @@ CREATE TRIGGER bulkhead_sync_profile
   AFTER INSERT OR UPDATE OF email ON auth.users
   FOR EACH ROW
   EXECUTE FUNCTION private.sync_profile();
+
+CREATE TRIGGER bulkhead_sync_restored_profile
+  AFTER UPDATE OF deleted_at ON auth.users
+  FOR EACH ROW
+  WHEN (((old.deleted_at IS NOT NULL) AND (new.deleted_at IS NULL)))
+  EXECUTE FUNCTION private.sync_profile();
+
+-- private/collations/unicode
+
+CREATE COLLATION "private"."unicode" (
+  PROVIDER = builtin,
+  LOCALE   = 'C.UTF-8'
+);
 
 -- private/functions/accept_invitation
 
@@ -92,6 +285,35 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."add_first_owner"() FROM PUBLIC;
 
+-- private/functions/admit_notification
+
+CREATE OR REPLACE FUNCTION private.admit_notification (
+  mail    private.mail_outbox,
+  address text
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  email private.email_limit_uses :=
+    row(null, mail.organization_id, mail.sender_id, private.mailbox_sha256(address), null);
+  reached record := private.email_limit_reached(email);
+begin
+  if reached.per is null then
+    insert into private.email_limit_uses (organization_id, sender_id, mailbox_sha256)
+    values (email.organization_id, email.sender_id, email.mailbox_sha256);
+  else
+    update private.mail_outbox
+    set due_at = reached.free_at, last_error = format('The limit per %s is reached.', reached.per),
+      status = case when reached.free_at > created_at + interval '7 days' then 'failed' else 'queued' end
+    where id = mail.id;
+  end if;
+  return reached.per is null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."admit_notification"(private.mail_outbox, text) FROM PUBLIC;
+
 -- private/functions/anchor_tenant_table
 
 CREATE OR REPLACE FUNCTION private.anchor_tenant_table (
@@ -133,6 +355,7 @@ begin
   -- of organizations twice. With thousands it expects one row, finds all indexes equally good, and a prepared statement
   -- then reads the whole tenant. 200 is what it assumes for a column that it knows nothing about.
   execute format('alter table %s alter organization_id set (n_distinct = 200)', target);
+  perform private.hide_row_estimates(target);
 
   execute format(
     'create or replace trigger _110_keep_organization before update on %s for each row
@@ -540,6 +763,50 @@ GRANT EXECUTE ON FUNCTION "private"."claim_customers_to_reconcile"(integer, time
 
 REVOKE ALL ON FUNCTION "private"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) FROM PUBLIC;
 
+-- private/functions/claim_emails
+
+CREATE OR REPLACE FUNCTION private.claim_emails (
+  batch_size integer
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  claimed jsonb := (
+    select coalesce(jsonb_agg(to_jsonb(invitation) || '{"template": "invitation"}'), '[]')
+    from private.claim_mail(batch_size) as invitation
+  );
+  mail private.mail_outbox;
+  address text;
+begin
+  for mail in
+    -- Passes over an organization that is being deleted, so that one tenant cannot hold up everyone's email.
+    select m.* from private.mail_outbox m join public.organizations o on o.id = m.organization_id
+    where m.status = 'queued' and m.due_at <= now()
+    order by m.due_at limit 200 for update of m skip locked for key share of o skip locked
+  loop
+    exit when jsonb_array_length(claimed) >= batch_size;
+    address := (select email from public.profiles where id = mail.recipient_id);
+    if private.is_email(address) is not true then
+      update private.mail_outbox set status = 'cancelled' where id = mail.id;
+    elsif mail.attempts > 0 or private.admit_notification(mail, address) then
+      update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes' where id = mail.id;
+      claimed := claimed || (mail.data || jsonb_build_object(
+        'id', mail.id, 'attempt', mail.attempts + 1, 'template', mail.template, 'email', address,
+        'organization_name', (select name from public.organizations where id = mail.organization_id),
+        'sender_name', (select coalesce(display_name, email) from public.profiles where id = mail.sender_id)
+      ));
+    end if;
+  end loop;
+  return claimed;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_emails"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_emails"(integer) FROM PUBLIC;
+
 -- private/functions/claim_idempotency_key
 
 CREATE OR REPLACE FUNCTION private.claim_idempotency_key (
@@ -628,7 +895,7 @@ CREATE OR REPLACE FUNCTION private.claim_mail (
   with claimed as (
     update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes'
     where id = any (array(
-      select id from private.mail_outbox where status = 'queued' and due_at <= now()
+      select id from private.mail_outbox where status = 'queued' and due_at <= now() and invitation_id is not null
       order by due_at limit batch_size for update skip locked
     ))
     returning *
@@ -653,7 +920,7 @@ begin
   update public.invitations
   set status = case role when new.role then 'accepted' else 'revoked' end, answered_by = new.user_id
   where organization_id = new.organization_id and status = 'pending'
-    and email = (select p.email from public.profiles p where p.id = new.user_id);
+    and email = (select p.email from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
   return null;
 end $function$;
 
@@ -812,6 +1079,27 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."current_subscription"(uuid) FROM PUBLIC;
 
+-- private/functions/data_api_setting
+
+CREATE OR REPLACE FUNCTION private.data_api_setting (
+  name text,
+  OUT  value text,
+  OUT  for_this_database boolean
+)
+  RETURNS record
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select split_part(setting, '=', 2), s.setdatabase <> 0
+  from pg_db_role_setting s, unnest(s.setconfig) as setting
+  where s.setrole = 'authenticator'::regrole and split_part(setting, '=', 1) = 'pgrst.' || name
+    and s.setdatabase in (0, (select oid from pg_database where datname = current_database()))
+  order by s.setdatabase desc limit 1
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."data_api_setting"(text) FROM PUBLIC;
+
 -- private/functions/decline_invitation
 
 CREATE OR REPLACE FUNCTION private.decline_invitation (
@@ -888,28 +1176,58 @@ CREATE OR REPLACE FUNCTION private.dispatch_job (
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
+#variable_conflict use_column
 declare
   cron_url text;
   cron_secret text;
 begin
+  insert into private.job_dispatches as d values (dispatch_job.job, clock_timestamp() + interval '15 seconds')
+  on conflict (job) do update set busy_until = excluded.busy_until where d.busy_until <= clock_timestamp();
+  if not found then
+    update private.job_dispatches set run_again = true where job = dispatch_job.job and not run_again;
+    return;
+  end if;
+
   if to_regnamespace('net') is null or to_regnamespace('vault') is null then
-    perform pg_notify('bulkhead_jobs', job);
+    perform pg_notify('bulkhead_jobs', dispatch_job.job);
     return;
   end if;
 
   select decrypted_secret into cron_url from vault.decrypted_secrets where name = 'bulkhead_cron_url';
   select decrypted_secret into cron_secret from vault.decrypted_secrets where name = 'bulkhead_cron_secret';
   if cron_url is null or cron_secret is null then
-    raise warning 'Job % was not started: Vault lacks bulkhead_cron_url or bulkhead_cron_secret.', job;
+    raise warning 'Job % was not started: Vault lacks bulkhead_cron_url or bulkhead_cron_secret.', dispatch_job.job;
+    delete from private.job_dispatches where job = dispatch_job.job;
     return;
   end if;
-  perform net.http_post(url => cron_url, body => request.body, headers => request.headers, timeout_milliseconds => 150000)
-  from private.signed_job_request(job, cron_secret) as request;
+  perform net.http_post(
+    url => cron_url, body => request.body, headers => request.headers || '{"Prefer": "respond-async"}',
+    timeout_milliseconds => 10000
+  ) from private.signed_job_request(dispatch_job.job, cron_secret) as request;
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."dispatch_job"(text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."dispatch_job"(text) FROM PUBLIC;
+
+-- private/functions/dispatch_send_emails
+
+CREATE OR REPLACE FUNCTION private.dispatch_send_emails()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.lock_outbox();
+  perform private.dispatch_job('send-emails');
+  return null;
+exception when others then
+  raise warning 'Could not start send-emails (SQLSTATE %). The email waits for the schedule.', sqlstate;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."dispatch_send_emails"() FROM PUBLIC;
 
 -- private/functions/display_name_from
 
@@ -928,6 +1246,104 @@ CREATE OR REPLACE FUNCTION private.display_name_from (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."display_name_from"(jsonb) FROM PUBLIC;
+
+-- private/functions/email_limit_reached
+
+CREATE OR REPLACE FUNCTION private.email_limit_reached (
+  email private.email_limit_uses,
+  OUT   per text,
+  OUT   max_per_day integer,
+  OUT   free_at timestamp with time zone
+)
+  RETURNS record
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  select l.per, l.max_per_day, oldest.used_at + interval '1 day' into per, max_per_day, free_at
+  from private.email_limits l, lateral (
+    select used_at from (
+      select id, used_at from private.email_limit_uses
+      where l.per = 'organization' and organization_id = email.organization_id
+      union all
+      select id, used_at from private.email_limit_uses
+      where mailbox_sha256 = email.mailbox_sha256 and case l.per
+        when 'recipient' then true
+        when 'organization and recipient' then organization_id = email.organization_id
+        when 'sender and recipient' then sender_id = email.sender_id
+      end
+    ) as counted
+    where used_at > now() - interval '1 day' and id is distinct from email.id
+    order by used_at desc offset l.max_per_day - 1 limit 1
+  ) as oldest
+  order by oldest.used_at desc limit 1;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."email_limit_reached"(private.email_limit_uses) FROM PUBLIC;
+
+-- private/functions/enforce_email_limits
+
+CREATE OR REPLACE FUNCTION private.enforce_email_limits()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  reached record;
+begin
+  if tg_when = 'AFTER' then
+    perform private.lock_outbox();
+  end if;
+  reached := private.email_limit_reached(new);
+  if reached.per is not null then
+    perform private.fail(429, 'rate_limited', format(
+      'The limit of %s emails a day per %s is reached. With send_email set to false you can pass the link on yourself.',
+      reached.max_per_day, reached.per
+    ), ceil(extract(epoch from reached.free_at - now()))::text);
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."enforce_email_limits"() FROM PUBLIC;
+
+-- private/functions/erase_user
+
+CREATE OR REPLACE FUNCTION private.erase_user (
+  leaver auth.users
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  -- An address that was never confirmed, or that an SSO provider asserted, may be someone else's. Their invitations
+  -- must stay.
+  address text := case
+    when leaver.email_confirmed_at is not null and not leaver.is_sso_user then private.normalize_email(leaver.email)
+  end;
+  answered uuid[];
+  answered_addresses text[];
+begin
+  -- Invitations that they answered may name an address that they had before.
+  select array_agg(id), array_agg(email) into answered, answered_addresses from (
+    select id, email from public.invitations where answered_by = leaver.id
+    union
+    select target_id, changes #>> '{after,email}' from public.audit_log
+    where actor_id = leaver.id and action in ('invitation.accepted', 'invitation.declined')
+  ) as answers;
+
+  perform private.leave_all_organizations(leaver.id);
+
+  -- Revoked first, so that the audit log shows where a pending invitation went.
+  update public.invitations set status = 'revoked' where email = address and status = 'pending';
+  delete from public.invitations where email = address or answered_by = leaver.id;
+  update public.audit_log set changes = jsonb_set(changes, '{after,email}', 'null')
+  where changes #>> '{after,email}' = any (address || answered_addresses)
+    and (not leaver.is_sso_user or target_id = any (answered));
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."erase_user"(auth.users) FROM PUBLIC;
 
 -- private/functions/exact_terms
 
@@ -948,7 +1364,7 @@ declare
   term text;
   bare text;
 begin
-  foreach term in array array_remove(regexp_split_to_array(q collate pg_catalog.pg_c_utf8, '\s+'), '') loop
+  foreach term in array array_remove(regexp_split_to_array(q collate private.unicode, '\s+'), '') loop
     bare := rtrim(ltrim(term, marks), marks || '.,;:!?…。、，！？');
     if private.words_of(bare) = '{}' then
       symbols := symbols || term;
@@ -1027,7 +1443,8 @@ begin
     where t.sha256 = sha256(convert_to(token, 'UTF8'));
   else
     -- An id is no secret, so it must not reveal that someone else's invitation exists.
-    select * into invitation from public.invitations where id = invitation_id and email = address;
+    select * into invitation from public.invitations
+    where id = invitation_id and email = address and not private.is_sso_user(auth.uid());
   end if;
 
   if not found then
@@ -1104,7 +1521,7 @@ CREATE OR REPLACE FUNCTION private.fold_text (
   SET search_path TO ''
   AS $function$
 begin
-  return replace(lower(extensions.unaccent('extensions.unaccent', normalize(value)) collate pg_catalog.pg_c_utf8), 'ς', 'σ');
+  return replace(lower(private.unaccent(normalize(value)) collate private.unicode), 'ς', 'σ');
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."fold_text"(text) FROM PUBLIC;
@@ -1153,25 +1570,12 @@ CREATE OR REPLACE FUNCTION private.forget_user()
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
-declare
-  -- An address that was never confirmed may be someone else's, whose invitations must stay.
-  address text := case when old.email_confirmed_at is not null then private.normalize_email(old.email) end;
-  -- Invitations that they answered may name an address that they had before.
-  addresses text[] := address || array(
-    select email from public.invitations where answered_by = old.id
-    union
-    select changes #>> '{after,email}' from public.audit_log
-    where actor_id = old.id and action in ('invitation.accepted', 'invitation.declined')
-  );
 begin
-  perform private.leave_all_organizations(old.id);
-
-  -- Revoked first, so that the audit log shows where a pending invitation went.
-  update public.invitations set status = 'revoked' where email = address and status = 'pending';
-  delete from public.invitations where email = address or answered_by = old.id;
-  update public.audit_log set changes = jsonb_set(changes, '{after,email}', 'null')
-  where changes #>> '{after,email}' = any (addresses);
-  return old;
+  perform private.erase_user(old);
+  if tg_op = 'UPDATE' then
+    delete from public.profiles where id = old.id;
+  end if;
+  return coalesce(new, old);
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."forget_user"() FROM PUBLIC;
@@ -1276,6 +1680,72 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."grant_tenant_table"(regclass, text[], name[], name[]) FROM PUBLIC;
 
+-- private/functions/has_contributed
+
+CREATE OR REPLACE FUNCTION private.has_contributed (
+  org_id    uuid,
+  member_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  source record;
+  contributed boolean := false;
+begin
+  for source in
+    select p.polrelid::regclass as relation, case when a.attname is not null then 'and created_by = $2' end as by_member
+    from pg_policy p
+    left join pg_attribute a on a.attrelid = p.polrelid and a.attname = 'created_by' and a.atttypid = 'uuid'::regtype
+    where p.polname = 'permitted members insert'
+  loop
+    exit when contributed;
+    execute format('select exists (select from %s where organization_id = $1 %s)', source.relation, source.by_member)
+    into contributed using org_id, member_id;
+  end loop;
+  return contributed;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."has_contributed"(uuid, uuid) FROM PUBLIC;
+
+-- private/functions/hide_row_estimates
+
+CREATE OR REPLACE FUNCTION private.hide_row_estimates (
+  target regclass
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET client_min_messages TO 'warning'
+  AS $function$
+begin
+  execute format('drop policy if exists "no row estimates" on %s', target);
+  execute format(
+    'create policy "no row estimates" on %s as restrictive for select to authenticated
+     using (not private.is_row_estimate())', target
+  );
+end $function$;
+
+COMMENT ON FUNCTION "private"."hide_row_estimates"(regclass) IS 'Makes the Data API''s estimate a constant. protect_tenant_table calls it; call it for a table whose policies you write.';
+
+REVOKE ALL ON FUNCTION "private"."hide_row_estimates"(regclass) FROM PUBLIC;
+
+-- private/functions/hmac_sha256
+
+CREATE OR REPLACE FUNCTION private.hmac_sha256 (
+  message bytea,
+  key     bytea
+)
+  RETURNS bytea
+  LANGUAGE sql
+  IMMUTABLE
+  SET search_path TO ''
+RETURN extensions.hmac(message, key, 'sha256'::text);
+
+REVOKE ALL ON FUNCTION "private"."hmac_sha256"(bytea, bytea) FROM PUBLIC;
+
 -- private/functions/index_ticket
 
 CREATE OR REPLACE FUNCTION private.index_ticket()
@@ -1330,6 +1800,51 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."insert_once"(regclass, jsonb, text) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."insert_once"(regclass, jsonb, text) FROM PUBLIC;
+
+-- private/functions/install_request_limit
+
+CREATE OR REPLACE FUNCTION private.install_request_limit()
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  hook text := 'api_hooks.limit_requests';
+  existing record;
+  pre_config text := (private.data_api_setting('db_pre_config')).value;
+begin
+  select * into existing from private.data_api_setting('db_pre_request');
+  -- The Data API takes these names as they are spelled, so each part is quoted.
+  if existing.value is null and pre_config <> '' then
+    execute format('select "%s"()', replace(pre_config, '.', '"."'));
+    existing.value := current_setting('pgrst.db_pre_request', true);
+  end if;
+
+  if existing.value in (hook, 'api_hooks.pre_request') then
+    return;
+  elsif existing.value <> '' then
+    -- Theirs first, as it may set the claims. No search path is set, because theirs may rely on the request's.
+    execute format(
+      'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
+      format('begin perform "%s"(); perform %s(); end', replace(existing.value, '.', '"."'), hook)
+    );
+    grant execute on function api_hooks.pre_request to public;
+    hook := 'api_hooks.pre_request';
+    raise warning 'The pre-request hook is now %, which calls your % and then the request limit.', hook, existing.value;
+  end if;
+
+  execute format(
+    'alter role authenticator %s set pgrst.db_pre_request = %L',
+    case when existing.for_this_database then format('in database %I', current_database()) end, hook
+  );
+  notify pgrst, 'reload config';
+exception when insufficient_privilege then
+  raise warning 'Requests are not limited (%). Run "select private.install_request_limit()" as a superuser.', sqlerrm;
+end $function$;
+
+COMMENT ON FUNCTION "private"."install_request_limit"() IS 'Call it again after you set a pre-request hook of your own.';
+
+REVOKE ALL ON FUNCTION "private"."install_request_limit"() FROM PUBLIC;
 
 -- private/functions/invoice_period
 
@@ -1424,6 +1939,48 @@ COMMENT ON FUNCTION "private"."is_name"(text) IS 'Names, titles and labels: not 
 
 REVOKE ALL ON FUNCTION "private"."is_name"(text) FROM PUBLIC;
 
+-- private/functions/is_row_estimate
+
+CREATE OR REPLACE FUNCTION private.is_row_estimate()
+  RETURNS boolean
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+declare
+  call_stack text;
+begin
+  -- Only the Data API sets request.method, so an operator's EXPLAIN shows the real plan.
+  if current_query() not ilike 'explain%' or coalesce(current_setting('request.method', true), '') = '' then
+    return false;
+  end if;
+  -- The planner may run functions to make its estimate. Their statements return rows under RLS as usual, and their
+  -- plans are cached for the connection's later callers, so they must not be folded to false.
+  get diagnostics call_stack = pg_context;
+  return strpos(call_stack, E'\n') = 0;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_row_estimate"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."is_row_estimate"() FROM PUBLIC;
+
+-- private/functions/is_sso_user
+
+CREATE OR REPLACE FUNCTION private.is_sso_user (
+  user_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return exists (select from auth.users u where u.id = user_id and u.is_sso_user);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."is_sso_user"(uuid) FROM PUBLIC;
+
 -- private/functions/issue_token
 
 CREATE OR REPLACE FUNCTION private.issue_token (
@@ -1434,7 +1991,7 @@ CREATE OR REPLACE FUNCTION private.issue_token (
   SET search_path TO ''
   AS $function$
 declare
-  token text := encode(extensions.gen_random_bytes(32), 'hex');
+  token text := encode(private.random_bytes(32), 'hex');
 begin
   insert into private.invitation_tokens values (invitation.id, sha256(convert_to(token, 'UTF8')))
   on conflict (invitation_id) do update set sha256 = excluded.sha256;
@@ -1458,11 +2015,20 @@ begin
   -- A write and not just the lock, so that under REPEATABLE READ the second of two leaving owners fails instead of
   -- counting from its old snapshot. No row means that the organization itself is going.
   update public.organizations set name = name where id = old.organization_id;
-  if found and not exists (
+  if not found or exists (
     select from public.organization_members where organization_id = old.organization_id and role = 'owner'
   ) then
-    perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
+    return null;
   end if;
+
+  if tg_op = 'DELETE' and old.user_id = coalesce(auth.uid(), old.user_id)
+    and private.may_abandon(old.organization_id, old.user_id) then
+    if private.settle_abandoned_organization(old.organization_id, old.user_id) then
+      return null;
+    end if;
+    perform private.fail(409, 'last_owner', 'You are the only member, and have work here. Delete the organization to leave it.');
+  end if;
+  perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   return null;
 end $function$;
 
@@ -1490,6 +2056,25 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."keep_as_issued"() FROM PUBLIC;
 
+-- private/functions/keep_former_plan_terms
+
+CREATE OR REPLACE FUNCTION private.keep_former_plan_terms()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.former_terms
+  select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
+  from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
+  where s.plan_id = old.id and m.due_on is not null
+  on conflict do nothing;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_former_plan_terms"() FROM PUBLIC;
+
 -- private/functions/keep_former_terms
 
 CREATE OR REPLACE FUNCTION private.keep_former_terms()
@@ -1499,17 +2084,9 @@ CREATE OR REPLACE FUNCTION private.keep_former_terms()
   SET search_path TO ''
   AS $function$
 begin
-  if tg_table_name = 'plans' then
-    insert into private.former_terms
-    select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
-    from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
-    where s.plan_id = old.id and m.due_on is not null
-    on conflict do nothing;
-  else
-    insert into private.former_terms
-    select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
-    on conflict do nothing;
-  end if;
+  insert into private.former_terms
+  select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
+  on conflict do nothing;
   return null;
 end $function$;
 
@@ -1558,23 +2135,27 @@ CREATE OR REPLACE FUNCTION private.leave_all_organizations (
   AS $function$
 declare
   organization record;
+  others text[];
+  may_abandon boolean;
 begin
   for organization in
     select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
     where m.user_id = leaver order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
-    if not exists (select from public.organization_members where organization_id = organization.id and user_id <> leaver) then
+    others := array(
+      select distinct role from public.organization_members where organization_id = organization.id and user_id <> leaver
+    );
+    may_abandon := private.may_abandon(organization.id, leaver);
+    if others = '{}' and not (may_abandon and private.unsettled_billing(organization.id) is not null) then
       delete from public.organizations where id = organization.id;
-    elsif not exists (
-      select from public.organization_members where organization_id = organization.id and user_id <> leaver and role = 'owner'
-    ) then
+    elsif may_abandon or 'owner' = any (others) then
+      delete from public.organization_members where organization_id = organization.id and user_id = leaver;
+    else
       perform private.fail(409, 'last_owner', format(
         'This user is the only owner of the organization %s (%s), which has other members. Transfer or delete it first.',
         to_json(organization.name), organization.id
       ));
-    else
-      delete from public.organization_members where organization_id = organization.id and user_id = leaver;
     end if;
   end loop;
 end $function$;
@@ -1658,6 +2239,19 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."lock_organization"(uuid) FROM PUBLIC;
 
+-- private/functions/lock_outbox
+
+CREATE OR REPLACE FUNCTION private.lock_outbox()
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform pg_advisory_xact_lock(hashtextextended('email outbox', 0));
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_outbox"() FROM PUBLIC;
+
 -- private/functions/lock_own_invitation
 
 CREATE OR REPLACE FUNCTION private.lock_own_invitation (
@@ -1690,6 +2284,29 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."lock_row_organization"() FROM PUBLIC;
 
+-- private/functions/mailbox_sha256
+
+CREATE OR REPLACE FUNCTION private.mailbox_sha256 (
+  address text
+)
+  RETURNS bytea
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+declare
+  local_part text := split_part(split_part(address, '@', 1), '+', 1);
+  domain text := split_part(address, '@', 2);
+begin
+  return sha256(convert_to(case
+    when domain in ('gmail.com', 'googlemail.com') then replace(local_part, '.', '') || '@gmail.com'
+    else local_part || '@' || domain
+  end, 'UTF8'));
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."mailbox_sha256"(text) FROM PUBLIC;
+
 -- private/functions/make_room_for_invitation
 
 CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
@@ -1704,7 +2321,7 @@ CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
 begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
-    where p.email = address and m.organization_id = org_id
+    where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;
@@ -1796,6 +2413,27 @@ GRANT EXECUTE ON FUNCTION "private"."matching_tickets"(uuid, text, uuid, text, t
 
 REVOKE ALL ON FUNCTION "private"."matching_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) FROM PUBLIC;
 
+-- private/functions/may_abandon
+
+CREATE OR REPLACE FUNCTION private.may_abandon (
+  org_id    uuid,
+  member_id uuid
+)
+  RETURNS boolean
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select exists (select from auth.users where id = member_id and (is_anonymous or deleted_at is not null))
+    or coalesce((
+      select actor_id <> member_id from public.audit_log
+      where organization_id = org_id and target_id = member_id and action = 'member.added'
+      order by created_at desc limit 1
+    ), false)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."may_abandon"(uuid, uuid) FROM PUBLIC;
+
 -- private/functions/may_grant
 
 CREATE OR REPLACE FUNCTION private.may_grant (
@@ -1865,7 +2503,7 @@ declare
 begin
   return query
   select received.* from public.invitations i, private.as_received(i) as received
-  where i.email = address and i.status = 'pending' and i.expires_at > now();
+  where i.email = address and i.status = 'pending' and i.expires_at > now() and not private.is_sso_user(auth.uid());
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."my_invitations"() TO "authenticated";
@@ -1887,6 +2525,29 @@ CREATE OR REPLACE FUNCTION private.normalize_email (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."normalize_email"(text) FROM PUBLIC;
+
+-- private/functions/notify_added_member
+
+CREATE OR REPLACE FUNCTION private.notify_added_member()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Adding and removing someone over and over must not build up a backlog for them.
+  insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
+  select 'member_added', new.organization_id, new.user_id, (select id from public.profiles where id = auth.uid()),
+    jsonb_build_object('role', new.role)
+  where not exists (
+    select from private.mail_outbox
+    where recipient_id = new.user_id and organization_id = new.organization_id and template = 'member_added'
+      and status = 'queued' and attempts = 0
+  );
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."notify_added_member"() FROM PUBLIC;
 
 -- private/functions/number_ticket
 
@@ -2027,10 +2688,11 @@ begin
     ),
     'stuck_mail', array(
       select jsonb_build_object(
-        'id', m.id, 'organization_id', i.organization_id, 'invitation_id', i.id, 'status', m.status,
+        'id', m.id, 'organization_id', coalesce(i.organization_id, m.organization_id), 'invitation_id', i.id,
+        'template', m.template, 'status', m.status,
         'attempts', m.attempts, 'due_at', m.due_at, 'last_error', m.last_error, 'created_at', m.created_at
       )
-      from private.mail_outbox m join public.invitations i on i.id = m.invitation_id
+      from private.mail_outbox m left join public.invitations i on i.id = m.invitation_id
       where m.status = 'failed'
         or (m.status = 'queued' and (m.last_error is not null or m.created_at < now() - interval '5 minutes'))
       order by m.created_at desc limit 100
@@ -2305,20 +2967,24 @@ CREATE OR REPLACE FUNCTION private.queue_invitation_mail (
   AS $function$
 begin
   perform private.use_mail_allowance(invitation.invited_by);
+  insert into private.email_limit_uses (organization_id, sender_id, mailbox_sha256)
+  values (invitation.organization_id, invitation.invited_by, private.mailbox_sha256(invitation.email));
   insert into private.mail_outbox (invitation_id, token) values (invitation.id, token);
-
-  -- Once a transaction. It only saves waiting for the schedule, so its failure must not undo the invitation.
-  if current_setting('bulkhead.mail_dispatched', true) is distinct from 'yes' then
-    perform set_config('bulkhead.mail_dispatched', 'yes', true);
-    begin
-      perform private.dispatch_job('send-emails');
-    exception when others then
-      raise warning 'Could not start send-emails (SQLSTATE %). The mail waits for the schedule.', sqlstate;
-    end;
-  end if;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."queue_invitation_mail"(public.invitations, text) FROM PUBLIC;
+
+-- private/functions/random_bytes
+
+CREATE OR REPLACE FUNCTION private.random_bytes (
+  count integer
+)
+  RETURNS bytea
+  LANGUAGE sql
+  SET search_path TO ''
+RETURN extensions.gen_random_bytes(count);
+
+REVOKE ALL ON FUNCTION "private"."random_bytes"(integer) FROM PUBLIC;
 
 -- private/functions/record_organization_deletion
 
@@ -2355,6 +3021,23 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."record_seat_changes"() FROM PUBLIC;
+
+-- private/functions/refuse_anonymous_user
+
+CREATE OR REPLACE FUNCTION private.refuse_anonymous_user()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from auth.users where id = auth.uid() and is_anonymous) then
+    perform private.fail(403, 'forbidden', format('An anonymous user cannot %s. Sign up first.', tg_argv[0]));
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_anonymous_user"() FROM PUBLIC;
 
 -- private/functions/refuse_key_change
 
@@ -2675,6 +3358,34 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."seat_members"() FROM PUBLIC;
 
+-- private/functions/settle_abandoned_organization
+
+CREATE OR REPLACE FUNCTION private.settle_abandoned_organization (
+  org_id uuid,
+  leaver uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  update public.organization_members set role = 'owner'
+  where organization_id = org_id and user_id = (
+    select m.user_id from public.organization_members m join private.roles r on r.name = m.role
+    where m.organization_id = org_id order by r.rank desc, m.created_at, m.user_id limit 1
+  );
+  -- An empty organization whose billing is unsettled cannot be deleted. It stays, for an operator.
+  if found or private.unsettled_billing(org_id) is not null then
+    return true;
+  elsif private.has_contributed(org_id, leaver) then
+    return false;
+  end if;
+  delete from public.organizations where id = org_id;
+  return true;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."settle_abandoned_organization"(uuid, uuid) FROM PUBLIC;
+
 -- private/functions/settle_invoice
 
 CREATE OR REPLACE FUNCTION private.settle_invoice (
@@ -2756,10 +3467,9 @@ begin
     'Content-Type', 'application/json',
     'webhook-id', message_id,
     'webhook-timestamp', sent_at,
-    'webhook-signature', 'v1,' || encode(extensions.hmac(
+    'webhook-signature', 'v1,' || encode(private.hmac_sha256(
       convert_to(concat_ws('.', message_id, sent_at, body::text), 'UTF8'),
-      decode(regexp_replace(secret, '^whsec_', ''), 'base64'),
-      'sha256'
+      decode(regexp_replace(secret, '^whsec_', ''), 'base64')
     ), 'base64')
   );
 end $function$;
@@ -2861,7 +3571,8 @@ CREATE OR REPLACE FUNCTION private.sync_profile()
   AS $function$
 begin
   insert into public.profiles (id, display_name, email)
-  values (new.id, private.display_name_from(new.raw_user_meta_data), private.normalize_email(new.email))
+  select new.id, private.display_name_from(new.raw_user_meta_data), private.normalize_email(new.email)
+  where new.deleted_at is null
   on conflict (id) do update set email = excluded.email where profiles.email is distinct from excluded.email;
   return null;
 end $function$;
@@ -2886,6 +3597,46 @@ GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "authenticated";
 GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."take_turn"(text, uuid) FROM PUBLIC;
+
+-- private/functions/track_job_run
+
+CREATE OR REPLACE FUNCTION private.track_job_run()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  was_asked_again boolean;
+begin
+  if tg_op = 'INSERT' then
+    -- Longer than a run's budget, and shorter than the minute after which the schedule replaces a killed run.
+    insert into private.job_dispatches values (new.job, clock_timestamp() + interval '45 seconds')
+    on conflict (job) do update set busy_until = excluded.busy_until, run_again = false;
+  else
+    delete from private.job_dispatches where job = new.job returning run_again into was_asked_again;
+    if was_asked_again then
+      perform private.dispatch_job(new.job);
+    end if;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."track_job_run"() FROM PUBLIC;
+
+-- private/functions/unaccent
+
+CREATE OR REPLACE FUNCTION private.unaccent (
+  value text
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+RETURN extensions.unaccent('extensions.unaccent'::regdictionary, VALUE);
+
+REVOKE ALL ON FUNCTION "private"."unaccent"(text) FROM PUBLIC;
 
 -- private/functions/unlinked_customers
 
@@ -3109,7 +3860,7 @@ begin
   return array(
     select left(word[1], 100)
     from regexp_matches(
-      private.fold_text(value) collate pg_catalog.pg_c_utf8,
+      private.fold_text(value) collate private.unicode,
       '[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+', 'g'
     ) as word
   );
@@ -3163,6 +3914,47 @@ CREATE TABLE "private"."deleted_organizations" (
 CREATE INDEX deleted_organizations_id_idx ON private.deleted_organizations USING btree (id);
 
 COMMENT ON TABLE "private"."deleted_organizations" IS 'All that remains of a deleted organization. Operators see it.';
+
+-- private/tables/email_limit_uses
+
+CREATE TABLE "private"."email_limit_uses" (
+  "id"              bigint                   GENERATED ALWAYS AS IDENTITY NOT NULL,
+  "organization_id" uuid,
+  "sender_id"       uuid,
+  "mailbox_sha256"  bytea                    NOT NULL,
+  "used_at"         timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "email_limit_uses_pkey" PRIMARY KEY (id),
+  CONSTRAINT "email_limit_uses_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE SET NULL,
+  CONSTRAINT "email_limit_uses_sender_id_fkey" FOREIGN KEY (sender_id) REFERENCES public.profiles(id) ON DELETE SET NULL
+);
+
+CREATE INDEX email_limit_uses_mailbox_sha256_idx ON private.email_limit_uses USING btree (mailbox_sha256);
+
+CREATE INDEX email_limit_uses_organization_id_used_at_idx ON private.email_limit_uses USING btree (organization_id, used_at);
+
+CREATE INDEX email_limit_uses_sender_id_idx ON private.email_limit_uses USING btree (sender_id);
+
+CREATE TRIGGER _200_enforce_limits
+  BEFORE INSERT ON private.email_limit_uses
+  FOR EACH ROW
+  EXECUTE FUNCTION private.enforce_email_limits();
+
+CREATE CONSTRAINT TRIGGER _400_enforce_limits
+  AFTER INSERT ON private.email_limit_uses DEFERRABLE INITIALLY DEFERRED
+  FOR EACH ROW
+  EXECUTE FUNCTION private.enforce_email_limits();
+
+-- private/tables/email_limits
+
+CREATE TABLE "private"."email_limits" (
+  "per"         text    NOT NULL,
+  "max_per_day" integer NOT NULL,
+  CONSTRAINT "email_limits_max_per_day_check" CHECK ((max_per_day > 0)),
+  CONSTRAINT "email_limits_per_check" CHECK ((per = ANY (ARRAY['organization'::text, 'recipient'::text, 'organization and recipient'::text, 'sender and recipient'::text]))),
+  CONSTRAINT "email_limits_pkey" PRIMARY KEY (per)
+);
+
+COMMENT ON TABLE "private"."email_limits" IS 'Within any 24 hours. The narrow limits keep one sender from using up a recipient''s. No row, no limit.';
 
 -- private/tables/exported_tables
 
@@ -3238,6 +4030,19 @@ COMMENT ON COLUMN "private"."invoice_outbox"."due_at" IS 'The next attempt. A cl
 
 COMMENT ON COLUMN "private"."invoice_outbox"."key_round" IS 'Part of each idempotency key. It moves on only when Stripe has saved a failure under the key, and would replay it.';
 
+-- private/tables/job_dispatches
+
+CREATE TABLE "private"."job_dispatches" (
+  "job"        text                     NOT NULL,
+  "busy_until" timestamp with time zone NOT NULL,
+  "run_again"  boolean                  NOT NULL DEFAULT false,
+  CONSTRAINT "job_dispatches_pkey" PRIMARY KEY (job)
+);
+
+COMMENT ON COLUMN "private"."job_dispatches"."busy_until" IS 'Until then a run is due or under way. It lapses by itself, because a request can be lost and a run killed.';
+
+COMMENT ON COLUMN "private"."job_dispatches"."run_again" IS 'Asked for since the run began, so the run may have missed work.';
+
 -- private/tables/job_runs
 
 CREATE TABLE "private"."job_runs" (
@@ -3254,6 +4059,11 @@ CREATE TABLE "private"."job_runs" (
 CREATE INDEX job_runs_job_id_idx ON private.job_runs USING btree (job, id DESC);
 
 CREATE INDEX job_runs_started_at_idx ON private.job_runs USING btree (started_at);
+
+CREATE TRIGGER _600_track_run
+  AFTER INSERT OR UPDATE OF finished_at ON private.job_runs
+  FOR EACH ROW
+  EXECUTE FUNCTION private.track_job_run();
 
 GRANT UPDATE ("finished_at") ON TABLE "private"."job_runs" TO "service_role";
 
@@ -3289,18 +4099,27 @@ CREATE TABLE "private"."mail_allowance_uses" (
 -- private/tables/mail_outbox
 
 CREATE TABLE "private"."mail_outbox" (
-  "id"            uuid                     NOT NULL DEFAULT gen_random_uuid(),
-  "invitation_id" uuid                     NOT NULL,
-  "token"         text,
-  "status"        text                     NOT NULL DEFAULT 'queued'::text,
-  "attempts"      integer                  NOT NULL DEFAULT 0,
-  "due_at"        timestamp with time zone NOT NULL DEFAULT now(),
-  "last_error"    text,
-  "created_at"    timestamp with time zone NOT NULL DEFAULT now(),
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "invitation_id"   uuid,
+  "token"           text,
+  "status"          text                     NOT NULL DEFAULT 'queued'::text,
+  "attempts"        integer                  NOT NULL DEFAULT 0,
+  "due_at"          timestamp with time zone NOT NULL DEFAULT now(),
+  "last_error"      text,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT now(),
+  "template"        text                     NOT NULL DEFAULT 'invitation'::text,
+  "organization_id" uuid,
+  "recipient_id"    uuid,
+  "sender_id"       uuid,
+  "data"            jsonb                    NOT NULL DEFAULT '{}'::jsonb,
+  CONSTRAINT "invitation_or_notification" CHECK (((invitation_id IS NULL) = ((organization_id IS NOT NULL) AND (recipient_id IS NOT NULL)))),
   CONSTRAINT "mail_outbox_pkey" PRIMARY KEY (id),
   CONSTRAINT "mail_outbox_status_check" CHECK ((status = ANY (ARRAY['queued'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
-  CONSTRAINT "token_only_while_queued" CHECK (((token IS NOT NULL) = (status = 'queued'::text))),
-  CONSTRAINT "mail_outbox_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE
+  CONSTRAINT "token_only_while_queued" CHECK (((token IS NOT NULL) = ((status = 'queued'::text) AND (invitation_id IS NOT NULL)))),
+  CONSTRAINT "mail_outbox_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE,
+  CONSTRAINT "mail_outbox_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "mail_outbox_recipient_id_fkey" FOREIGN KEY (recipient_id) REFERENCES public.profiles(id) ON DELETE CASCADE,
+  CONSTRAINT "mail_outbox_sender_id_fkey" FOREIGN KEY (sender_id) REFERENCES public.profiles(id) ON DELETE SET NULL
 );
 
 CREATE INDEX mail_outbox_due_at_idx1 ON private.mail_outbox USING btree (due_at)
@@ -3310,6 +4129,17 @@ CREATE INDEX mail_outbox_due_at_idx ON private.mail_outbox USING btree (due_at)
   WHERE (status = 'queued'::text);
 
 CREATE INDEX mail_outbox_invitation_id_idx ON private.mail_outbox USING btree (invitation_id);
+
+CREATE INDEX mail_outbox_organization_id_idx ON private.mail_outbox USING btree (organization_id);
+
+CREATE INDEX mail_outbox_recipient_id_idx ON private.mail_outbox USING btree (recipient_id);
+
+CREATE INDEX mail_outbox_sender_id_idx ON private.mail_outbox USING btree (sender_id);
+
+CREATE CONSTRAINT TRIGGER _600_dispatch
+  AFTER INSERT ON private.mail_outbox DEFERRABLE INITIALLY DEFERRED
+  FOR EACH ROW
+  EXECUTE FUNCTION private.dispatch_send_emails();
 
 COMMENT ON COLUMN "private"."mail_outbox"."due_at" IS 'The next attempt. A claim moves it ahead, which is the lease.';
 
@@ -3702,6 +4532,22 @@ GRANT EXECUTE ON FUNCTION "public"."claim_customers_to_reconcile"(integer, times
 
 REVOKE ALL ON FUNCTION "public"."claim_customers_to_reconcile"(integer, timestamp WITH time zone) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/claim_emails
+
+CREATE OR REPLACE FUNCTION public.claim_emails (
+  batch_size integer
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.claim_emails(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_emails"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_emails"(integer) FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/claim_invoices
 
 CREATE OR REPLACE FUNCTION public.claim_invoices (
@@ -3942,7 +4788,8 @@ declare
   max_rows constant integer := 2000;
   max_bytes constant integer := 1024 * 1024;
   source record;
-  exported record;
+  line text;
+  row_key jsonb;
   lines text[] := '{}';
   bytes integer := 0;
   next_page jsonb;
@@ -3960,7 +4807,7 @@ begin
     perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
   end if;
 
-  for exported in execute format(
+  for line, row_key in execute format(
     'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r))::text as line,
        (select to_jsonb(k) from (select %2$s) as k) as key
      from %1$s r where %3$s %4$s order by %2$s limit %5$s',
@@ -3971,10 +4818,10 @@ begin
     max_rows
   ) using org_id, after -> 'key', source.name
   loop
-    lines := array_append(lines, exported.line || E'\n');
-    bytes := bytes + octet_length(exported.line);
+    lines := array_append(lines, line || E'\n');
+    bytes := bytes + octet_length(line);
     if cardinality(lines) = max_rows or bytes >= max_bytes then
-      next_page := jsonb_build_object('position', source.position, 'key', exported.key);
+      next_page := jsonb_build_object('position', source.position, 'key', row_key);
       exit;
     end if;
   end loop;
@@ -4448,6 +5295,12 @@ CREATE TRIGGER _110_keep_organization
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
 
+CREATE POLICY "no row estimates" ON "public"."audit_log"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
 CREATE POLICY "permitted members select" ON "public"."audit_log"
   FOR SELECT
   TO "authenticated"
@@ -4514,6 +5367,11 @@ CREATE TRIGGER _110_keep_organization
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
 
+CREATE TRIGGER _120_refuse_anonymous
+  BEFORE INSERT OR UPDATE OF expires_at ON public.invitations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_anonymous_user('send invitations');
+
 CREATE TRIGGER _200_cancel_mail
   BEFORE UPDATE OF status ON public.invitations
   FOR EACH ROW
@@ -4529,6 +5387,12 @@ CREATE TRIGGER _500_audit
   AFTER INSERT OR UPDATE OF status ON public.invitations
   FOR EACH ROW
   EXECUTE FUNCTION private.audit_invitation();
+
+CREATE POLICY "no row estimates" ON "public"."invitations"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members select" ON "public"."invitations"
   FOR SELECT
@@ -4578,6 +5442,12 @@ CREATE TRIGGER _120_keep_as_issued
   BEFORE DELETE OR UPDATE ON public.invoice_lines
   FOR EACH ROW
   EXECUTE FUNCTION private.keep_as_issued();
+
+CREATE POLICY "no row estimates" ON "public"."invoice_lines"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members select" ON "public"."invoice_lines"
   FOR SELECT
@@ -4644,6 +5514,12 @@ CREATE TRIGGER _600_keep_outbox
   FOR EACH ROW
   EXECUTE FUNCTION private.keep_invoice_outbox();
 
+CREATE POLICY "no row estimates" ON "public"."invoices"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
 CREATE POLICY "permitted members select" ON "public"."invoices"
   FOR SELECT
   TO "authenticated"
@@ -4701,6 +5577,12 @@ CREATE TRIGGER _110_keep_user
   WHEN ((new.user_id IS DISTINCT FROM old.user_id))
   EXECUTE FUNCTION private.refuse_key_change('user_id');
 
+CREATE TRIGGER _120_refuse_anonymous
+  BEFORE INSERT ON public.organization_members
+  FOR EACH ROW
+  WHEN ((new.user_id <> auth.uid()))
+  EXECUTE FUNCTION private.refuse_anonymous_user('add members');
+
 CREATE TRIGGER _200_lock_organization
   BEFORE INSERT OR DELETE OR UPDATE ON public.organization_members
   FOR EACH ROW
@@ -4752,6 +5634,12 @@ CREATE TRIGGER _500_record_seats_taken
   FOR EACH STATEMENT
   EXECUTE FUNCTION private.record_seat_changes();
 
+CREATE TRIGGER _600_notify_added_member
+  AFTER INSERT ON public.organization_members
+  FOR EACH ROW
+  WHEN ((new.user_id <> auth.uid()))
+  EXECUTE FUNCTION private.notify_added_member();
+
 CREATE TRIGGER _600_revoke_unbacked_invitations
   AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
   FOR EACH ROW
@@ -4777,6 +5665,12 @@ CREATE POLICY "members see each other" ON "public"."organization_members"
   FOR SELECT
   TO "authenticated"
   USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "no row estimates" ON "public"."organization_members"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 COMMENT ON TABLE "public"."organization_members" IS 'Membership is read on every request; no token carries it.';
 
@@ -4819,6 +5713,11 @@ CREATE TRIGGER _110_keep_id
   WHEN ((new.id IS DISTINCT FROM old.id))
   EXECUTE FUNCTION private.refuse_key_change('id');
 
+CREATE TRIGGER _120_refuse_anonymous
+  BEFORE INSERT ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_anonymous_user('create an organization');
+
 CREATE TRIGGER _200_require_settled_billing
   BEFORE DELETE ON public.organizations
   FOR EACH ROW
@@ -4849,6 +5748,12 @@ CREATE POLICY "members reach the owner check on delete" ON "public"."organizatio
   FOR DELETE
   TO "authenticated"
   USING ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "no row estimates" ON "public"."organizations"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE INDEX organizations_created_by_idx ON public.organizations USING btree (created_by);
 
@@ -4918,7 +5823,13 @@ CREATE TRIGGER _600_keep_former_terms
   AFTER UPDATE ON public.plans
   FOR EACH ROW
   WHEN (((new.included_seats <> old.included_seats) OR (new.extra_seat_price <> old.extra_seat_price)))
-  EXECUTE FUNCTION private.keep_former_terms();
+  EXECUTE FUNCTION private.keep_former_plan_terms();
+
+CREATE POLICY "no row estimates" ON "public"."plans"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "users see every plan" ON "public"."plans"
   FOR SELECT
@@ -4956,6 +5867,12 @@ ALTER TABLE "public"."profiles"
   FORCE ROW LEVEL SECURITY;
 
 CREATE INDEX profiles_email_idx ON public.profiles USING btree (email);
+
+CREATE POLICY "no row estimates" ON "public"."profiles"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "users edit their own profile" ON "public"."profiles"
   FOR UPDATE
@@ -5032,6 +5949,12 @@ CREATE TRIGGER _500_audit_delete
   AFTER DELETE ON public.projects
   FOR EACH ROW
   EXECUTE FUNCTION private.audit_row('project.deleted', 'id');
+
+CREATE POLICY "no row estimates" ON "public"."projects"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members delete" ON "public"."projects"
   FOR DELETE
@@ -5129,6 +6052,12 @@ CREATE TRIGGER _600_start_meter
   WHEN ((new.stripe_subscription_id IS NOT NULL))
   EXECUTE FUNCTION private.follow_subscription();
 
+CREATE POLICY "no row estimates" ON "public"."subscriptions"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
 CREATE POLICY "permitted members select" ON "public"."subscriptions"
   FOR SELECT
   TO "authenticated"
@@ -5188,6 +6117,12 @@ CREATE TRIGGER _200_stamp
   BEFORE INSERT OR UPDATE OF body ON public.ticket_comments
   FOR EACH ROW
   EXECUTE FUNCTION private.stamp_comment();
+
+CREATE POLICY "no row estimates" ON "public"."ticket_comments"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members delete" ON "public"."ticket_comments"
   FOR DELETE
@@ -5256,6 +6191,12 @@ CREATE TRIGGER _110_keep_organization
   FOR EACH ROW
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE POLICY "no row estimates" ON "public"."ticket_history"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members select" ON "public"."ticket_history"
   FOR SELECT
@@ -5354,6 +6295,12 @@ CREATE TRIGGER _600_index_new
   AFTER INSERT ON public.tickets
   FOR EACH ROW
   EXECUTE FUNCTION private.index_ticket();
+
+CREATE POLICY "no row estimates" ON "public"."tickets"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
 
 CREATE POLICY "permitted members delete" ON "public"."tickets"
   FOR DELETE
