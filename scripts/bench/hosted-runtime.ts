@@ -4,13 +4,13 @@ import { StackError } from "../stack/errors.ts";
 import { defaultSettings, type Settings } from "../stack/function-settings.ts";
 import { freePort, LOOPBACK } from "../stack/ports.ts";
 import { guard, run, signalProcess } from "../stack/processes.ts";
-import { CHECKOUT } from "../stack/project.ts";
+import { PACKAGE_ROOT } from "../stack/project.ts";
 import type { StackInfo } from "../stack/stack.ts";
 
 export const HOSTED_DENO_VERSION = "2.1.4";
 
 /** A cache of its own, since the two versions of Deno would keep discarding each other's. */
-export const HOSTED_CACHE = join(CHECKOUT, "node_modules", ".cache", `deno-${HOSTED_DENO_VERSION}`);
+export const HOSTED_CACHE = join(PACKAGE_ROOT, "node_modules", ".cache", `deno-${HOSTED_DENO_VERSION}`);
 
 const ENV = {
   DENO_DIR: HOSTED_CACHE,

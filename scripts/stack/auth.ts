@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import type { AuthSettings } from "./auth-app.ts";
 import { acceptsConnections, freePort } from "./ports.ts";
-import { CHECKOUT } from "./project.ts";
+import { PACKAGE_ROOT } from "./project.ts";
 import type { Upstream } from "./proxy.ts";
 import { type ServiceHooks, startService } from "./service.ts";
 
@@ -20,10 +20,10 @@ export async function startAuth(
         "run",
         "--quiet",
         "--allow-all",
-        join(CHECKOUT, "scripts/stack/auth-server.ts"),
+        join(PACKAGE_ROOT, "scripts/stack/auth-server.ts"),
         `${port}`,
       ],
-      cwd: CHECKOUT,
+      cwd: PACKAGE_ROOT,
       // The cheapest hash there is: tests sign up hundreds of users, and no real password belongs here.
       env: { AUTH_SETTINGS: JSON.stringify(settings), LITE_AUTH_BCRYPT_COST: "4" },
     }),

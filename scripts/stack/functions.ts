@@ -1,9 +1,8 @@
-import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { PRIVILEGED_FUNCTIONS, type Settings, withoutPrivileges } from "./function-settings.ts";
 import type { ApiKeys } from "./keys.ts";
 import { acceptsConnections, freePort } from "./ports.ts";
-import { CHECKOUT, type EdgeFunction, findFunctions } from "./project.ts";
+import { type EdgeFunction, findFunctions, PACKAGE_ROOT } from "./project.ts";
 import type { Upstream } from "./proxy.ts";
 import { type Service, type ServiceHooks, startService } from "./service.ts";
 
@@ -69,8 +68,8 @@ export async function startFunctions(options: FunctionsOptions): Promise<Functio
   };
 }
 
-function hostArgv({ root, secretFiles }: FunctionsOptions, port: number, functions: EdgeFunction[]): string[] {
-  const config = join(existsSync(join(root, "deno.json")) ? root : CHECKOUT, "deno.json");
+function hostArgv({ secretFiles }: FunctionsOptions, port: number, functions: EdgeFunction[]): string[] {
+  const config = join(PACKAGE_ROOT, "deno.json");
   return [
     Deno.execPath(),
     "run",
@@ -81,7 +80,7 @@ function hostArgv({ root, secretFiles }: FunctionsOptions, port: number, functio
     ...["--allow-net", "--allow-env", "--allow-sys", "--allow-import", "--allow-read"],
     // In a permission list, a comma is escaped by doubling it.
     `--deny-read=${secretFiles.map((file) => file.replaceAll(",", ",,")).join(",")}`,
-    join(CHECKOUT, "scripts/stack/function-host.ts"),
+    join(PACKAGE_ROOT, "scripts/stack/function-host.ts"),
     String(port),
     ...functions.map(({ name, entrypoint }) => `${name}=${entrypoint}`),
   ];

@@ -5,7 +5,14 @@ import { parse } from "smol-toml";
 import { z } from "zod";
 import { messageOf, StackError } from "./errors.ts";
 
-export const CHECKOUT = resolve(fileURLToPath(new URL("../..", import.meta.url)));
+/** Where the tooling's own files are. */
+export const PACKAGE_ROOT = resolve(fileURLToPath(new URL("../..", import.meta.url)));
+
+/** Where a project unpacks the tooling. */
+export const TOOLING_DIR = ".bulkhead/tooling";
+
+/** The project that the tooling works on: the one that unpacked it, or else Bulkhead's own repository. */
+export const CHECKOUT = PACKAGE_ROOT.endsWith(`/${TOOLING_DIR}`) ? resolve(PACKAGE_ROOT, "../..") : PACKAGE_ROOT;
 
 /** The part of supabase/config.toml that the stack follows, with the CLI's defaults. */
 const Config = z.object({

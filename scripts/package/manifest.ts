@@ -1,0 +1,36 @@
+// What a project records about the Bulkhead that it has.
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { z } from "zod";
+import { messageOf, StackError } from "../stack/errors.ts";
+import { readUserText } from "../stack/text-file.ts";
+
+export const MANIFEST_FILE = "bulkhead/project.json";
+
+export const Choices = z.object({
+  name: z.string(),
+  tickets: z.boolean(),
+  frontend: z.boolean(),
+  invitationsOnly: z.boolean(),
+  /** The name of Bulkhead's table of users, which is another where the project had a `profiles` of its own. */
+  profilesTable: z.string(),
+});
+export type Choices = z.infer<typeof Choices>;
+
+export const Manifest = Choices.extend({
+  version: z.string(),
+  /** Each of Bulkhead's migrations that the project has, and the name of its file there. */
+  migrations: z.record(z.string(), z.string()),
+});
+export type Manifest = z.infer<typeof Manifest>;
+
+export function readManifest(root: string): Manifest | undefined {
+  const file = join(root, MANIFEST_FILE);
+  if (!existsSync(file)) return undefined;
+  try {
+    return Manifest.parse(JSON.parse(readUserText(file)));
+  } catch (error) {
+    const cause = error instanceof z.ZodError ? z.prettifyError(error) : messageOf(error);
+    throw new StackError(`${MANIFEST_FILE} is damaged. Restore it from git. ${cause}`);
+  }
+}
