@@ -1,33 +1,35 @@
 // @ts-check
-// The `bulkhead` command. This directory is JavaScript, because Node runs it from node_modules with no build.
-import { audit } from "./audit.js";
-import { init } from "./init.js";
-import { readPackageFile } from "./files.js";
+// The part of the `bulkhead` command that Node runs. The commands themselves are in scripts/bulkhead.ts.
+import { packageVersion } from "./files.js";
+import { launch } from "./launch.js";
 
-const USAGE = `Usage: bulkhead <command>
+export const USAGE = `Usage: bulkhead <command>
 
-  init DIR      Start a project of your own in DIR: migrations, functions, tests and a CI workflow.
-                If one of its files exists there already, nothing is written.
-  audit [...]   Check a Supabase database for ways across the tenant boundary. See "bulkhead audit --help".
+  init DIR               Start a project in DIR, or add Bulkhead to the Supabase project there
+    --without tickets      Leave out the worked example: projects, tickets and comments
+    --frontend             Add the Next.js app, as frontend/
+    --invitations-only     Admins cannot add a user by id, without that user's consent
+    --profiles-table NAME  The name of Bulkhead's table of users, if your database has a profiles table already
+  upgrade [--dry-run]    Merge this release into the project here. Exits with 1 if there are conflicts to resolve
+  remove tickets [--yes] Delete the worked example's code, and add a migration that drops its tables
+  doctor --db-url URL    Check whether Bulkhead can be installed in a database, or is set up right
+  audit [...]            Check a Supabase database for ways across the tenant boundary. See "bulkhead audit --help"
 
-  -h, --help    Show this
-  -v, --version Show the version
+  -h, --help             Show this
+  -v, --version          Show the version
 
 The typed client is the package's export: import { createBulkhead } from "bulkhead".`;
 
 /**
  * @param {string[]} args
- * @returns {Promise<number>} The exit status. 2 means that the command could not run; the audit's 1 means findings.
+ * @returns {Promise<number>} The exit status. 2 means that the command could not run.
  */
-export async function main([command, ...args]) {
-  /** @param {string | undefined} arg */
-  const isHelp = (arg) => arg === "--help" || arg === "-h";
+export async function main(args) {
+  const [command = ""] = args;
   try {
-    if (command === "audit") return await audit(args);
-    if (command === "--version" || command === "-v") console.log(JSON.parse(readPackageFile("package.json")).version);
-    else if (isHelp(command) || command === "help" || (command === "init" && args.some(isHelp))) console.log(USAGE);
-    else if (command === "init") console.log(init(args));
-    else throw new Error(`${command ? `there is no command "${command}"` : "give a command"}.\n\n${USAGE}`);
+    if (["--version", "-v"].includes(command)) console.log(packageVersion());
+    else if (["--help", "-h", "help"].includes(command)) console.log(USAGE);
+    else return await launch(args);
     return 0;
   } catch (error) {
     console.error(`bulkhead: ${error instanceof Error ? error.message : error}`);

@@ -14,6 +14,8 @@ export const Choices = z.object({
   invitationsOnly: z.boolean(),
   /** The name of Bulkhead's table of users, which is another where the project had a `profiles` of its own. */
   profilesTable: z.string(),
+  /** A project that release 0.1 wrote had the tooling in scripts/, and its own code may import it. */
+  importsTooling: z.boolean(),
 });
 export type Choices = z.infer<typeof Choices>;
 

@@ -10,6 +10,5 @@ jobs:
       - uses: actions/setup-node@v4
         with:
           node-version: 22
-      - run: npx --yes DENO_PACKAGE install --frozen
       - run: npx --yes DENO_PACKAGE task check
       - run: npx --yes DENO_PACKAGE task test

@@ -1,5 +1,6 @@
 // @ts-check
-// The audit is TypeScript for Deno, which runs none from inside node_modules. So it runs from a copy in the user's cache.
+// The commands are TypeScript for Deno, which runs none from inside node_modules. So they run from a copy in the user's
+// cache.
 import { spawn, spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { once } from "node:events";
@@ -7,17 +8,24 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, w
 import { constants, homedir } from "node:os";
 import { dirname, join, resolve } from "node:path";
 import process from "node:process";
-import { backendFiles, DENO, writeNew } from "./files.js";
+import { DENO, packagePaths, readPackageFile } from "./files.js";
 
 const ENV = { ...process.env, DENO_NO_UPDATE_CHECK: "1" };
 
 /**
  * @param {string[]} args
- * @returns {Promise<number>} The audit's exit status.
+ * @returns {Promise<number>} The command's exit status.
  */
-export async function audit(args) {
+export async function launch(args) {
   const copy = cachedCopy();
-  const run = ["run", "--allow-all", "--quiet", "--config", join(copy, "deno.json"), join(copy, "scripts", "audit.ts")];
+  const run = [
+    "run",
+    "--allow-all",
+    "--quiet",
+    "--config",
+    join(copy, "deno.json"),
+    join(copy, "scripts", "bulkhead.ts"),
+  ];
   // Not through npx, which would write a database URL to its log.
   const child = spawn(installDeno(copy), [...run, ...args], { stdio: "inherit", env: ENV });
   for (const signal of ["SIGHUP", "SIGINT", "SIGTERM"]) process.on(signal, (name) => child.kill(name));
@@ -27,7 +35,7 @@ export async function audit(args) {
 
 /** Named for its content, as two installs from git can differ under one version. */
 function cachedCopy() {
-  const files = new Map([...backendFiles()].filter(([path]) => /^(deno\.|scripts\/|functions-shared\/)/.test(path)));
+  const files = new Map(packagePaths().map((path) => [path, readPackageFile(path)]));
   const hash = createHash("sha256");
   for (const [path, content] of files) hash.update(path).update(content);
   const copy = resolve(
@@ -40,7 +48,10 @@ function cachedCopy() {
   mkdirSync(dirname(copy), { recursive: true });
   const draft = mkdtempSync(`${copy}-`);
   try {
-    writeNew(draft, files);
+    for (const [path, content] of files) {
+      mkdirSync(dirname(join(draft, path)), { recursive: true });
+      writeFileSync(join(draft, path), content);
+    }
     renameSync(draft, copy);
   } catch (error) {
     rmSync(draft, { recursive: true });
@@ -60,7 +71,7 @@ function installDeno(copy) {
   const known = existsSync(note) && readFileSync(note, "utf8");
   if (known && existsSync(known)) return known;
 
-  console.error(`First run: fetching ${DENO} and the audit's dependencies into ${copy}`);
+  console.error(`First run: fetching ${DENO} and Bulkhead's dependencies into ${copy}`);
   const deno = output(copy, "npx", [
     "--yes",
     `--package=${DENO}`,
@@ -81,6 +92,6 @@ function installDeno(copy) {
  */
 function output(cwd, program, args) {
   const { status, stdout, stderr, error } = spawnSync(program, args, { cwd, env: ENV, encoding: "utf8" });
-  if (status !== 0) throw new Error(`could not install the audit. ${program} failed: ${error?.message ?? stderr}`);
+  if (status !== 0) throw new Error(`could not install the tooling. ${program} failed: ${error?.message ?? stderr}`);
   return stdout.trim();
 }

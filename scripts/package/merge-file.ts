@@ -1,0 +1,67 @@
+// What becomes of one file that both the user and this release have changed, or that both have brought.
+import { CONFLICT_MARKER, mergeText } from "./git.ts";
+import { type KeyConflict, mergeJson, parseJson, setJsonValue } from "./merge-json.ts";
+
+export interface Merged {
+  text: string;
+  /** What the user has to resolve. */
+  conflict?: string;
+  note?: string;
+}
+
+/** Lists of lines, in which nothing can really conflict. */
+const LINE_LISTS = /(^|\/)\.(gitignore|env\.example)$/;
+const BY_KEY = /(^|\/)deno\.json$|^supabase\/audit-exceptions\.json$/;
+
+function appendMissingLines(users: string, incoming: string): string {
+  // Of a setting, only the name counts.
+  const keyOf = (line: string): string => line.replace(/=.*/, "").trim();
+  const present = new Set(users.split("\n").map(keyOf));
+  const missing = incoming.split("\n").filter((line) => !line || !present.has(keyOf(line))).join("\n").trim();
+  return missing ? `${users.trimEnd()}\n\n${missing}\n` : users;
+}
+
+/** A task's name that the project uses keeps its meaning, and ours gets a prefix. Other settings of theirs win. */
+function adoptJson(text: string, conflicts: KeyConflict[]): Merged {
+  const tasks = conflicts.filter(({ path }) => path[0] === "tasks" && path.length === 2);
+  if (tasks.some(({ path }) => path[1] === "tooling")) {
+    return { text, conflict: 'Bulkhead needs the task name "tooling"' };
+  }
+  const names = tasks.map(({ path }) => `bulkhead:${path[1]}`);
+  return {
+    text: tasks.reduce(
+      (json, { path, incoming }) => setJsonValue(json, ["tasks", `bulkhead:${path[1]}`], incoming),
+      text,
+    ),
+    note: names.length > 0 ? `your tasks stay, so Bulkhead's are named ${names.join(", ")}` : undefined,
+  };
+}
+
+/** For a file that the project had before Bulkhead. Undefined if there is no way to combine the two. */
+export function combineFile(path: string, users: string, incoming: string): Merged | undefined {
+  if (path === "README.md") return { text: `${users.trimEnd()}\n\n${incoming.replace(/^# .*/, "## Backend")}` };
+  if (LINE_LISTS.test(path)) return { text: appendMissingLines(users, incoming) };
+  if (path !== "deno.json" && path !== "supabase/audit-exceptions.json") return undefined;
+  const { text, conflicts } = mergeJson(undefined, users, parseJson(incoming));
+  return adoptJson(text, conflicts);
+}
+
+export async function mergeFile(
+  path: string,
+  base: string | undefined,
+  users: string,
+  incoming: string,
+): Promise<Merged> {
+  if (base !== undefined && BY_KEY.test(path)) {
+    const { text, conflicts } = mergeJson(parseJson(base), users, parseJson(incoming));
+    const keys = conflicts.map(({ path, incoming }) => `${path.join(".")} is now ${JSON.stringify(incoming)}`);
+    return {
+      text,
+      conflict: keys.length > 0 ? `your values were kept, but in this release ${keys.join("; ")}` : undefined,
+    };
+  }
+  const text = await mergeText(base ?? "", users, incoming, LINE_LISTS.test(path));
+  if (!CONFLICT_MARKER.test(text)) return { text };
+  if (path === "README.md") return { text: users, note: "you have rewritten it, so it stays as it is" };
+  return { text, conflict: "both sides changed the same lines, which are marked" };
+}
