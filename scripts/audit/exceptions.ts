@@ -1,7 +1,8 @@
 // Deliberate exceptions: each names one check and one object, and says why.
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { z } from "zod";
 import { messageOf } from "../stack/errors.ts";
+import { readUserText } from "../stack/text-file.ts";
 import { CHECKS, type Finding } from "./finding.ts";
 import type { Trial } from "./trials/run-trials.ts";
 
@@ -19,7 +20,7 @@ export function readExceptions(path: string | undefined): Exception[] {
   if (path === undefined && !existsSync(EXCEPTIONS_FILE)) return [];
   const file = path ?? EXCEPTIONS_FILE;
   try {
-    return Exceptions.parse(JSON.parse(readFileSync(file, "utf8")));
+    return Exceptions.parse(JSON.parse(readUserText(file)));
   } catch (error) {
     const [issue] = error instanceof z.ZodError ? error.issues : [];
     throw new Error(`${file}: ${issue ? `${z.core.toDotPath(issue.path)}: ${issue.message}` : messageOf(error)}`);

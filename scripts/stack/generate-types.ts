@@ -1,7 +1,6 @@
-import { join } from "node:path";
 import { StackError } from "./errors.ts";
 import { run } from "./processes.ts";
-import { CHECKOUT, readConfig } from "./project.ts";
+import { CHECKOUT, denoConfigIn, readConfig } from "./project.ts";
 import { type CliTarget, runSupabase } from "./supabase-cli.ts";
 
 export const TYPES_FILE = "functions-shared/database.types.ts";
@@ -17,7 +16,10 @@ export async function generateTypes(target: CliTarget): Promise<string> {
   const draft = await Deno.makeTempFile({ suffix: ".ts" });
   try {
     await Deno.writeTextFile(draft, HEADER + generated.stdout);
-    const formatted = await run({ argv: [Deno.execPath(), "fmt", `--config=${join(CHECKOUT, "deno.json")}`, draft] });
+    const config = denoConfigIn(CHECKOUT);
+    const formatted = await run({
+      argv: [Deno.execPath(), "fmt", config ? `--config=${config}` : "--no-config", draft],
+    });
     if (!formatted.success) throw new StackError(`deno fmt failed: ${formatted.stderr.trim()}`);
     return await Deno.readTextFile(draft);
   } finally {

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { basename, join, sep } from "node:path";
+import { CONFIG_NAMES } from "./project.ts";
 
 /** Editors' swap, backup and probe files. */
 const SCRATCH_FILE = /(~|\.sw[a-p]|\.swx|\.tmp|^4913|^\.#.*|^\.DS_Store)$/;
@@ -9,7 +10,10 @@ export function watchFunctions(projectRoot: string, onChange: () => void): Dispo
   // Events carry real paths.
   const root = Deno.realPathSync(projectRoot);
   const trees = [join(root, "supabase", "functions"), join(root, "functions-shared")];
-  const files = [join(root, "supabase", "config.toml"), join(root, ".env"), join(root, "deno.json")];
+  const files = [
+    ...[...CONFIG_NAMES, "audit-exceptions.json"].map((name) => join(root, "supabase", name)),
+    ...[".env", "deno.json", "deno.jsonc"].map((name) => join(root, name)),
+  ];
   const matters = (path: string) =>
     !SCRATCH_FILE.test(basename(path)) &&
     (files.includes(path) || trees.some((tree) => path === tree || path.startsWith(tree + sep)));
