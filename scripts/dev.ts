@@ -13,7 +13,7 @@ const USAGE = `Usage: deno task dev [--port 54321] [--data-dir DIR] [--reset] [-
   --data-dir  where the data is kept (default: .bulkhead)
   --reset     discard the data and start over
   --json      print the URLs and keys as one line of JSON when all is ready
-  --workdir   the directory that holds supabase/ (default: this checkout)`;
+  --workdir   the directory that contains supabase/ (default: the project)`;
 
 /** As in supabase/seed.sql. */
 const DEMO_LOGINS = ["owner@acme.test", "owner@globex.test"];
@@ -69,7 +69,7 @@ async function summary(info: StackInfo): Promise<string> {
     ["API reference", `${info.apiUrl}/docs`],
     ["Database", info.dbUrl],
     ["Inbox", info.inboxUrl],
-    ["Stripe stand-in", info.stripeUrl],
+    ["Stripe mock", info.stripeUrl],
     ["Publishable key", info.publishableKey],
     ["Secret key", info.secretKey],
     ["Anon key", info.anonKey],

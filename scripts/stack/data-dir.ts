@@ -26,6 +26,8 @@ export type Secrets = State["secrets"];
 export interface DataDir extends Disposable {
   path: string;
   stateFile: string;
+  /** For the files that the function hosts run from. Emptied on every start. */
+  hostsDir: string;
   readonly state: State;
   update(changes: Partial<State>): Promise<void>;
   logFile(name: string): string;
@@ -55,13 +57,16 @@ export async function openDataDir(requested: string): Promise<DataDir> {
   }
   await update({});
 
-  await Deno.remove(join(path, "logs"), { recursive: true }).catch(ignoreMissing);
-  await Deno.mkdir(join(path, "logs"));
+  for (const name of ["logs", "function-hosts"]) {
+    await Deno.remove(join(path, name), { recursive: true }).catch(ignoreMissing);
+    await Deno.mkdir(join(path, name));
+  }
 
   const held = cleanup.move();
   return {
     path,
     stateFile,
+    hostsDir: join(path, "function-hosts"),
     get state() {
       return state;
     },
@@ -106,7 +111,7 @@ async function readState(file: string): Promise<State | undefined> {
 
 async function initialState(path: string): Promise<State> {
   // The stack deletes these as it sees fit, so it must be the one that made them.
-  for (const name of ["postgres", "logs", "mail.ndjson", "stripe.ndjson"]) {
+  for (const name of ["postgres", "logs", "function-hosts", "mail.ndjson", "stripe.ndjson"]) {
     if (await Deno.lstat(join(path, name)).catch(ignoreMissing)) {
       throw new StackError(`${join(path, name)} was not made by this stack. Pass an empty directory as --data-dir.`);
     }

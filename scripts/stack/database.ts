@@ -6,9 +6,10 @@ import { startPostgres, SUPERUSER } from "./postgres.ts";
 import { CHECKOUT } from "./project.ts";
 import { provision, updateProvisioning } from "./provision.ts";
 import type { Service } from "./service.ts";
+import { filesThatCliRefuses } from "./supabase-cli.ts";
 
 export interface DatabaseOptions {
-  /** The directory that holds supabase/. Default: this checkout. */
+  /** The directory that contains supabase/. Default: the project. */
   root?: string;
   /** Default: a temporary directory, removed on stop. */
   dataDir?: string;
@@ -88,14 +89,25 @@ export async function startDatabaseIn(
   }
   await updateProvisioning(urls.adminDbUrl);
 
-  if (options.migrate ?? true) {
-    const target = { root: resolve(options.root ?? CHECKOUT), dbUrl: urls.dbUrl, signal };
-    await migrate(target, dataDir, onProgress);
-    if (options.seed && dataDir.state.stage === "provisioned") {
-      onProgress?.("Loading the seed");
-      await seed(target);
-    }
-    await dataDir.update({ stage: "in-use" });
-  }
+  if (options.migrate ?? true) await loadProject(dataDir, urls.dbUrl, options);
   return { ...urls, postgres };
+}
+
+/** Applies the project's migrations and, the first time, its seed. */
+async function loadProject(dataDir: DataDir, dbUrl: string, options: DatabaseOptions): Promise<void> {
+  const { onProgress, signal } = options;
+  const root = resolve(options.root ?? CHECKOUT);
+  for (const file of filesThatCliRefuses(root)) {
+    onProgress?.(
+      `warning: ${file} is not UTF-8. The Supabase CLI will refuse it when you deploy, so save it as UTF-8.`,
+    );
+  }
+
+  const migrateFromScratch = async () => await (await startDatabase({ root, signal })).stop();
+  await migrate({ root, dbUrl, signal }, dataDir, { onProgress, migrateFromScratch });
+  if (options.seed && dataDir.state.stage === "provisioned") {
+    onProgress?.("Loading the seed");
+    await seed({ root, dbUrl });
+  }
+  await dataDir.update({ stage: "in-use" });
 }

@@ -12,7 +12,7 @@ const HEADER = `-- Generated from the migrations by \`deno task types\`. Do not 
 /** The owner's own rights, and the REVOKE that the CLI writes ahead of each role's GRANT. */
 const NOISE = /^(GRANT .* TO "postgres"|REVOKE ALL .* FROM "\w+");\n*/gm;
 
-/** What SCHEMA_FILE should hold for this database. */
+/** What SCHEMA_FILE should contain for this database. */
 export async function dumpSchema(target: CliTarget): Promise<string> {
   const directory = await Deno.makeTempDir({ prefix: "bulkhead-schema-" });
   try {

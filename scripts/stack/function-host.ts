@@ -1,11 +1,11 @@
-// The process that functions.ts starts: function-host.ts PORT NAME=ENTRYPOINT...
+// The process that function-process.ts describes: function-host.ts PORT NAME=ENTRYPOINT...
 // It listens at once and loads its functions in the background; a request waits for its own function only.
 import { dirname } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { pathToFileURL } from "node:url";
 import { messageOf } from "./errors.ts";
 import { LOOPBACK } from "./ports.ts";
-import { allowPreflight, isPreflight, problem } from "./problem.ts";
+import { bootError, problem } from "./problem.ts";
 
 type Handler = (request: Request) => Response | Promise<Response>;
 
@@ -76,10 +76,10 @@ async function boot(name: string): Promise<Handler> {
     return handler;
   } catch (error) {
     const unmapped = /not a dependency|not in import map/.test(messageOf(error));
-    const hint = unmapped ? " (locally, imports resolve through the deno.json at the project's root)" : "";
-    const detail = `The function "${name}" failed to start: ${messageOf(error).replace(/\s+/g, " ")}${hint}`;
-    console.error(detail);
-    return (request) => isPreflight(request) ? allowPreflight(request) : problem(request, 503, "boot_error", detail);
+    const hint = unmapped ? " (add it to the imports in the function's deno.json)" : "";
+    const cause = messageOf(error).replace(/\s+/g, " ") + hint;
+    console.error(`The function "${name}" failed to start: ${cause}`);
+    return (request) => bootError(request, name, cause);
   }
 }
 

@@ -1,15 +1,14 @@
 import { parseEnv } from "node:util";
 import type { Secrets } from "./data-dir.ts";
-import { messageOf, StackError } from "./errors.ts";
 import type { ApiKeys } from "./keys.ts";
-import { STAND_IN_KEY } from "./stripe.ts";
+import { readOptionalUserText } from "./text-file.ts";
 
 export type Settings = Record<string, string>;
 /** Undefined removes a setting. */
 export type SettingOverrides = Record<string, string | undefined>;
 
-/** The functions that hold the service role. They run in a process apart from the others. */
-export const PRIVILEGED_FUNCTIONS = new Set(["cron", "stripe-webhook"]);
+/** The Stripe key that the functions get unless the developer sets one. It selects the Stripe mock. */
+export const STAND_IN_KEY = "sk_test_stand_in";
 
 const PRIVILEGED_SETTINGS = new Set([
   "SUPABASE_SECRET_KEYS",
@@ -44,14 +43,9 @@ export function defaultSettings(
 
 /** Skips empty values, and the SUPABASE_ prefix, which is reserved on the hosted platform as well. */
 export function readEnvFile(path: string | undefined): Settings {
-  if (!path) return {};
-  try {
-    const entries = Object.entries(parseEnv(Deno.readTextFileSync(path)));
-    return select(entries, (name, value) => value !== "" && !name.startsWith("SUPABASE_"));
-  } catch (error) {
-    if (error instanceof Deno.errors.NotFound) return {};
-    throw new StackError(`Cannot read ${path}: ${messageOf(error)}`);
-  }
+  const text = path && readOptionalUserText(path);
+  const entries = Object.entries(parseEnv(text?.replace(/\r\n?/g, "\n") ?? ""));
+  return select(entries, (name, value) => value !== "" && !name.startsWith("SUPABASE_"));
 }
 
 /** Later layers win. */

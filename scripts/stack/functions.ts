@@ -1,23 +1,23 @@
-import { join } from "node:path";
-import { PRIVILEGED_FUNCTIONS, type Settings, withoutPrivileges } from "./function-settings.ts";
+import { messageOf, StackError } from "./errors.ts";
+import { type FunctionPlan, type HostPlan, planFunctions } from "./function-plan.ts";
+import { hostCommand, type HostPlace } from "./function-process.ts";
+import { type Settings, withoutPrivileges } from "./function-settings.ts";
 import type { ApiKeys } from "./keys.ts";
 import { acceptsConnections, freePort } from "./ports.ts";
-import { type EdgeFunction, findFunctions, PACKAGE_ROOT } from "./project.ts";
 import type { Upstream } from "./proxy.ts";
 import { type Service, type ServiceHooks, startService } from "./service.ts";
 
-export interface FunctionsOptions extends ServiceHooks {
-  root: string;
+export interface FunctionsOptions extends ServiceHooks, HostPlace {
   keys: ApiKeys;
   /** Read at the start and on each reload. */
   settings(): Settings;
-  /** Files that hold secrets. A function may read any other file. */
-  secretFiles: string[];
   logFile: string;
 }
 
 export interface Functions extends AsyncDisposable {
-  find(name: string): { verifyJwt: boolean; host: Upstream } | undefined;
+  find(name: string): { verifyJwt: boolean } | undefined;
+  /** The process that serves a function, started if need be. Rejects with the reason if there can be none. */
+  hostOf(name: string): Promise<Upstream>;
   /** The settings that the hosts were last given. */
   readonly settings: Settings;
   userHost: Service;
@@ -26,62 +26,83 @@ export interface Functions extends AsyncDisposable {
   reload(): Promise<void>;
 }
 
-/** Serves the project's functions from two processes, so that the one facing users never holds a service key. */
-export async function startFunctions(options: FunctionsOptions): Promise<Functions> {
-  const { root, keys, logFile, onProgress, signal } = options;
-  let functions = findFunctions(root);
-  let settings = options.settings();
+/** What a reload replaces. */
+interface Loaded {
+  plan: FunctionPlan;
+  settings: Settings;
+  /** The hosts of functions with dependencies of their own. Each starts on its first request, as there may be many. */
+  onDemand: Map<HostPlan, Promise<Upstream>>;
+}
 
-  async function startHost(name: string, privileged: boolean): Promise<Upstream> {
-    const port = freePort();
-    const command = () => ({
-      argv: hostArgv(options, port, functions.filter(({ name }) => PRIVILEGED_FUNCTIONS.has(name) === privileged)),
-      cwd: root,
-      env: privileged ? settings : withoutPrivileges(settings, keys),
-    });
-    const isReady = () => acceptsConnections(port);
-    return { name, port, service: await startService({ name, command, isReady, logFile, onProgress, signal }) };
-  }
+/** Serves the project's functions from several processes, so that those facing users never have a service key. */
+export async function startFunctions(options: FunctionsOptions): Promise<Functions> {
+  let loaded = load(options);
+  let retired: Promise<unknown> = Promise.resolve();
+  const start = (name: string, plan: () => HostPlan) => startHost(options, name, plan, () => loaded.settings);
 
   await using cleanup = new AsyncDisposableStack();
-  const user = await startHost("The user functions' host", false);
+  const user = await start("The user functions' host", () => loaded.plan.user);
   cleanup.use(user.service);
-  const privileged = await startHost("The privileged functions' host", true);
+  const privileged = await start("The privileged functions' host", () => loaded.plan.privileged);
   cleanup.use(privileged.service);
-
+  cleanup.defer(async () => void await Promise.all([retired, stopOnDemand(loaded)]));
   const running = cleanup.move();
+
+  async function hostOf(name: string): Promise<Upstream> {
+    const { plan, onDemand } = loaded;
+    const wanted = plan.byName.get(name)?.host;
+    if (wanted instanceof StackError) throw wanted;
+    if (!wanted || running.disposed) throw new StackError("it is no longer served");
+    if (wanted === plan.user) return user;
+    if (wanted === plan.privileged) return privileged;
+
+    const starting = onDemand.get(wanted) ?? start(`The host of "${name}"`, () => wanted);
+    onDemand.set(wanted, starting);
+    const host = await starting;
+    // A reload during the start is about to stop this host.
+    return plan === loaded.plan ? host : hostOf(name);
+  }
+
   return {
-    find(name) {
-      const found = functions.find((candidate) => candidate.name === name);
-      return found && { verifyJwt: found.verifyJwt, host: PRIVILEGED_FUNCTIONS.has(name) ? privileged : user };
-    },
+    find: (name) => loaded.plan.byName.get(name),
+    hostOf,
     get settings() {
-      return settings;
+      return loaded.settings;
     },
     userHost: user.service,
     privilegedHost: privileged.service,
     async reload() {
-      [functions, settings] = [findFunctions(root), options.settings()];
-      await Promise.all([user.service.restart(), privileged.service.restart()]);
+      const previous = loaded;
+      loaded = load(options);
+      retired = Promise.all([retired, stopOnDemand(previous)]);
+      await Promise.all([user.service.restart(), privileged.service.restart(), retired]);
     },
     [Symbol.asyncDispose]: () => running.disposeAsync(),
   };
 }
 
-function hostArgv({ secretFiles }: FunctionsOptions, port: number, functions: EdgeFunction[]): string[] {
-  const config = join(PACKAGE_ROOT, "deno.json");
-  return [
-    Deno.execPath(),
-    "run",
-    "--quiet",
-    "--no-prompt",
-    `--config=${config}`,
-    // As hosted, a function starts no programs.
-    ...["--allow-net", "--allow-env", "--allow-sys", "--allow-import", "--allow-read"],
-    // In a permission list, a comma is escaped by doubling it.
-    `--deny-read=${secretFiles.map((file) => file.replaceAll(",", ",,")).join(",")}`,
-    join(PACKAGE_ROOT, "scripts/stack/function-host.ts"),
-    String(port),
-    ...functions.map(({ name, entrypoint }) => `${name}=${entrypoint}`),
-  ];
+function load({ root, settings, onProgress }: FunctionsOptions): Loaded {
+  const plan = planFunctions(root);
+  for (const [name, { host }] of plan.byName) {
+    if (host instanceof StackError) onProgress?.(`The function "${name}" cannot start: ${messageOf(host)}`);
+  }
+  return { plan, settings: settings(), onDemand: new Map() };
+}
+
+async function startHost(
+  options: FunctionsOptions,
+  name: string,
+  plan: () => HostPlan,
+  settings: () => Settings,
+): Promise<Upstream> {
+  const { keys, logFile, onProgress, signal } = options;
+  const port = freePort();
+  const command = () =>
+    hostCommand(options, plan(), port, plan().privileged ? settings() : withoutPrivileges(settings(), keys));
+  const isReady = () => acceptsConnections(port);
+  return { name, port, service: await startService({ name, command, isReady, logFile, onProgress, signal }) };
+}
+
+function stopOnDemand({ onDemand }: Loaded): Promise<unknown> {
+  return Promise.allSettled([...onDemand.values()].map(async (host) => (await host).service.stop()));
 }

@@ -11,7 +11,7 @@ export interface Route {
 
 export interface Gateway extends AsyncDisposable {
   url: string;
-  /** Until this is called, every request is answered 503. The first matching route wins. */
+  /** Until this is called, every request returns 503. The first matching route wins. */
   serve(routes: Route[]): void;
 }
 

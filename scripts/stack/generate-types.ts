@@ -7,7 +7,7 @@ export const TYPES_FILE = "functions-shared/database.types.ts";
 
 const HEADER = "// Generated from the migrations by `deno task types`. Do not edit.\n\n";
 
-/** What TYPES_FILE should hold for this database: the exposed schemas' types, formatted. */
+/** What TYPES_FILE should contain for this database: the exposed schemas' types, formatted. */
 export async function generateTypes(target: CliTarget): Promise<string> {
   const schemas = readConfig(target.root).api.schemas.join(",");
   const generated = await runSupabase(["gen", "types", "--lang=typescript", `--schema=${schemas}`], target);

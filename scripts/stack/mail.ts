@@ -9,7 +9,7 @@ import { freePort, LOOPBACK } from "./ports.ts";
 const KEPT_MESSAGES = 5000;
 const MAX_MESSAGE_BYTES = 10 * 1024 * 1024;
 
-const Mail = z.object({
+const Email = z.object({
   /** The envelope's recipient. A message to several is kept once for each. */
   to: z.string(),
   from: z.string(),
@@ -20,18 +20,18 @@ const Mail = z.object({
   received_at: z.string(),
   headers: z.array(z.object({ key: z.string(), value: z.string() })),
 });
-export type Mail = z.infer<typeof Mail>;
+export type Email = z.infer<typeof Email>;
 
-export interface MailCatcher extends AsyncDisposable {
+export interface EmailCatcher extends AsyncDisposable {
   port: number;
   smtpUrl: string;
   /** Oldest first. Addresses compare without regard to case. */
-  messages(to?: string): Mail[];
+  messages(to?: string): Email[];
 }
 
 /** An SMTP server that accepts everything and delivers nothing. What it catches is kept in `file`. */
-export async function startMailCatcher(file: string): Promise<MailCatcher> {
-  const caught = await readMailFile(file);
+export async function startEmailCatcher(file: string): Promise<EmailCatcher> {
+  const caught = await readEmailFile(file);
   await Deno.writeTextFile(file, toLines(caught), { mode: 0o600 });
 
   async function receive(stream: SMTPServerDataStream, recipients: string[]): Promise<void> {
@@ -39,7 +39,7 @@ export async function startMailCatcher(file: string): Promise<MailCatcher> {
     if (stream.sizeExceeded) throw Object.assign(new Error("The message is too large"), { responseCode: 552 });
     const { from, subject = "", text = "", html = "", messageId = "", headers } = await PostalMime.parse(raw);
     const copies = recipients.map((to) =>
-      Mail.parse({
+      Email.parse({
         to,
         from: from?.address ?? "",
         subject,
@@ -73,20 +73,20 @@ export async function startMailCatcher(file: string): Promise<MailCatcher> {
   return {
     port,
     smtpUrl: `smtp://${LOOPBACK}:${port}`,
-    messages: (to) => caught.filter((mail) => !to || mail.to.toLowerCase() === to.toLowerCase()),
+    messages: (to) => caught.filter((email) => !to || email.to.toLowerCase() === to.toLowerCase()),
     [Symbol.asyncDispose]: () => new Promise((closed) => server.close(closed)),
   };
 }
 
-function toLines(messages: Mail[]): string {
-  return messages.map((mail) => `${JSON.stringify(mail)}\n`).join("");
+function toLines(messages: Email[]): string {
+  return messages.map((email) => `${JSON.stringify(email)}\n`).join("");
 }
 
-async function readMailFile(file: string): Promise<Mail[]> {
+async function readEmailFile(file: string): Promise<Email[]> {
   const lines = (await Deno.readTextFile(file).catch(ignoreMissing))?.split("\n") ?? [];
   return lines.flatMap((line) => {
     try {
-      return [Mail.parse(JSON.parse(line))];
+      return [Email.parse(JSON.parse(line))];
     } catch {
       return []; // The end of the file, or a line that a kill cut short.
     }

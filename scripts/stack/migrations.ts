@@ -3,50 +3,63 @@ import { existsSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import type { DataDir } from "./data-dir.ts";
-import { ignoreMissing, messageOf, StackError } from "./errors.ts";
+import { messageOf, StackError } from "./errors.ts";
+import { checkOrder, type Migration, MigrationError, type OrderHooks } from "./migration-order.ts";
 import { withConnection } from "./postgres.ts";
 import { type CliTarget, runSupabase } from "./supabase-cli.ts";
+import { decodeUserText, encodingOf, readOptionalUserText } from "./text-file.ts";
 
-interface Migration {
-  file: string;
-  version: string;
-  hash: string;
-}
+const MIGRATIONS_DIR = "supabase/migrations";
 
 /** Applies pending migrations with the Supabase CLI, which is not started when there are none. */
-export async function migrate(target: CliTarget, dataDir: DataDir, onProgress?: (message: string) => void) {
+export async function migrate(target: CliTarget, dataDir: DataDir, hooks: OrderHooks): Promise<void> {
   const migrations = await readMigrations(target.root);
-  const applied = await appliedVersions(target.dbUrl);
-  const known = dataDir.state.migrations;
+  const versions = await appliedVersions(target.dbUrl);
 
-  const gone = [...applied].find((version) => !migrations.some((migration) => migration.version === version));
+  const gone = [...versions].find((version) => !migrations.some((migration) => migration.version === version));
   if (gone) throw new StackError(`Migration ${gone} was applied, but its file is gone. Restore it, or use --reset.`);
   for (const { file, hash } of migrations) {
-    if (known[file] && known[file] !== hash) {
-      onProgress?.(`${file} changed after it was applied; --reset applies it anew`);
-    }
+    const known = dataDir.state.migrations[file];
+    if (known && known !== hash) hooks.onProgress?.(`${file} changed after it was applied; --reset applies it anew`);
   }
 
-  const pending = migrations.filter(({ version }) => !applied.has(version));
+  const pending = migrations.filter(({ version }) => !versions.has(version));
   if (pending.length === 0) return;
-  onProgress?.(`Applying ${pending.length} migration${pending.length === 1 ? "" : "s"}`);
+  for (const { file } of pending) await checkEncoding(join(target.root, MIGRATIONS_DIR, file));
+  await checkOrder(migrations.filter(({ version }) => versions.has(version)), pending, hooks);
+  hooks.onProgress?.(`Applying ${pending.length} migration${pending.length === 1 ? "" : "s"}`);
+  await apply(pending, target, dataDir);
+}
+
+async function apply(pending: Migration[], target: CliTarget, dataDir: DataDir): Promise<void> {
   const { success, stdout, stderr } = await runSupabase(["migration", "up", "--include-all", "--yes"], target);
   await Deno.writeTextFile(dataDir.logFile("migrations"), stderr + stdout);
 
-  const nowApplied = await appliedVersions(target.dbUrl);
-  const done = pending.filter(({ version }) => nowApplied.has(version));
-  await dataDir.update({ migrations: { ...known, ...Object.fromEntries(done.map(({ file, hash }) => [file, hash])) } });
+  const versions = await appliedVersions(target.dbUrl);
+  const done = pending.filter(({ version }) => versions.has(version));
+  const hashes = Object.fromEntries(done.map(({ file, hash }) => [file, hash]));
+  await dataDir.update({ migrations: { ...dataDir.state.migrations, ...hashes } });
   if (success) return;
 
-  const failed = pending.find((migration) => !done.includes(migration));
-  const lines = (stderr + stdout).split("\n").filter((line) => line.trim());
+  const lines = (stderr + stdout).split("\n").filter((line) => line.trim() && !line.startsWith("Try rerunning"));
   const cause = lines.find((line) => /ERROR:/.test(line)) ?? lines.find((line) => /error|fail/i.test(line)) ?? lines[0];
-  throw new StackError(`Migration ${failed?.file ?? "run"} failed: ${cause?.trim()}`);
+  const failed = pending.find((migration) => !done.includes(migration));
+  throw new MigrationError(failed?.file, cause?.trim() ?? "the Supabase CLI printed nothing");
+}
+
+/** The CLI sends UTF-16 to Postgres as it is, and garbles a legacy code page. It would do the same on deployment. */
+async function checkEncoding(path: string): Promise<void> {
+  const bytes = await Deno.readFile(path);
+  const encoding = encodingOf(bytes);
+  if (encoding !== "UTF-8") {
+    throw new StackError(`${path} is ${encoding}, which the Supabase CLI cannot apply. Save the file as UTF-8.`);
+  }
+  decodeUserText(bytes, path);
 }
 
 /** Loads supabase/seed.sql in one transaction, if there is such a file. */
 export async function seed({ root, dbUrl }: CliTarget): Promise<void> {
-  const script = await Deno.readTextFile(join(root, "supabase", "seed.sql")).catch(ignoreMissing);
+  const script = readOptionalUserText(join(root, "supabase", "seed.sql"));
   if (!script) return;
   try {
     await withConnection(dbUrl, async (sql) => await sql.unsafe(script));
@@ -56,7 +69,7 @@ export async function seed({ root, dbUrl }: CliTarget): Promise<void> {
 }
 
 async function readMigrations(root: string): Promise<Migration[]> {
-  const directory = join(root, "supabase", "migrations");
+  const directory = join(root, MIGRATIONS_DIR);
   const migrations: Migration[] = [];
   for (const file of existsSync(directory) ? (await readdir(directory)).sort() : []) {
     if (!file.endsWith(".sql") || file.startsWith(".")) continue;

@@ -15,6 +15,12 @@ export function problem(request: Request, status: number, code: string, detail: 
   return new Response(JSON.stringify(body), { status, headers });
 }
 
+/** A preflight passes, so that a browser gets to see the error. */
+export function bootError(request: Request, name: string, cause: string): Response {
+  if (isPreflight(request)) return allowPreflight(request);
+  return problem(request, 503, "boot_error", `The function "${name}" failed to start: ${cause}`);
+}
+
 export function allowPreflight(request: Request): Response {
   return new Response(null, {
     status: 204,

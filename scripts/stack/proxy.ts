@@ -15,7 +15,7 @@ export function bypassProxyOnLoopback(): void {
   Deno.env.set("NO_PROXY", [...new Set([...exempt, LOOPBACK, "localhost"])].join(","));
 }
 
-/** Passes a request on and its answer back. Neither body is buffered. */
+/** Passes a request on and its response back. Neither body is buffered. */
 export async function forward(
   upstream: Upstream,
   request: Request,
@@ -25,7 +25,7 @@ export async function forward(
   while (upstream.service.restarting) await upstream.service.restarting;
   headers.delete("connection");
   headers.delete("expect");
-  // fetch would unpack a compressed answer, so compressing it is wasted work.
+  // fetch would unpack a compressed response, so compressing it is wasted work.
   headers.set("accept-encoding", "identity");
   const { method } = request;
   const body = method === "GET" || method === "HEAD" ? null : request.body;
@@ -40,7 +40,7 @@ export async function forward(
     const lacksRetryAfter = response.status === 503 && !response.headers.has("retry-after");
     return lacksRetryAfter ? withHeaders(response, { "retry-after": "1" }) : response;
   } catch {
-    return problem(request, 503, "unavailable", `${upstream.name} is not answering. Try again shortly.`);
+    return problem(request, 503, "unavailable", `${upstream.name} is unavailable. Try again shortly.`);
   }
 }
 

@@ -1,4 +1,4 @@
-// Stands in for pg_cron and pg_net, which this Postgres lacks. The schedule and the signing are the migrations' own.
+// Replaces pg_cron and pg_net, which this Postgres lacks. The schedule and the signing are the migrations' own.
 import { Cron } from "croner";
 import postgres from "postgres";
 import { messageOf, StackError } from "./errors.ts";
@@ -33,8 +33,8 @@ export async function startSchedule(options: ScheduleOptions): Promise<AsyncDisp
     const headers = { ...request?.headers, ...ADDED_HEADERS };
     const signal = AbortSignal.any([stopping, AbortSignal.timeout(TIMEOUT_MS)]);
     const response = await fetch(options.cronUrl, { method: "POST", headers, body: request?.body, signal });
-    const answer = await response.text();
-    if (!response.ok) throw new Error(`${response.status} ${answer.slice(0, 300)}`);
+    const text = await response.text();
+    if (!response.ok) throw new Error(`${response.status} ${text.slice(0, 300)}`);
   }
 
   // As pg_net: one worker, which finishes a batch before it takes the next, and neither merges nor retries requests.

@@ -41,112 +41,128 @@ export interface Service extends AsyncDisposable {
 }
 
 export async function startService(options: ServiceOptions): Promise<Service> {
-  const { name, logFile, stopSignal = "SIGTERM", forceSignal = "SIGKILL" } = options;
-  let child: Child | undefined;
-  let wanted = true;
-  let stopped = false;
-  let started = false;
-  let restarting: Promise<void> | undefined;
-  let revival: ReturnType<typeof setTimeout> | undefined;
-  let queue = Promise.resolve();
+  const service = new Supervisor(options);
+  await service.start();
+  return service;
+}
 
-  function inTurn(step: () => Promise<void>): Promise<void> {
-    const result = queue.then(step);
-    queue = result.catch(() => {});
+class Supervisor implements Service {
+  restarting: Promise<void> | undefined;
+  readonly #options: ServiceOptions & { stopSignal: Deno.Signal; forceSignal: Deno.Signal };
+  #child: Child | undefined;
+  #wanted = true;
+  #stopped = false;
+  #hasStarted = false;
+  #retryTimer: ReturnType<typeof setTimeout> | undefined;
+  #queue = Promise.resolve();
+
+  constructor(options: ServiceOptions) {
+    this.#options = { stopSignal: "SIGTERM", forceSignal: "SIGKILL", ...options };
+  }
+
+  get pid() {
+    return this.#child?.pid;
+  }
+
+  // Arrow functions, so that callers may pass these on as callbacks.
+  kill = () =>
+    this.#enqueue(() => {
+      this.#wanted = false;
+      return this.#end("SIGKILL");
+    });
+
+  start = () =>
+    this.#enqueue(() => {
+      this.#wanted = true;
+      return this.#launch();
+    });
+
+  restart = () => {
+    const result = this.#enqueue(async () => {
+      this.#wanted = true;
+      await this.#end(this.#options.stopSignal);
+      await this.#launch();
+    });
+    const settled: Promise<void> = result.catch(() => this.#retryAfter(1000)).then(() => {
+      if (this.restarting === settled) this.restarting = undefined;
+    });
+    this.restarting = settled;
+    return result;
+  };
+
+  stop = () => {
+    this.#stopped = true;
+    clearTimeout(this.#retryTimer);
+    return this.#enqueue(() => this.#end(this.#options.stopSignal));
+  };
+
+  [Symbol.asyncDispose] = this.stop;
+
+  #enqueue(step: () => Promise<void>): Promise<void> {
+    const result = this.#queue.then(step);
+    this.#queue = result.catch(() => {});
     return result;
   }
 
-  async function launch(): Promise<void> {
-    if (child || stopped || !wanted) return;
+  async #launch(): Promise<void> {
+    if (this.#child || this.#stopped || !this.#wanted) return;
+    const { name, logFile, forceSignal, command, onProgress, onRestart } = this.#options;
     const logOffset = (await Deno.stat(logFile).catch(ignoreMissing))?.size ?? 0;
-    const current = child = spawnLogged(await options.command(), logFile, forceSignal);
+    const child = this.#child = spawnLogged(await command(), logFile, forceSignal);
     let ready = false;
-    current.exited.then((status) => {
-      if (child !== current) return;
-      child = undefined;
+    child.exited.then((status) => {
+      if (this.#child !== child) return;
+      this.#child = undefined;
       if (!ready) return;
-      options.onProgress?.(`${name} exited (${status.signal ?? `status ${status.code}`}); starting it again`);
-      revive(100);
+      onProgress?.(`${name} exited (${status.signal ?? `status ${status.code}`}); starting it again`);
+      this.#retryAfter(100);
     });
 
     try {
-      const deadline = Date.now() + START_TIMEOUT_MS;
-      while (!await options.isReady() || child !== current) {
-        if (stopped) return;
-        options.signal?.throwIfAborted();
-        if (child !== current || Date.now() > deadline) {
-          throw new StackError(`${name} did not start: ${await causeInLog(logFile, logOffset)} (log: ${logFile})`);
-        }
-        await sleep(25);
-      }
+      ready = await this.#waitUntilReady(child, logOffset);
     } catch (error) {
-      await end(forceSignal);
+      await this.#end(forceSignal);
       throw error;
     }
-    ready = true;
-    if (started) await options.onRestart?.();
-    started = true;
+    if (!ready) return;
+    if (this.#hasStarted) await onRestart?.();
+    this.#hasStarted = true;
   }
 
-  function revive(delayMs: number): void {
-    if (stopped || !wanted) return;
-    clearTimeout(revival);
-    revival = setTimeout(() =>
-      inTurn(launch).catch((error) => {
-        options.onProgress?.(messageOf(error));
-        revive(Math.min(delayMs * 2, 10_000));
+  /** False if the service was stopped meanwhile. */
+  async #waitUntilReady(child: Child, logOffset: number): Promise<boolean> {
+    const { name, logFile, isReady, signal } = this.#options;
+    const deadline = Date.now() + START_TIMEOUT_MS;
+    while (!await isReady() || this.#child !== child) {
+      if (this.#stopped) return false;
+      signal?.throwIfAborted();
+      if (this.#child !== child || Date.now() > deadline) {
+        throw new StackError(`${name} did not start: ${await causeInLog(logFile, logOffset)} (log: ${logFile})`);
+      }
+      await sleep(25);
+    }
+    return true;
+  }
+
+  #retryAfter(delayMs: number): void {
+    if (this.#stopped || !this.#wanted) return;
+    clearTimeout(this.#retryTimer);
+    this.#retryTimer = setTimeout(() =>
+      this.#enqueue(() => this.#launch()).catch((error) => {
+        this.#options.onProgress?.(messageOf(error));
+        this.#retryAfter(Math.min(delayMs * 2, 10_000));
       }), delayMs);
   }
 
-  async function end(signal: Deno.Signal): Promise<void> {
-    const current = child;
-    if (!current) return;
-    child = undefined;
-    signalProcess(current.pid, signal);
-    const impatience = setTimeout(() => signalProcess(current.pid, forceSignal), STOP_TIMEOUT_MS);
-    await current.exited;
-    clearTimeout(impatience);
+  async #end(signal: Deno.Signal): Promise<void> {
+    const child = this.#child;
+    if (!child) return;
+    this.#child = undefined;
+    signalProcess(child.pid, signal);
+    const forceTimer = setTimeout(() => signalProcess(child.pid, this.#options.forceSignal), STOP_TIMEOUT_MS);
+    await child.exited;
+    clearTimeout(forceTimer);
   }
-
-  function stop(): Promise<void> {
-    stopped = true;
-    clearTimeout(revival);
-    return inTurn(() => end(stopSignal));
-  }
-
-  await inTurn(launch);
-  return {
-    get pid() {
-      return child?.pid;
-    },
-    get restarting() {
-      return restarting;
-    },
-    kill: () =>
-      inTurn(() => {
-        wanted = false;
-        return end("SIGKILL");
-      }),
-    start: () =>
-      inTurn(() => {
-        wanted = true;
-        return launch();
-      }),
-    restart() {
-      const result = inTurn(async () => {
-        wanted = true;
-        await end(stopSignal);
-        await launch();
-      });
-      const settled: Promise<void> = result.catch(() => revive(1000)).then(() => {
-        if (restarting === settled) restarting = undefined;
-      });
-      restarting = settled;
-      return result;
-    },
-    stop,
-    [Symbol.asyncDispose]: stop,
-  };
 }
 
 async function causeInLog(logFile: string, offset: number): Promise<string> {

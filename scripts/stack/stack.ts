@@ -1,21 +1,22 @@
 import { join, resolve } from "node:path";
-import { startAuth } from "./auth.ts";
-import { claimDataDir, type DatabaseOptions, startDatabaseIn } from "./database.ts";
+import type { StripeStandIn } from "../stripe-stand-in/server.ts";
+import { type Backend, startBackend } from "./backend.ts";
+import type { DataDir } from "./data-dir.ts";
+import { claimDataDir, type DatabaseOptions } from "./database.ts";
 import { ignoreMissing, messageOf } from "./errors.ts";
 import { defaultSettings, mergeSettings, readEnvFile, type SettingOverrides } from "./function-settings.ts";
 import { type Functions, startFunctions } from "./functions.ts";
 import { type Gateway, openGateway } from "./gateway.ts";
 import { inboxRoute } from "./inbox.ts";
 import { type ApiKeys, apiKeys } from "./keys.ts";
-import { startMailCatcher } from "./mail.ts";
+import { type EmailCatcher, startEmailCatcher } from "./mail.ts";
 import { LOOPBACK } from "./ports.ts";
 import { CHECKOUT, readConfig } from "./project.ts";
-import { bypassProxyOnLoopback, type Upstream } from "./proxy.ts";
+import { bypassProxyOnLoopback } from "./proxy.ts";
 import { referenceRoute } from "./reference.ts";
-import { startRest } from "./rest.ts";
 import { startSchedule } from "./schedule.ts";
 import type { Service } from "./service.ts";
-import { sellPlans, startLocalStripe, withStandIn } from "./stripe.ts";
+import { createPrices, startLocalStripe, withStripeMock } from "./stripe.ts";
 import { authRoute, functionsRoute, restRoute } from "./supabase-routes.ts";
 import { watchFunctions } from "./watch.ts";
 
@@ -38,7 +39,7 @@ export interface StackInfo extends ApiKeys {
   dbUrl: string;
   cronSecret: string;
   stripeWebhookSecret: string;
-  /** The stand-in, which the functions use unless STRIPE_SECRET_KEY is set. */
+  /** The Stripe mock, which the functions use unless STRIPE_SECRET_KEY is set. */
   stripeUrl: string;
   inboxUrl: string;
   /** As the superuser. */
@@ -52,9 +53,10 @@ export interface StackInfo extends ApiKeys {
   logFile: string;
 }
 
+/** The two main hosts. A function with dependencies of its own runs in another, which starts on demand. */
 interface FunctionHosts {
   userFunctions: Service;
-  /** `cron` and `stripe-webhook`. */
+  /** `cron`, `stripe-webhook` and the other functions that get the service key. */
   privilegedFunctions: Service;
 }
 
@@ -70,9 +72,18 @@ export interface Stack extends Replica {
   startReplica(options?: Pick<StackOptions, "env">): Promise<Replica>;
 }
 
-/** The whole backend on loopback: Postgres, the Data API, Auth, the functions, a mail catcher and a Stripe stand-in. */
+/** What a stack and its replicas have in common. */
+interface Shared {
+  options: StackOptions;
+  root: string;
+  dataDir: DataDir;
+  keys: ApiKeys;
+  email: EmailCatcher;
+  stripe: StripeStandIn;
+}
+
+/** The whole backend on loopback: Postgres, the Data API, Auth, the functions, an email catcher and a Stripe mock. */
 export async function startStack(options: StackOptions = {}): Promise<Stack> {
-  const { onProgress, signal } = options;
   const root = resolve(options.root ?? CHECKOUT);
   const config = readConfig(root);
   bypassProxyOnLoopback();
@@ -80,110 +91,122 @@ export async function startStack(options: StackOptions = {}): Promise<Stack> {
   await using cleanup = new AsyncDisposableStack();
   const dataDir = await claimDataDir(options, cleanup);
   const gateway = cleanup.use(openGateway(options.port ?? 0));
-  const { secrets } = dataDir.state;
-  const keys = await apiKeys(secrets);
-  const hooks = (log: string) => ({ onProgress, signal, logFile: dataDir.logFile(log) });
+  const keys = await apiKeys(dataDir.state.secrets);
+  const shared = { options, root, dataDir, keys, ...await startMocks(dataDir, options.reset ?? false, cleanup) };
 
-  const mailFile = join(dataDir.path, "mail.ndjson");
-  if (options.reset) await Deno.remove(mailFile).catch(ignoreMissing);
-  const mail = cleanup.use(await startMailCatcher(mailFile));
-  const stripe = cleanup.use(await startLocalStripe(dataDir.path, options.reset ?? false));
-
-  const hostFunctions = (apiUrl: string, env?: SettingOverrides) =>
-    startFunctions({
-      ...hooks("functions"),
-      root,
-      keys,
-      secretFiles: [dataDir.stateFile, options.envFile ?? join(root, ".env")],
-      settings: () =>
-        withStandIn(
-          mergeSettings(
-            defaultSettings(apiUrl, mail.smtpUrl, keys, secrets),
-            readEnvFile(options.envFile),
-            options.env,
-            env,
-          ),
-          stripe,
-        ),
-    });
   // First, so that the functions load while Postgres starts.
-  const functions = cleanup.use(await hostFunctions(gateway.url));
-
-  // PostgREST reconnects by itself, but backs off for up to half a minute.
-  let reconnectRest = () => Promise.resolve();
-  const database = await startDatabaseIn(dataDir, { ...options, onRestart: () => reconnectRest() }, cleanup);
-  const { dbUrl, adminDbUrl, authDbUrl, authenticatorDbUrl } = database;
-
-  onProgress?.("Starting Auth and the Data API");
-  const { jwtSecret } = keys;
-  const [rest, auth] = await startBoth(
+  const functions = cleanup.use(await hostFunctions(shared, gateway));
+  const backend = await startBackend(
+    dataDir,
+    { ...options, config, apiUrl: gateway.url, smtpPort: shared.email.port },
     cleanup,
-    startRest({ ...hooks("postgrest"), authenticatorDbUrl, jwtSecret, api: config.api }),
-    startAuth({
-      dbUrl: authDbUrl,
-      jwtSecret,
-      apiUrl: gateway.url,
-      siteUrl: config.auth.site_url,
-      redirectUrls: config.auth.additional_redirect_urls,
-      jwtExpiry: config.auth.jwt_expiry,
-      smtpPort: mail.port,
-    }, hooks("auth")),
   );
-  reconnectRest = () => rest.service.restart();
-  await sellPlans(stripe, dbUrl);
+  await createPrices(shared.stripe, backend.dbUrl);
 
-  function serve(gateway: Gateway, functions: Functions): Pick<Replica, "info" | "services"> {
-    gateway.serve([
-      restRoute(keys, rest),
-      functionsRoute(keys, functions),
-      authRoute(keys, auth),
-      inboxRoute(mail),
-      referenceRoute(root),
-    ]);
-    return {
-      info: {
-        apiUrl: gateway.url,
-        dbUrl,
-        ...keys,
-        cronSecret: firstSecret(functions.settings.CRON_SECRET) ?? secrets.cronSecret,
-        stripeWebhookSecret: firstSecret(functions.settings.STRIPE_WEBHOOK_SECRET) ?? secrets.stripeWebhookSecret,
-        stripeUrl: stripe.url,
-        inboxUrl: `${gateway.url}/inbox`,
-        adminDbUrl,
-        authDbUrl,
-        restUrl: `http://${LOOPBACK}:${rest.port}`,
-        smtpUrl: mail.smtpUrl,
-        logFile: dataDir.logFile("functions"),
-      },
-      services: { userFunctions: functions.userHost, privilegedFunctions: functions.privilegedHost },
-    };
-  }
-  const { info, services } = serve(gateway, functions);
-  stripe.deliverTo({ url: `${gateway.url}/functions/v1/stripe-webhook`, secret: info.stripeWebhookSecret });
-
-  if (options.schedule) {
-    const cronSecret = () => firstSecret(functions.settings.CRON_SECRET) ?? secrets.cronSecret;
-    cleanup.use(await startSchedule({ dbUrl, cronUrl: `${gateway.url}/functions/v1/cron`, cronSecret, onProgress }));
-  }
-  if (options.watch) {
-    cleanup.use(watchFunctions(root, () => {
-      functions.reload().then(() => "Functions reloaded", messageOf).then(onProgress);
-    }));
-  }
-  signal?.throwIfAborted();
+  const { info, services } = serve(shared, backend, gateway, functions);
+  await startBackgroundWork(shared, info, functions, cleanup);
+  options.signal?.throwIfAborted();
   cleanup.defer(dataDir.announceStop);
 
   const running = cleanup.move();
   return {
     info,
-    services: { ...services, postgres: database.postgres, rest: rest.service, auth: auth.service },
+    services: { ...services, postgres: backend.postgres, rest: backend.rest.service, auth: backend.auth.service },
     async startReplica({ env } = {}) {
       await using parts = new AsyncDisposableStack();
       const gateway = parts.use(openGateway(0));
-      const served = serve(gateway, parts.use(await hostFunctions(gateway.url, env)));
+      const served = serve(shared, backend, gateway, parts.use(await hostFunctions(shared, gateway, env)));
       return { ...served, ...stoppable(running.use(parts.move())) };
     },
     ...stoppable(running),
+  };
+}
+
+async function startMocks(dataDir: DataDir, reset: boolean, cleanup: AsyncDisposableStack) {
+  const emailFile = join(dataDir.path, "mail.ndjson");
+  if (reset) await Deno.remove(emailFile).catch(ignoreMissing);
+  return {
+    email: cleanup.use(await startEmailCatcher(emailFile)),
+    stripe: cleanup.use(await startLocalStripe(dataDir.path, reset)),
+  };
+}
+
+function hostFunctions(shared: Shared, gateway: Gateway, overrides?: SettingOverrides): Promise<Functions> {
+  const { options: { envFile, env, onProgress, signal }, root, dataDir, keys, email, stripe } = shared;
+  const defaults = defaultSettings(gateway.url, email.smtpUrl, keys, dataDir.state.secrets);
+  return startFunctions({
+    root,
+    keys,
+    hostsDir: dataDir.hostsDir,
+    secretFiles: [dataDir.stateFile, envFile ?? join(root, ".env")],
+    settings: () => withStripeMock(mergeSettings(defaults, readEnvFile(envFile), env, overrides), stripe),
+    logFile: dataDir.logFile("functions"),
+    onProgress,
+    signal,
+  });
+}
+
+/** Opens the gateway to requests. */
+function serve(
+  shared: Shared,
+  backend: Backend,
+  gateway: Gateway,
+  functions: Functions,
+): Pick<Replica, "info" | "services"> {
+  const { root, dataDir, keys, email, stripe } = shared;
+  const { dbUrl, adminDbUrl, authDbUrl, rest, auth } = backend;
+  gateway.serve([
+    restRoute(keys, rest),
+    functionsRoute(keys, functions),
+    authRoute(keys, auth),
+    inboxRoute(email),
+    referenceRoute(root),
+  ]);
+  return {
+    info: {
+      apiUrl: gateway.url,
+      dbUrl,
+      ...keys,
+      ...signingSecrets(dataDir, functions),
+      stripeUrl: stripe.url,
+      inboxUrl: `${gateway.url}/inbox`,
+      adminDbUrl,
+      authDbUrl,
+      restUrl: `http://${LOOPBACK}:${rest.port}`,
+      smtpUrl: email.smtpUrl,
+      logFile: dataDir.logFile("functions"),
+    },
+    services: { userFunctions: functions.userHost, privilegedFunctions: functions.privilegedHost },
+  };
+}
+
+/** Stripe's webhooks, the job schedule and the file watcher. */
+async function startBackgroundWork(
+  shared: Shared,
+  info: StackInfo,
+  functions: Functions,
+  cleanup: AsyncDisposableStack,
+) {
+  const { options: { schedule, watch, onProgress }, root, dataDir, stripe } = shared;
+  const { apiUrl, dbUrl } = info;
+  stripe.deliverTo({ url: `${apiUrl}/functions/v1/stripe-webhook`, secret: info.stripeWebhookSecret });
+  if (schedule) {
+    const cronSecret = () => signingSecrets(dataDir, functions).cronSecret;
+    cleanup.use(await startSchedule({ dbUrl, cronUrl: `${apiUrl}/functions/v1/cron`, cronSecret, onProgress }));
+  }
+  if (watch) {
+    cleanup.use(watchFunctions(root, () => {
+      functions.reload().then(() => "Functions reloaded", messageOf).then(onProgress);
+    }));
+  }
+}
+
+function signingSecrets({ state: { secrets } }: DataDir, { settings }: Functions) {
+  // During a rotation a setting lists two secrets.
+  const first = (setting: string | undefined) => setting?.match(/[^\s,]+/)?.[0];
+  return {
+    cronSecret: first(settings.CRON_SECRET) ?? secrets.cronSecret,
+    stripeWebhookSecret: first(settings.STRIPE_WEBHOOK_SECRET) ?? secrets.stripeWebhookSecret,
   };
 }
 
@@ -191,17 +214,4 @@ function stoppable(parts: AsyncDisposableStack): Pick<Replica, "stop"> & AsyncDi
   let stopped: Promise<void> | undefined;
   const stop = () => stopped ??= parts.disposeAsync();
   return { stop, [Symbol.asyncDispose]: stop };
-}
-
-/** If one start fails, waits for the other, so that it is stopped too. */
-async function startBoth(cleanup: AsyncDisposableStack, ...starts: [Promise<Upstream>, Promise<Upstream>]) {
-  for (const result of await Promise.allSettled(starts)) {
-    if (result.status === "fulfilled") cleanup.use(result.value.service);
-  }
-  return Promise.all(starts);
-}
-
-/** During a rotation a setting lists two secrets. */
-function firstSecret(setting: string | undefined): string | undefined {
-  return setting?.match(/[^\s,]+/)?.[0];
 }

@@ -3,10 +3,10 @@ import { createStripe } from "../../functions-shared/stripe/client.ts";
 import { provisionPrice, readPaidPlans } from "../stripe-setup/provision.ts";
 import { startStripeStandIn, type StripeStandIn } from "../stripe-stand-in/server.ts";
 import { ignoreMissing } from "./errors.ts";
-import type { Settings } from "./function-settings.ts";
+import { type Settings, STAND_IN_KEY } from "./function-settings.ts";
 import { withConnection } from "./postgres.ts";
 
-export const STAND_IN_KEY = "sk_test_stand_in";
+export { STAND_IN_KEY };
 
 /** Its objects belong with the database's rows, so they are kept, and discarded, together. */
 export async function startLocalStripe(dataDir: string, fresh: boolean): Promise<StripeStandIn> {
@@ -15,18 +15,18 @@ export async function startLocalStripe(dataDir: string, fresh: boolean): Promise
   return startStripeStandIn({ stateFile });
 }
 
-/** Points the functions at the stand-in, unless the developer has given a key of their own. */
-export function withStandIn(settings: Settings, standIn: StripeStandIn): Settings {
-  return settings.STRIPE_SECRET_KEY === STAND_IN_KEY ? { STRIPE_API_URL: standIn.url, ...settings } : settings;
+/** Points the functions at the mock, unless the developer has given a key of their own. */
+export function withStripeMock(settings: Settings, mock: StripeStandIn): Settings {
+  return settings.STRIPE_SECRET_KEY === STAND_IN_KEY ? { STRIPE_API_URL: mock.url, ...settings } : settings;
 }
 
-/** Does for the stand-in what `deno task stripe-setup` does for a real account. */
-export async function sellPlans(standIn: StripeStandIn, dbUrl: string): Promise<void> {
+/** Does for the mock what `deno task stripe-setup` does for a real account. */
+export async function createPrices(mock: StripeStandIn, dbUrl: string): Promise<void> {
   const plans = await withConnection(dbUrl, async (sql) => {
     const billed = await sql`
       select from pg_attribute where attrelid = to_regclass('public.plans') and attname = 'stripe_lookup_key'`;
     return billed.count > 0 ? readPaidPlans(sql) : [];
   });
-  const stripe = createStripe({ secretKey: STAND_IN_KEY, apiUrl: standIn.url });
+  const stripe = createStripe({ secretKey: STAND_IN_KEY, apiUrl: mock.url });
   for (const plan of plans) await provisionPrice(stripe, plan);
 }

@@ -1,8 +1,9 @@
 // The three paths of a Supabase project, with the checks that the hosted gateway makes on each.
+import { messageOf } from "./errors.ts";
 import type { Functions } from "./functions.ts";
 import type { Route } from "./gateway.ts";
 import { type ApiKeys, tokenVerifier } from "./keys.ts";
-import { allowPreflight, isPreflight, problem } from "./problem.ts";
+import { allowPreflight, bootError, isPreflight, problem } from "./problem.ts";
 import { forward, type Upstream, withHeaders } from "./proxy.ts";
 
 const BROWSER_HEADERS = {
@@ -43,7 +44,10 @@ export function functionsRoute(keys: ApiKeys, functions: Functions): Route {
           return withHeaders(problem(request, 401, "unauthenticated", detail), { "www-authenticate": "Bearer" });
         }
       }
-      return forward(target.host, request, path + url.search);
+      return functions.hostOf(name).then(
+        (host) => forward(host, request, path + url.search),
+        (error) => bootError(request, name, messageOf(error)),
+      );
     },
   };
 }

@@ -13,7 +13,7 @@ Deno.test("a data directory through its life", async (t) => {
   const notes = (dbUrl: string) => column(dbUrl, "select body from notes order by body");
   const second = "supabase/migrations/20260102000000_second.sql";
 
-  await t.step("a failing seed leaves nothing, and is loaded once it is mended", async () => {
+  await t.step("a failing seed leaves nothing, and is loaded once it is fixed", async () => {
     await assert.rejects(start(), { message: 'supabase/seed.sql failed: syntax error at or near "oops"' });
     await project.write("supabase/seed.sql", "insert into notes values ('seed');");
     await using database = await start();

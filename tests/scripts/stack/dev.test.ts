@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { listProcesses } from "../../../scripts/stack/process-list.ts";
 import { signalProcess } from "../../../scripts/stack/processes.ts";
 import { CHECKOUT } from "../../../scripts/stack/project.ts";
-import { answering, call, clientOf, column, eventually, makeProject, NOTES_MIGRATION } from "./fixture.ts";
+import { call, clientOf, column, eventually, makeProject, NOTES_MIGRATION, returning } from "./fixture.ts";
 
 /** `deno task dev`, as a developer runs it. */
 function dev(...flags: string[]) {
@@ -54,7 +54,7 @@ Deno.test("deno task dev", async (t) => {
   await using project = await makeProject({
     ...NOTES_MIGRATION,
     "supabase/seed.sql": "insert into notes values ('seed');",
-    "supabase/functions/hello/index.ts": answering("'hello'"),
+    "supabase/functions/hello/index.ts": returning("'hello'"),
   });
   const start = (...flags: string[]) => dev("--json", "--workdir", project.root, ...flags);
   const notes = async (info: { apiUrl: string; anonKey: string }) =>

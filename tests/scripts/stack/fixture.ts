@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import { createClient } from "@supabase/supabase-js";
 import { withConnection } from "../../../scripts/stack/postgres.ts";
@@ -14,19 +15,19 @@ export const NOTES_MIGRATION = {
 };
 
 /** A tiny Supabase project in a temporary directory. */
-export async function makeProject(files: Record<string, string>) {
+export async function makeProject(files: Record<string, string | Uint8Array>) {
   const root = await Deno.makeTempDir({ prefix: "bulkhead project " });
-  async function write(path: string, text: string) {
+  async function write(path: string, text: string | Uint8Array) {
     await Deno.mkdir(dirname(join(root, path)), { recursive: true });
-    await Deno.writeTextFile(join(root, path), text);
+    await writeFile(join(root, path), text);
   }
   for (const [path, text] of Object.entries(files)) await write(path, text);
   const remove = () => Deno.remove(root, { recursive: true });
   return { root, dataDir: join(root, ".bulkhead"), write, remove, [Symbol.asyncDispose]: remove };
 }
 
-/** The source of a function that answers every request with `expression` as JSON. */
-export function answering(expression: string) {
+/** The source of a function that responds to every request with `expression` as JSON. */
+export function returning(expression: string) {
   return `export default { fetch: async (request) => Response.json(${expression}) };`;
 }
 
@@ -40,11 +41,11 @@ export async function call(url: string, init?: RequestInit) {
   return { status: response.status, headers: response.headers, body: isJson ? JSON.parse(text) : text };
 }
 
-export function assertProblem(answer: Awaited<ReturnType<typeof call>>, status: number, code: string) {
-  assert.deepEqual([answer.status, answer.body.status, answer.body.code], [status, status, code]);
-  assert.deepEqual(Object.keys(answer.body).sort(), ["code", "detail", "request_id", "status", "title"]);
-  assert.equal(answer.headers.get("content-type"), "application/problem+json");
-  assert.equal(answer.headers.get("access-control-allow-origin"), "*");
+export function assertProblem(response: Awaited<ReturnType<typeof call>>, status: number, code: string) {
+  assert.deepEqual([response.status, response.body.status, response.body.code], [status, status, code]);
+  assert.deepEqual(Object.keys(response.body).sort(), ["code", "detail", "request_id", "status", "title"]);
+  assert.equal(response.headers.get("content-type"), "application/problem+json");
+  assert.equal(response.headers.get("access-control-allow-origin"), "*");
 }
 
 export function clientOf(info: { apiUrl: string; publishableKey: string }, key = info.publishableKey) {

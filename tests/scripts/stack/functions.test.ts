@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { type Stack, startStack } from "../../../scripts/stack/stack.ts";
-import { answering, assertProblem, call, eventually, makeProject } from "./fixture.ts";
+import { assertProblem, call, eventually, makeProject, returning } from "./fixture.ts";
 
 let project: Awaited<ReturnType<typeof makeProject>>;
 let stack: Stack;
 
-const ENVIRONMENT = answering("Deno.env.toObject()");
+const ENVIRONMENT = returning("Deno.env.toObject()");
 
 Deno.test.beforeAll(async () => {
   project = await makeProject({
@@ -15,12 +15,12 @@ Deno.test.beforeAll(async () => {
       "APP_URL=https://app.example.test\nSMTP_URL=\nSUPABASE_URL=https://live.example.test\nMAIL_FROM='A <a@b.test>'",
     "functions-shared/greeting.ts": "export const greeting = 'hello';",
     "supabase/functions/greet/index.ts": `import { greeting } from "../../../functions-shared/greeting.ts";
-      ${answering("greeting")}`,
+      ${returning("greeting")}`,
     "supabase/functions/env/index.ts": ENVIRONMENT,
     "supabase/functions/cron/index.ts": ENVIRONMENT,
     "supabase/functions/stripe-webhook/index.ts": ENVIRONMENT,
     "supabase/functions/off/index.ts": ENVIRONMENT,
-    "supabase/functions/read/index.ts": answering(
+    "supabase/functions/read/index.ts": returning(
       "await Deno.readTextFile(await request.text()).then(() => 'read', (error) => error.name)",
     ),
     "supabase/functions/served/index.ts": "Deno.serve(() => Response.json('served'));",
@@ -53,7 +53,7 @@ function invoke(name: string, body?: string, apiUrl = stack.info.apiUrl) {
   });
 }
 
-const untilAnswers = (name: string, expected: unknown) =>
+const untilReturns = (name: string, expected: unknown) =>
   eventually(async () => assert.deepEqual((await invoke(name)).body, expected));
 
 Deno.test("only cron and stripe-webhook are given the service key and the signing secrets", async () => {
@@ -123,16 +123,16 @@ Deno.test("an edit to functions-shared takes effect, and no request fails meanwh
 });
 
 Deno.test("a new function is served, survives a syntax error, and follows config.toml and .env", async () => {
-  await project.write("supabase/functions/added/index.ts", answering("1"));
-  await untilAnswers("added", 1);
+  await project.write("supabase/functions/added/index.ts", returning("1"));
+  await untilReturns("added", 1);
 
   await project.write("supabase/functions/added/index.ts", "export default {{");
   await eventually(async () => assertProblem(await invoke("added"), 503, "boot_error"));
-  await project.write("supabase/functions/added/index.ts", answering("Deno.env.get('COLOUR') ?? 'none'"));
-  await untilAnswers("added", "none");
+  await project.write("supabase/functions/added/index.ts", returning("Deno.env.get('COLOUR') ?? 'none'"));
+  await untilReturns("added", "none");
 
   await project.write(".env", "COLOUR=teal");
-  await untilAnswers("added", "teal");
+  await untilReturns("added", "teal");
 
   const withoutToken = async () => (await call(`${stack.info.apiUrl}/functions/v1/added`)).status;
   assert.equal(await withoutToken(), 401);

@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { SignJWT } from "jose";
 import { type Stack, startStack } from "../../../scripts/stack/stack.ts";
 import {
-  answering,
   assertProblem,
   call,
   clientOf,
@@ -10,6 +9,7 @@ import {
   eventually,
   makeProject,
   NOTES_MIGRATION,
+  returning,
 } from "./fixture.ts";
 
 let project: Awaited<ReturnType<typeof makeProject>>;
@@ -19,8 +19,8 @@ Deno.test.beforeAll(async () => {
   project = await makeProject({
     ...NOTES_MIGRATION,
     "supabase/config.toml": "[functions.open]\nverify_jwt = false\n[functions.echo]\nverify_jwt = false",
-    "supabase/functions/guarded/index.ts": answering("{ method: request.method }"),
-    "supabase/functions/open/index.ts": answering("request.url.replace(/^.*?\\d\\//, '/')"),
+    "supabase/functions/guarded/index.ts": returning("{ method: request.method }"),
+    "supabase/functions/open/index.ts": returning("request.url.replace(/^.*?\\d\\//, '/')"),
     "supabase/functions/echo/index.ts": "export default { fetch: (request) => new Response(request.body) };",
   });
   stack = await startStack({ root: project.root });
