@@ -780,22 +780,25 @@ declare
   );
   mail private.mail_outbox;
   address text;
+  organization_name text;
 begin
   for mail in
-    -- Passes over an organization that is being deleted, so that one tenant cannot hold up everyone's email.
-    select m.* from private.mail_outbox m join public.organizations o on o.id = m.organization_id
-    where m.status = 'queued' and m.due_at <= now()
-    order by m.due_at limit 200 for update of m skip locked for key share of o skip locked
+    select * from private.mail_outbox where status = 'queued' and due_at <= now() and invitation_id is null
+    order by due_at limit 200 for update skip locked
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
     address := (select email from public.profiles where id = mail.recipient_id);
-    if private.is_email(address) is not true then
+    -- An email outlives its organization only if its data has the name.
+    organization_name := coalesce(
+      (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
+    );
+    if private.is_email(address) is not true or organization_name is null then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then
       update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes' where id = mail.id;
       claimed := claimed || (mail.data || jsonb_build_object(
         'id', mail.id, 'attempt', mail.attempts + 1, 'template', mail.template, 'email', address,
-        'organization_name', (select name from public.organizations where id = mail.organization_id),
+        'organization_name', organization_name,
         'sender_name', (select coalesce(display_name, email) from public.profiles where id = mail.sender_id)
       ));
     end if;
@@ -1562,6 +1565,21 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."follow_subscription"() FROM PUBLIC;
 
+-- private/functions/forget_organization_emails
+
+CREATE OR REPLACE FUNCTION private.forget_organization_emails()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update private.email_limit_uses set organization_id = null where organization_id = old.id;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."forget_organization_emails"() FROM PUBLIC;
+
 -- private/functions/forget_user
 
 CREATE OR REPLACE FUNCTION private.forget_user()
@@ -1680,11 +1698,10 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."grant_tenant_table"(regclass, text[], name[], name[]) FROM PUBLIC;
 
--- private/functions/has_contributed
+-- private/functions/has_content
 
-CREATE OR REPLACE FUNCTION private.has_contributed (
-  org_id    uuid,
-  member_id uuid
+CREATE OR REPLACE FUNCTION private.has_content (
+  org_id uuid
 )
   RETURNS boolean
   LANGUAGE plpgsql
@@ -1693,22 +1710,25 @@ CREATE OR REPLACE FUNCTION private.has_contributed (
   AS $function$
 declare
   source record;
-  contributed boolean := false;
+  has_row boolean := false;
 begin
   for source in
-    select p.polrelid::regclass as relation, case when a.attname is not null then 'and created_by = $2' end as by_member
-    from pg_policy p
-    left join pg_attribute a on a.attrelid = p.polrelid and a.attname = 'created_by' and a.atttypid = 'uuid'::regtype
-    where p.polname = 'permitted members insert'
+    select c.oid::regclass as relation, a.attname
+    from pg_class c join pg_attribute a on a.attrelid = c.oid and a.atttypid = 'uuid'::regtype
+    where c.relkind in ('r', 'p') and c.relpersistence <> 't' and c.relnamespace <> 'private'::regnamespace
+      and c.relname not in ('organization_members', 'invitations', 'audit_log', 'subscriptions')
+      and (a.attname = 'organization_id' or exists (
+        select from pg_constraint k
+        where k.conrelid = c.oid and k.confrelid = 'public.organizations'::regclass and a.attnum = any (k.conkey)
+      ))
   loop
-    exit when contributed;
-    execute format('select exists (select from %s where organization_id = $1 %s)', source.relation, source.by_member)
-    into contributed using org_id, member_id;
+    exit when has_row;
+    execute format('select exists (select from %s where %I = $1)', source.relation, source.attname) into has_row using org_id;
   end loop;
-  return contributed;
+  return has_row;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."has_contributed"(uuid, uuid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."has_content"(uuid) FROM PUBLIC;
 
 -- private/functions/hide_row_estimates
 
@@ -2021,14 +2041,13 @@ begin
     return null;
   end if;
 
-  if tg_op = 'DELETE' and old.user_id = coalesce(auth.uid(), old.user_id)
+  -- Only when they leave or are deleted, and not when the service role removes them.
+  if tg_op = 'DELETE' and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
     and private.may_abandon(old.organization_id, old.user_id) then
-    if private.settle_abandoned_organization(old.organization_id, old.user_id) then
-      return null;
-    end if;
-    perform private.fail(409, 'last_owner', 'You are the only member, and have work here. Delete the organization to leave it.');
+    perform private.settle_abandoned_organization(old.organization_id);
+  else
+    perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   end if;
-  perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   return null;
 end $function$;
 
@@ -2138,6 +2157,7 @@ declare
   others text[];
   may_abandon boolean;
 begin
+  perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
     where m.user_id = leaver order by o.id for update of m
@@ -2538,7 +2558,8 @@ begin
   -- Adding and removing someone over and over must not build up a backlog for them.
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select 'member_added', new.organization_id, new.user_id, (select id from public.profiles where id = auth.uid()),
-    jsonb_build_object('role', new.role)
+    -- With the name, so that deleting the organization does not keep the user from being told.
+    jsonb_build_object('role', new.role, 'organization_name', (select name from public.organizations where id = new.organization_id))
   where not exists (
     select from private.mail_outbox
     where recipient_id = new.user_id and organization_id = new.organization_id and template = 'member_added'
@@ -3361,10 +3382,9 @@ REVOKE ALL ON FUNCTION "private"."seat_members"() FROM PUBLIC;
 -- private/functions/settle_abandoned_organization
 
 CREATE OR REPLACE FUNCTION private.settle_abandoned_organization (
-  org_id uuid,
-  leaver uuid
+  org_id uuid
 )
-  RETURNS boolean
+  RETURNS void
   LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
@@ -3374,17 +3394,12 @@ begin
     select m.user_id from public.organization_members m join private.roles r on r.name = m.role
     where m.organization_id = org_id order by r.rank desc, m.created_at, m.user_id limit 1
   );
-  -- An empty organization whose billing is unsettled cannot be deleted. It stays, for an operator.
-  if found or private.unsettled_billing(org_id) is not null then
-    return true;
-  elsif private.has_contributed(org_id, leaver) then
-    return false;
+  if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
+    delete from public.organizations where id = org_id;
   end if;
-  delete from public.organizations where id = org_id;
-  return true;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."settle_abandoned_organization"(uuid, uuid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."settle_abandoned_organization"(uuid) FROM PUBLIC;
 
 -- private/functions/settle_invoice
 
@@ -3923,16 +3938,12 @@ CREATE TABLE "private"."email_limit_uses" (
   "sender_id"       uuid,
   "mailbox_sha256"  bytea                    NOT NULL,
   "used_at"         timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
-  CONSTRAINT "email_limit_uses_pkey" PRIMARY KEY (id),
-  CONSTRAINT "email_limit_uses_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE SET NULL,
-  CONSTRAINT "email_limit_uses_sender_id_fkey" FOREIGN KEY (sender_id) REFERENCES public.profiles(id) ON DELETE SET NULL
+  CONSTRAINT "email_limit_uses_pkey" PRIMARY KEY (id)
 );
 
 CREATE INDEX email_limit_uses_mailbox_sha256_idx ON private.email_limit_uses USING btree (mailbox_sha256);
 
 CREATE INDEX email_limit_uses_organization_id_used_at_idx ON private.email_limit_uses USING btree (organization_id, used_at);
-
-CREATE INDEX email_limit_uses_sender_id_idx ON private.email_limit_uses USING btree (sender_id);
 
 CREATE TRIGGER _200_enforce_limits
   BEFORE INSERT ON private.email_limit_uses
@@ -4112,12 +4123,12 @@ CREATE TABLE "private"."mail_outbox" (
   "recipient_id"    uuid,
   "sender_id"       uuid,
   "data"            jsonb                    NOT NULL DEFAULT '{}'::jsonb,
-  CONSTRAINT "invitation_or_notification" CHECK (((invitation_id IS NULL) = ((organization_id IS NOT NULL) AND (recipient_id IS NOT NULL)))),
+  CONSTRAINT "invitation_or_notification" CHECK (((invitation_id IS NULL) <> (recipient_id IS NULL))),
   CONSTRAINT "mail_outbox_pkey" PRIMARY KEY (id),
   CONSTRAINT "mail_outbox_status_check" CHECK ((status = ANY (ARRAY['queued'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
   CONSTRAINT "token_only_while_queued" CHECK (((token IS NOT NULL) = ((status = 'queued'::text) AND (invitation_id IS NOT NULL)))),
   CONSTRAINT "mail_outbox_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE,
-  CONSTRAINT "mail_outbox_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "mail_outbox_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE SET NULL,
   CONSTRAINT "mail_outbox_recipient_id_fkey" FOREIGN KEY (recipient_id) REFERENCES public.profiles(id) ON DELETE CASCADE,
   CONSTRAINT "mail_outbox_sender_id_fkey" FOREIGN KEY (sender_id) REFERENCES public.profiles(id) ON DELETE SET NULL
 );
@@ -5732,6 +5743,11 @@ CREATE TRIGGER _500_audit_update
   AFTER UPDATE ON public.organizations
   FOR EACH ROW
   EXECUTE FUNCTION private.audit_row('organization.updated', 'id');
+
+CREATE TRIGGER _600_forget_emails
+  AFTER DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_organization_emails();
 
 CREATE TRIGGER _600_record_deletion
   AFTER DELETE ON public.organizations

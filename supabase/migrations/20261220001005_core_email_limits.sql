@@ -11,18 +11,28 @@ comment on table private.email_limits is
 insert into private.email_limits values
   ('organization', 500), ('recipient', 20), ('organization and recipient', 5), ('sender and recipient', 10);
 
--- Rows outlive their organization and sender, so that deleting either does not reset the recipient's count.
+-- Rows outlive their organization and sender, so that deleting either does not reset the recipient's count. No
+-- foreign keys, whose locks would make the job that sends everyone's email wait for one tenant.
 create table private.email_limit_uses (
   id bigint primary key generated always as identity,
-  organization_id uuid references public.organizations on delete set null,
-  sender_id uuid references public.profiles on delete set null,
+  organization_id uuid,
+  sender_id uuid,
   mailbox_sha256 bytea not null,
   used_at timestamptz not null default clock_timestamp()
 );
 create index on private.email_limit_uses (organization_id, used_at);
 create index on private.email_limit_uses (mailbox_sha256);
-create index on private.email_limit_uses (sender_id);
 insert into private.retention_rules values ('private.email_limit_uses', $$used_at < now() - interval '1 day'$$);
+
+create function private.forget_organization_emails()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  update private.email_limit_uses set organization_id = null where organization_id = old.id;
+  return null;
+end $$;
+
+create trigger _600_forget_emails after delete on public.organizations
+for each row execute function private.forget_organization_emails();
 
 -- The same for all spellings that reach one inbox: with a +tag, and with Gmail's optional dots and second domain.
 create function private.mailbox_sha256(address text)

@@ -4,14 +4,13 @@
 alter table private.mail_outbox
   alter invitation_id drop not null,
   add template text not null default 'invitation',
-  add organization_id uuid references public.organizations on delete cascade,
+  add organization_id uuid references public.organizations on delete set null,
   add recipient_id uuid references public.profiles on delete cascade,
   add sender_id uuid references public.profiles on delete set null,
   add data jsonb not null default '{}',
   drop constraint token_only_while_queued,
   add constraint token_only_while_queued check ((token is not null) = (status = 'queued' and invitation_id is not null)),
-  add constraint invitation_or_notification
-    check ((invitation_id is null) = (organization_id is not null and recipient_id is not null));
+  add constraint invitation_or_notification check ((invitation_id is null) <> (recipient_id is null));
 create index on private.mail_outbox (organization_id);
 create index on private.mail_outbox (recipient_id);
 create index on private.mail_outbox (sender_id);
@@ -61,22 +60,25 @@ declare
   );
   mail private.mail_outbox;
   address text;
+  organization_name text;
 begin
   for mail in
-    -- Passes over an organization that is being deleted, so that one tenant cannot hold up everyone's email.
-    select m.* from private.mail_outbox m join public.organizations o on o.id = m.organization_id
-    where m.status = 'queued' and m.due_at <= now()
-    order by m.due_at limit 200 for update of m skip locked for key share of o skip locked
+    select * from private.mail_outbox where status = 'queued' and due_at <= now() and invitation_id is null
+    order by due_at limit 200 for update skip locked
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
     address := (select email from public.profiles where id = mail.recipient_id);
-    if private.is_email(address) is not true then
+    -- An email outlives its organization only if its data has the name.
+    organization_name := coalesce(
+      (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
+    );
+    if private.is_email(address) is not true or organization_name is null then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then
       update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes' where id = mail.id;
       claimed := claimed || (mail.data || jsonb_build_object(
         'id', mail.id, 'attempt', mail.attempts + 1, 'template', mail.template, 'email', address,
-        'organization_name', (select name from public.organizations where id = mail.organization_id),
+        'organization_name', organization_name,
         'sender_name', (select coalesce(display_name, email) from public.profiles where id = mail.sender_id)
       ));
     end if;

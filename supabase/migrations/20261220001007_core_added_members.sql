@@ -6,7 +6,8 @@ begin
   -- Adding and removing someone over and over must not build up a backlog for them.
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select 'member_added', new.organization_id, new.user_id, (select id from public.profiles where id = auth.uid()),
-    jsonb_build_object('role', new.role)
+    -- With the name, so that deleting the organization does not keep the user from being told.
+    jsonb_build_object('role', new.role, 'organization_name', (select name from public.organizations where id = new.organization_id))
   where not exists (
     select from private.mail_outbox
     where recipient_id = new.user_id and organization_id = new.organization_id and template = 'member_added'
@@ -31,43 +32,42 @@ returns boolean language sql stable set search_path = '' as $$
     ), false)
 $$;
 
--- Whether the organization holds a row that this member created. In a table that names no author, any row may be theirs.
-create function private.has_contributed(org_id uuid, member_id uuid)
+-- Whether any table but those that run the organization itself has a row of it, however that table is protected.
+create function private.has_content(org_id uuid)
 returns boolean language plpgsql stable set search_path = '' as $$
 declare
   source record;
-  contributed boolean := false;
+  has_row boolean := false;
 begin
   for source in
-    select p.polrelid::regclass as relation, case when a.attname is not null then 'and created_by = $2' end as by_member
-    from pg_policy p
-    left join pg_attribute a on a.attrelid = p.polrelid and a.attname = 'created_by' and a.atttypid = 'uuid'::regtype
-    where p.polname = 'permitted members insert'
+    select c.oid::regclass as relation, a.attname
+    from pg_class c join pg_attribute a on a.attrelid = c.oid and a.atttypid = 'uuid'::regtype
+    where c.relkind in ('r', 'p') and c.relpersistence <> 't' and c.relnamespace <> 'private'::regnamespace
+      and c.relname not in ('organization_members', 'invitations', 'audit_log', 'subscriptions')
+      and (a.attname = 'organization_id' or exists (
+        select from pg_constraint k
+        where k.conrelid = c.oid and k.confrelid = 'public.organizations'::regclass and a.attnum = any (k.conkey)
+      ))
   loop
-    exit when contributed;
-    execute format('select exists (select from %s where organization_id = $1 %s)', source.relation, source.by_member)
-    into contributed using org_id, member_id;
+    exit when has_row;
+    execute format('select exists (select from %s where %I = $1)', source.relation, source.attname) into has_row using org_id;
   end loop;
-  return contributed;
+  return has_row;
 end $$;
 
--- What becomes of an organization whose last owner has abandoned it. Returns false if they should delete it instead.
-create function private.settle_abandoned_organization(org_id uuid, leaver uuid)
-returns boolean language plpgsql volatile set search_path = '' as $$
+-- Another member takes over. With none, an empty organization goes; any other stays for an operator, so that leaving
+-- never loses data.
+create function private.settle_abandoned_organization(org_id uuid)
+returns void language plpgsql volatile set search_path = '' as $$
 begin
   update public.organization_members set role = 'owner'
   where organization_id = org_id and user_id = (
     select m.user_id from public.organization_members m join private.roles r on r.name = m.role
     where m.organization_id = org_id order by r.rank desc, m.created_at, m.user_id limit 1
   );
-  -- An empty organization whose billing is unsettled cannot be deleted. It stays, for an operator.
-  if found or private.unsettled_billing(org_id) is not null then
-    return true;
-  elsif private.has_contributed(org_id, leaver) then
-    return false;
+  if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
+    delete from public.organizations where id = org_id;
   end if;
-  delete from public.organizations where id = org_id;
-  return true;
 end $$;
 
 create or replace function private.keep_an_owner()
@@ -82,14 +82,13 @@ begin
     return null;
   end if;
 
-  if tg_op = 'DELETE' and old.user_id = coalesce(auth.uid(), old.user_id)
+  -- Only when they leave or are deleted, and not when the service role removes them.
+  if tg_op = 'DELETE' and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
     and private.may_abandon(old.organization_id, old.user_id) then
-    if private.settle_abandoned_organization(old.organization_id, old.user_id) then
-      return null;
-    end if;
-    perform private.fail(409, 'last_owner', 'You are the only member, and have work here. Delete the organization to leave it.');
+    perform private.settle_abandoned_organization(old.organization_id);
+  else
+    perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   end if;
-  perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   return null;
 end $$;
 
@@ -100,6 +99,7 @@ declare
   others text[];
   may_abandon boolean;
 begin
+  perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
     where m.user_id = leaver order by o.id for update of m

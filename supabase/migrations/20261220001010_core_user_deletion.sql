@@ -57,7 +57,8 @@ end $$;
 create trigger bulkhead_sync_restored_profile after update of deleted_at on auth.users
 for each row when (old.deleted_at is not null and new.deleted_at is null) execute function private.sync_profile();
 
--- Users who are soft-deleted already. A foreign key of the project's own may refuse, which must not stop the upgrade.
+-- Users who are soft-deleted already. A foreign key or trigger of the project's own may refuse, which must not stop the
+-- upgrade.
 do $$
 declare
   leaver auth.users;
@@ -68,10 +69,10 @@ begin
       begin
         perform private.erase_user(leaver);
         delete from public.profiles where id = leaver.id;
-      exception when integrity_constraint_violation then
+      exception when others then
         raise warning 'Soft-deleted user % has left all organizations, but their profile stays: %', leaver.id, sqlerrm;
       end;
-    exception when integrity_constraint_violation then
+    exception when others then
       raise warning 'Soft-deleted user % is still a member of their organizations: %', leaver.id, sqlerrm;
     end;
   end loop;

@@ -74,14 +74,19 @@ testBothDoors("when they are alone, the organization goes with them, unless its 
   }
 });
 
-testBothDoors("leaving never deletes their own work: they are told to delete the organization", async (door) => {
+Deno.test("the service role still cannot remove the last owner", async () => {
   const { org, victim } = await trap();
-  ok(await door.createProject(victim, { organization_id: org, name: "Years of work" }));
-  assert.match(
-    JSON.stringify(refused(await door.removeMember(victim, org, victim), 409, "last_owner")),
-    /Delete the org/,
-  );
-  ok(await door.deleteOrganization(victim, org));
+  refused(await service.from("organization_members").delete().eq("user_id", victim.id), 409, "last_owner");
+  assert.deepEqual(await membersOf(org), { [victim.id]: "owner" });
+});
+
+testBothDoors("leaving never deletes content, also in a table with policies of its own", async (door) => {
+  const { org, victim } = await trap();
+  await sql`create table by_hand (team uuid references organizations on delete cascade)`;
+  await using _table = { [Symbol.asyncDispose]: () => sql`drop table by_hand`.execute() };
+  await sql`insert into by_hand values (${org})`;
+  ok(await door.removeMember(victim, org, victim));
+  assert.deepEqual([await membersOf(org), (await sql`table by_hand`).count], [{}, 1]);
 });
 
 testBothDoors("a user who came back by invitation is an owner like any other", async (door) => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { organization, sql, team, user } from "../support/mod.ts";
+import { sql, team } from "../support/mod.ts";
 
 const KEY = "id uuid primary key default gen_random_uuid()";
 const TENANT = "organization_id uuid not null";
@@ -27,18 +27,6 @@ async function scratch(story) {
     connection.release();
   }
 }
-
-Deno.test("in a table that names no author, any row keeps an added sole owner from deleting it by leaving", async () => {
-  const [founder, added] = [await user(), await user()];
-  const org = await organization(founder);
-  await scratch(async (run, as) => {
-    await run(`create table notes (${KEY}, ${TENANT}); select private.protect_tenant_table('notes')`);
-    const leave = (who) => as(who, `delete from organization_members where user_id = '${who.id}'`);
-    await as(founder, `select invite_member('${org}', '${added.id}', 'owner')`);
-    await as(added, `insert into notes (organization_id) values ('${org}')`);
-    assert.deepEqual([await leave(founder), await leave(added)], [[], "PT409"]);
-  });
-});
 
 Deno.test("one line makes a table safe, whatever was granted on it before", async () => {
   const [ours, theirs] = [await team(), await team()];

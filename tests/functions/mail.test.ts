@@ -145,8 +145,15 @@ Deno.test("invitation mail", async (t) => {
     await invite();
     await sql.begin(async (deletion) => {
       await deletion`select from organizations where id = ${doomed} for update`;
-      assert.deepEqual((await send()).counts, { sent: 1 });
+      assert.deepEqual((await send()).counts, { sent: 2 });
     });
+  });
+
+  await story("tells an added user although the organization is deleted first", async ({ owner, org }) => {
+    ok(await owner.rpc("invite_member", { org_id: org, new_user_id: (await api.user()).id }));
+    ok(await owner.delete(`/organizations/${org}`));
+    await send();
+    assert.deepEqual(smtp.accepted.map(({ subject }) => subject), ["You were added to Acme"]);
   });
 
   await story("gets a 202 while it is still being sent, if the caller prefers", async ({ invite }) => {

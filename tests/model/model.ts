@@ -42,17 +42,11 @@ export function needsToChangeRole(user, org, target, role) {
     keepsAnOwner(org, target, role);
 }
 
-/** Whoever was added without being asked can leave, unless that would delete their own work with the organization. */
-function mayAbandon(world, org, user) {
-  const work = [...world.projects, ...world.tickets, ...world.comments];
-  return org.added.has(user) &&
-    (org.members.size > 1 || !work.some((thing) => exists(thing) && thing.org === org && thing.author === user));
-}
-
-export function needsToRemove(world, user, org, target) {
+export function needsToRemove(user, org, target) {
   if (!org.members.has(target)) return "not_found";
   if (target !== user) return needsToGrant(user, org, org.members.get(target));
-  return needs(user, org) ?? (mayAbandon(world, org, user) ? undefined : keepsAnOwner(org, user));
+  // Whoever was added without being asked can always leave.
+  return needs(user, org) ?? (org.added.has(user) ? undefined : keepsAnOwner(org, user));
 }
 
 export function addMember(world, org, user, role) {
@@ -60,13 +54,13 @@ export function addMember(world, org, user, role) {
   setRole(world, org, user, role);
 }
 
-/** If no owner is left, the earliest member of the highest role becomes one. With no member, the organization goes. */
+/** If no owner is left, the earliest member of the highest role becomes one. With no member, an empty organization goes. */
 export function removeMember(world, org, user) {
   org.added.delete(user);
   setRole(world, org, user);
   const [heir] = [...org.members].sort(([, a], [, b]) => ROLES.indexOf(b) - ROLES.indexOf(a));
   if (heir) org.members.set(heir[0], "owner");
-  else org.deleted = true;
+  else org.deleted = ![...world.projects, ...world.tickets].some((thing) => exists(thing) && thing.org === org);
 }
 
 export function pendingIn(world, org, invitee) {

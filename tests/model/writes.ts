@@ -121,7 +121,7 @@ export const WRITES = {
     on: "organizations",
     weight: 5,
     plan: ({ world, user, thing: org, other }) => ({
-      refusal: needsToRemove(world, user, org, other),
+      refusal: needsToRemove(user, org, other),
       ...remove(user, `/organizations/${org.id}/members/${other.id}`, "organization_members", membership(org, other)),
       apply: () => removeMember(world, org, other),
     }),
