@@ -53,6 +53,10 @@ Deno.test("each kind of break is reported, and additions are not", async () => {
     `drop function public.is_org_member;
      revoke update (name) on public.organizations from authenticated;
      alter table public.organization_members alter role drop default, add note text;
+     alter table public.profiles rename constraint profiles_id_fkey to renamed;
+     alter table public.profiles alter created_at drop not null, add constraint short check (email < 'b');
+     drop policy "users edit their own profile" on public.profiles;
+     create function public.org_role(org_id uuid, fresh boolean default true) returns text return null;
      drop function public.prune;
      create function public.prune(batch_size integer, dry_run boolean default false)
        returns table (relation text, deleted integer) language sql as 'select null, 0';
@@ -74,9 +78,14 @@ Deno.test("each kind of break is reported, and additions are not", async () => {
     "Gone: function public.is_org_member returns boolean",
     "Gone: function public.is_org_member takes argument 1 org_id uuid",
     "Gone: public.organizations grants update (name) to authenticated",
+    "Gone: public.profiles always has created_at",
+    "Gone: public.profiles has a policy for UPDATE",
+    "Gone: public.profiles profiles_id_fkey FOREIGN KEY (id) REFERENCES auth.users(id) ON DELETE CASCADE",
     "New: POST /invitations limits body.email to maxLength 10",
     "New: POST /invitations needs body.role",
+    "New: function public.org_role is overloaded",
     "New: functions-shared/errors.ts notFound needs argument 2",
     "New: public.organization_members needs role",
+    "New: public.profiles short CHECK ((email < 'b'::text))",
   ]);
 });

@@ -58,6 +58,7 @@ export function* routeFacts(document) {
       }
     }
   }
+  for (const name of Object.keys(document.components.schemas)) yield offer(`schema ${name}`, "is in the client");
   for (const [code, { value }] of Object.entries(document.components.examples)) {
     yield offer(`error ${code}`, `has status ${value.status}`);
   }
@@ -87,6 +88,12 @@ const CATALOG_FACTS = `
   union all select 'offer', subject, format('has %s %s', attname, format_type(atttypid, atttypmod)) from columns
   union all select 'requirement', subject, 'needs ' || attname from columns
     where attnotnull and not atthasdef and attidentity = ''
+  union all select 'offer', subject, 'always has ' || attname from columns where attnotnull and subject ~ '^public'
+  union all select 'requirement', subject, 'is overloaded' from functions group by subject having count(*) > 1
+  union all select case contype when 'c' then 'requirement' else 'offer' end, subject, conname || ' ' || pg_get_constraintdef(c.oid)
+    from relations r join pg_constraint c on conrelid = r.oid where contype in ('c', 'f', 'p', 'u') and subject ~ '^public'
+  union all select 'offer', subject, 'has a policy for ' || p.cmd from relations r
+    join pg_policies p on format('%s.%s', schemaname, tablename) = subject and permissive = 'PERMISSIVE'
   union all select 'offer', subject, 'grants usage to ' || role from schemas, api_roles
     where has_schema_privilege(role, oid, 'usage')
   union all select 'offer', subject, 'grants execute to ' || role from functions, api_roles
