@@ -31,9 +31,14 @@ function parseJson(text: string): unknown {
 }
 
 const READERS = {
-  query: (c: Context): Promise<unknown> => Promise.resolve(c.req.query()),
-  // Many clients send `{}` or `null` when they have nothing to say.
-  body: async (c: Context): Promise<unknown> => parseJson(await c.req.text() || "{}") ?? {},
+  // The one parameter that is for Supabase's gateway.
+  query: (c: Context): Promise<unknown> => {
+    const { forceFunctionRegion: _region, ...query } = c.req.query();
+    return Promise.resolve(query);
+  },
+  // Other methods may read an upload that no schema describes. Many clients send `{}` or `null` for no body.
+  body: async (c: Context): Promise<unknown> =>
+    c.req.method === "DELETE" ? parseJson(await c.req.text() || "{}") ?? {} : {},
 };
 
 /**

@@ -1,8 +1,11 @@
 // Bad input for every route of the OpenAPI document: a request that would work, with one part spoiled at a time.
 import assert from "node:assert/strict";
+import { createRoute } from "@hono/zod-openapi";
 import * as fc from "fast-check";
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
+import { createApp } from "../../functions-shared/app.ts";
+import { refuseUndeclared } from "../../functions-shared/routing.ts";
 import { operationAt, operations, resolve } from "../support/contract.ts";
 import { anon, info, ok, refused, signToken, team, withToken } from "../support/mod.ts";
 
@@ -195,6 +198,18 @@ Deno.test("empty parameters, supabase-js's region and an empty body are no input
   for (const extra of [{ rawQuery: "version=&forceFunctionRegion=eu-west-1" }, { body: {} }, { body: null }]) {
     ok(await send(operation, { ...await workingRequest(operation), ...extra }), 204);
   }
+});
+
+Deno.test("the signed functions take Supabase's region parameter too", async () => {
+  const operation = operationAt("POST", "/cron");
+  ok(await send(operation, { ...await workingRequest(operation), rawQuery: "forceFunctionRegion=eu-west-1" }));
+});
+
+Deno.test("a route of one's own may read a body that it does not declare", async () => {
+  const app = createApp("imports");
+  app.use(refuseUndeclared(app, "body"));
+  app.openapi(createRoute({ method: "post", path: "/", responses: {} }), async (c) => c.text(await c.req.text()));
+  assert.equal(await (await app.request("/imports", { method: "POST", body: "a,b" })).text(), "a,b");
 });
 
 Deno.test("every user route answers 401 to a forged, an expired and a wrong-role token", async () => {

@@ -13,13 +13,15 @@ Deno.test("ordinary names stay as they are", () => {
     "می\u200cخواهم",
     "👩‍💻 ❤️",
   ];
-  for (const name of [...names, "3M 2026", "Wait..."]) assert.equal(inertText(name), name);
+  for (const name of [...names, "3M 2026", "Class of 2024-2025", "Acme™", "Wait..."]) {
+    assert.equal(inertText(name), name);
+  }
 });
 
 Deno.test("what a client would link is taken apart", () => {
   const expected = {
     "https://example.com/a": "https: / /example. com/a",
-    "example。com ｅｘａｍｐｌｅ．ｃｏｍ example\u2024com": "example。 com example. com example. com",
+    "example。com ｅｘａｍｐｌｅ．ｃｏｍ example\u2024com": "example。 com ｅｘａｍｐｌｅ. ｃｏｍ example. com",
     "example\u200b.\u00ad\u200dcom": "example. com",
     "help@example.com": "help at example. com",
     "\\\\server\\share mailto:a tel:1": "\\ \\server\\share mailto: a tel: 1",
