@@ -1,35 +1,42 @@
 // A project's `deno task check`: the formatter and the linter on the backend's code, and the type checker on its source.
 import { existsSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
+import { PROJECT_CONFIG, readDenoConfig } from "./package/deno-config.ts";
 import { parseFlags, runCommand } from "./stack/command.ts";
-import { CHECKOUT, findFunctions, PACKAGE_ROOT } from "./stack/project.ts";
-import { denoConfigName, readDenoConfig } from "./package/deno-config.ts";
+import { CHECKOUT, type EdgeFunction, findFunctions, PACKAGE_ROOT } from "./stack/project.ts";
+import { functionResolution, projectResolution } from "./stack/function-imports.ts";
 
-const CODE = ["functions-shared", "supabase/functions", "client/source.ts", "tests"];
+const CLIENT = "client/source.ts";
+const present = (paths: string[]): string[] => paths.filter((path) => existsSync(join(CHECKOUT, path)));
 
-/** A function is checked with its own deno.json, as it is deployed. Those that need no more than ours go in one run. */
+/** All in one run, except a function that needs other packages or versions than the tooling has. */
 function typeChecks(): string[][] {
   const ours = readDenoConfig(PACKAGE_ROOT).imports;
-  const configOf = (entrypoint: string): string => {
-    const own = dirname(entrypoint);
-    const directory = existsSync(join(own, denoConfigName(own))) ? own : CHECKOUT;
-    const needsMore = Object.entries(readDenoConfig(directory).imports).some(([name, target]) => ours[name] !== target);
-    return needsMore ? join(directory, denoConfigName(directory)) : join(PACKAGE_ROOT, "deno.json");
+  const tooling = projectResolution(PACKAGE_ROOT);
+  const flagsFor = (edge: EdgeFunction): string => {
+    const { imports } = functionResolution(tooling, edge).denoConfig;
+    const differs = Object.entries(imports).some(([name, target]) =>
+      /^(npm|jsr|https):/.test(target) && ours[name] !== target
+    );
+    if (!differs || !edge.importMap) return `--config=${PROJECT_CONFIG}`;
+    return `${/deno\.jsonc?$/.test(edge.importMap) ? "--config" : "--import-map"}=${edge.importMap}`;
   };
-  const entrypoints = findFunctions(CHECKOUT).map(({ entrypoint }) => entrypoint);
-  const client = [join(CHECKOUT, "client/source.ts")].filter((path) => existsSync(path));
-  return [
-    ...Map.groupBy(
-      [...entrypoints, ...client],
-      (path) => client.includes(path) ? join(PACKAGE_ROOT, "deno.json") : configOf(path),
-    ),
-  ]
-    .map(([config, files]) => ["check", "--quiet", `--config=${config}`, ...files]);
+  const sources = [
+    ...present(["functions-shared", CLIENT]).map((path) => ({ flag: `--config=${PROJECT_CONFIG}`, path })),
+    ...findFunctions(CHECKOUT).map((edge) => ({ flag: flagsFor(edge), path: edge.entrypoint })),
+  ];
+  return [...Map.groupBy(sources, ({ flag }) => flag)].map(([flag, group]) => [
+    "check",
+    "--quiet",
+    flag,
+    ...flag.endsWith(PROJECT_CONFIG) ? [] : ["--no-lock"],
+    ...group.map(({ path }) => path),
+  ]);
 }
 
 await runCommand(async (signal) => {
   parseFlags({});
-  const code = CODE.filter((path) => existsSync(join(CHECKOUT, path)));
+  const code = present(["functions-shared", "supabase/functions", CLIENT, "tests"]);
   for (const args of [["fmt", "--check", ...code], ["lint", ...code], ...typeChecks()]) {
     const { success } = await new Deno.Command(Deno.execPath(), { args, cwd: CHECKOUT, signal }).spawn().status;
     if (!success) return 1;

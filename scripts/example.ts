@@ -1,4 +1,4 @@
-// deno task example
+// deno task example, which is deno task frontend in a project
 // Starts the local stack, and the Next.js example against it.
 import { createHash } from "node:crypto";
 import { join, resolve } from "node:path";
@@ -7,17 +7,19 @@ import { parseFlags, parsePort, runCommand } from "./stack/command.ts";
 import { ignoreMissing, StackError } from "./stack/errors.ts";
 import { acceptsConnections, freePort, LOOPBACK } from "./stack/ports.ts";
 import { guard, signalProcess } from "./stack/processes.ts";
-import { CHECKOUT } from "./stack/project.ts";
+import { CHECKOUT, PACKAGE_ROOT } from "./stack/project.ts";
 import { startStack } from "./stack/stack.ts";
 
-const USAGE = `Usage: deno task example [--port 3000] [--data-dir DIR] [--production] [--json]
+const USAGE = `Usage: deno task ${
+  CHECKOUT === PACKAGE_ROOT ? "example" : "frontend"
+} [--port 3000] [--data-dir DIR] [--production] [--json]
 
   --port        the app's port; 0 takes any free one
   --data-dir    where the stack's data is kept (default: .bulkhead)
   --production  build the app, which also type-checks it, and serve the build
   --json        print the URLs and keys as one line of JSON when all is ready`;
 
-const APP = join(CHECKOUT, "examples", "nextjs");
+const APP = join(CHECKOUT, CHECKOUT === PACKAGE_ROOT ? "examples/nextjs" : "frontend");
 const NEXT = ["node", join(APP, "node_modules", "next", "dist", "bin", "next")];
 
 await runCommand(async (signal) => {

@@ -1,10 +1,10 @@
 // Carries out a plan. It is first saved whole, so that the next run can finish one that was interrupted.
-import { existsSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { TOOLING_DIR } from "../stack/project.ts";
-import { RUN_TOOLING, UNPACK } from "./deno-config.ts";
+import { PREPARE_TOOLING, RUN_TOOLING } from "./deno-config.ts";
 import type { Plan } from "./plan.ts";
 import { pack, readRelease, RELEASE_FILE, unpack } from "./release.ts";
 import { removeFile, writeFile } from "./tree.ts";
@@ -35,6 +35,7 @@ export function readJournal(root: string): Journal | undefined {
 export function beginMerge(root: string, plan: Plan): Journal {
   const before = Object.fromEntries(Object.keys(plan.changes).map((path) => [path, contentOf(root, path)]));
   const journal = { ...plan, before };
+  mkdirSync(root, { recursive: true });
   writeFile(root, JOURNAL_FILE, pack(journal));
   return journal;
 }
@@ -73,7 +74,7 @@ export async function regenerate(root: string, signal: AbortSignal): Promise<str
   console.error("Generating the types, the API reference and the client");
   const install = existsSync(join(root, "deno.lock")) ? [["install", "--quiet"]] : [];
   const failures: string[] = [];
-  for (const args of [UNPACK, ...install, toolingScript("types"), toolingScript("openapi")]) {
+  for (const args of [...PREPARE_TOOLING, ...install, toolingScript("types"), toolingScript("openapi")]) {
     const { success, stderr } = await runDeno(root, args, signal);
     const output = new TextDecoder().decode(stderr).trim();
     if (!success) failures.push(/^error.*/m.exec(output)?.[0] ?? output);

@@ -1,9 +1,8 @@
 // A project's deno.json: the tasks, and what its own code imports.
-import { existsSync } from "node:fs";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { z } from "zod";
-import { TOOLING_DIR } from "../stack/project.ts";
-import { readUserText } from "../stack/text-file.ts";
+import { readDataFile } from "../stack/data-file.ts";
+import { denoConfigIn, TOOLING_DIR } from "../stack/project.ts";
 import type { Choices } from "./manifest.ts";
 import { parseJson } from "./merge-json.ts";
 import type { Tree } from "./tree.ts";
@@ -15,18 +14,22 @@ type DenoConfig = z.infer<typeof DenoConfig>;
 export const parseDenoConfig = (text = "{}"): DenoConfig => DenoConfig.parse(parseJson(text));
 
 export function denoConfigName(directory: string): string {
-  return !existsSync(join(directory, "deno.json")) && existsSync(join(directory, "deno.jsonc"))
-    ? "deno.jsonc"
-    : "deno.json";
+  return basename(denoConfigIn(directory) ?? "deno.json");
 }
 
 export function readDenoConfig(directory: string): DenoConfig {
-  const file = join(directory, denoConfigName(directory));
-  return parseDenoConfig(existsSync(file) ? readUserText(file) : undefined);
+  return readDataFile(join(directory, denoConfigName(directory)), DenoConfig) ?? parseDenoConfig();
 }
 
-export const UNPACK = ["run", "--allow-read", "--allow-write", "--no-config", "bulkhead/unpack.js"];
-export const RUN_TOOLING = ["run", "--allow-all", "--quiet", `--config=${TOOLING_DIR}/deno.json`];
+/** Written by scripts/configure.ts. */
+export const PROJECT_CONFIG = `${TOOLING_DIR}/project.json`;
+
+/** Deno's arguments for each step that comes before a task, and then for the task. */
+export const PREPARE_TOOLING = [
+  ["run", "--allow-read", "--allow-write", "--no-config", "bulkhead/unpack.js"],
+  ["run", "--allow-all", "--quiet", `--config=${TOOLING_DIR}/deno.json`, `${TOOLING_DIR}/scripts/configure.ts`],
+];
+export const RUN_TOOLING = ["run", "--allow-all", "--quiet", `--config=${PROJECT_CONFIG}`];
 
 const SCRIPTS = {
   dev: "dev.ts",
@@ -57,7 +60,7 @@ export function renderDenoConfig(tooling: Tree, { frontend, importsTooling }: Ch
       ...Object.fromEntries(
         scripts.map(([task, file]) => [task, `deno task -q tooling ${TOOLING_DIR}/scripts/${file}`]),
       ),
-      tooling: `deno ${UNPACK.join(" ")} && deno ${RUN_TOOLING.join(" ")}`,
+      tooling: [...PREPARE_TOOLING, RUN_TOOLING].map((args) => `deno ${args.join(" ")}`).join(" && "),
     },
     compilerOptions: ours.compilerOptions,
     fmt: ours.fmt,

@@ -29,8 +29,9 @@ export function listFiles(root: string, directory = ""): string[] {
 /** Through a draft outside the tracked files, so that an interruption leaves the old file or the new one. */
 export function writeFile(root: string, path: string, content: string | Uint8Array): void {
   const draft = join(root, ".bulkhead", "draft");
-  mkdirSync(dirname(draft), { recursive: true, mode: 0o700 });
   mkdirSync(dirname(join(root, path)), { recursive: true });
+  // The local stack keeps its keys there.
+  mkdirSync(dirname(draft), { recursive: true, mode: 0o700 });
   writeFileSync(draft, content);
   renameSync(draft, join(root, path));
 }

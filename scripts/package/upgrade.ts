@@ -13,7 +13,7 @@ import {
   runDeno,
   writeChanges,
 } from "./apply.ts";
-import { UNPACK } from "./deno-config.ts";
+import { PREPARE_TOOLING } from "./deno-config.ts";
 import { packageVersion } from "./files.js";
 import { isFrom01, planFrom01 } from "./from-0.1.ts";
 import { CONFLICT_MARKER, requireCleanTree } from "./git.ts";
@@ -53,7 +53,8 @@ async function planUpgrade(root: string): Promise<Plan> {
 export async function finishMerge(root: string, journal: Journal, signal: AbortSignal): Promise<number> {
   writeChanges(root, journal);
   console.log(describeChanges(journal));
-  await runDeno(root, UNPACK, signal);
+  // Also with conflicts, as the manual is in it.
+  for (const args of PREPARE_TOOLING) await runDeno(root, args, signal);
   const isMarked = Object.values(journal.changes).some((text) => CONFLICT_MARKER.test(text ?? ""));
   const failure = isMarked
     ? 'Resolve the conflicts, then run "deno task types" and "deno task openapi".'

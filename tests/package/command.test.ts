@@ -1,82 +1,115 @@
-// The `bulkhead` command, run from the checkout. install.js tests it as npm installs it.
+// The `bulkhead` command, as far as it needs no database. projects.ts has the rest, and install.js installs it with npm.
 import assert from "node:assert/strict";
-import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import clientManifest from "../../client/package.json" with { type: "json" };
 import denoConfig from "../../deno.json" with { type: "json" };
+import { mergeJson } from "../../scripts/package/merge-json.ts";
+import { placeAfter } from "../../scripts/package/migration-names.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
+import { directory, fails, succeeds } from "./support.ts";
 
-function scratch() {
-  const path = mkdtempSync(join(tmpdir(), "bulkhead-init-"));
-  return { path, [Symbol.dispose]: () => rmSync(path, { recursive: true }) };
-}
-
-async function bulkhead(cwd, ...args) {
-  const run = ["run", "--allow-all", "--no-config", "--no-npm", join(CHECKOUT, "bin", "bulkhead.js"), ...args];
-  const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), { args: run, cwd }).output();
-  return { code, out: new TextDecoder().decode(stdout), err: new TextDecoder().decode(stderr) };
-}
-
-Deno.test("--help and --version answer, and a wrong call is explained and writes nothing", async () => {
-  using dir = scratch();
-  assert.equal((await bulkhead(dir.path, "--version")).out, `${manifest.version}\n`);
-  for (const args of [["--help"], ["init", "--help"]]) assert.match((await bulkhead(dir.path, ...args)).out, /^Usage/);
-  for (const args of [[], ["deploy"], ["init"], ["init", ""], ["init", "--force"], ["init", "a", "b"]]) {
-    const { code, err } = await bulkhead(dir.path, ...args);
-    assert.equal(code, 2);
-    assert.match(err, /^bulkhead: (give a command|there is no command "deploy"|init takes one directory)/);
-  }
-  assert.deepEqual(readdirSync(dir.path), []);
+Deno.test("--help and --version respond, and a wrong call is explained and writes nothing", async () => {
+  using empty = directory();
+  assert.equal(succeeds(await empty.bulkhead("--version")), `${manifest.version}\n`);
+  for (const args of [["--help"], ["init", "--help"]]) assert.match(succeeds(await empty.bulkhead(...args)), /^Usage/);
+  for (
+    const [args, message] of [
+      [[], /give a command/],
+      [["deploy"], /there is no command "deploy"/],
+      ...[["init"], ["init", ""], ["init", "a", "b"]].map((args) => [args, /init takes one directory/]),
+      [["init", "a", "--force"], /Unknown option '--force'/],
+      [["init", "a", "--without", "billing"], /--without takes "tickets"/],
+      [["init", "a", "--profiles-table", "x; drop"], /--profiles-table takes a name/],
+      [["upgrade"], /no project of Bulkhead here/],
+      [["remove", "billing"], /the one part that can be removed/],
+    ]
+  ) fails(await empty.bulkhead(...args), 2, message);
+  assert.deepEqual(readdirSync(empty.path), []);
 });
 
-Deno.test("init writes a project that has its own name and nothing of the packaging", async () => {
-  using dir = scratch();
-  assert.equal((await bulkhead(dir.path, "init", 'new/My "App"')).code, 0);
-  const project = join(dir.path, "new", 'My "App"');
-  const read = (path) => readFileSync(join(project, path), "utf8");
+Deno.test("init writes the deployed code under the project's own name, and none of the tooling", async () => {
+  using parent = directory();
+  assert.match(succeeds(await parent.bulkhead("init", 'new/My "App"')), /--invitations-only/);
+  const project = directory(join(parent.path, "new", 'My "App"'));
 
-  assert.match(read("supabase/config.toml"), /^project_id = "my-app"$/m);
-  assert.match(read("README.md"), /^# my-app\n/);
-  assert.match(read(".github/workflows/ci.yml"), /npx --yes deno@[\d.]+ task test/);
-  assert.equal(read(".gitignore"), readFileSync(join(CHECKOUT, ".gitignore"), "utf8"));
-  for (const path of ["package.json", "bin", "examples", "scripts/package", "tests/package"]) {
-    assert.ok(!existsSync(join(project, path)), path);
-  }
-  for (const [script] of Object.values(JSON.parse(read("deno.json")).tasks).join(" ").matchAll(/\S+\.ts/g)) {
-    assert.ok(existsSync(join(project, script)), script);
-  }
-  for (const page of ["README.md", ...readdirSync(join(project, "docs")).map((name) => `docs/${name}`)]) {
-    for (const [, link] of read(page).matchAll(/\]\((?!https?:)([^)#]+)/g)) {
-      const [ours, theirs] = [CHECKOUT, project].map((root) => existsSync(join(root, dirname(page), link)));
-      assert.ok(theirs || !ours, `${page} links to ${link}, which init leaves out`);
-    }
-  }
+  assert.match(project.read("supabase/config.toml"), /^project_id = "my-app"$/m);
+  assert.match(project.read("README.md"), /^# my-app\n/);
+  assert.match(project.read(".github/workflows/ci.yml"), /npx --yes deno@[\d.]+ task test/);
+  assert.equal(project.read(".gitignore"), readFileSync(join(CHECKOUT, ".gitignore"), "utf8"));
+  assert.deepEqual(project.files().filter((path) => !/^(supabase|functions-shared|client)\//.test(path)), [
+    ...[".env.example", ".gitignore", "LICENSE.bulkhead", "README.md"],
+    ...["bulkhead/project.json", "bulkhead/release.json.gz", "bulkhead/unpack.js", "deno.json", "docs/openapi.json"],
+    ...["tests/audit.test.ts", "tests/example.test.ts", "tests/tenant-isolation.test.ts"],
+  ]);
+  assert.equal(statSync(project.path).mode, statSync(join(project.path, "supabase")).mode);
+  fails(await project.bulkhead("init", "."), 2, /has Bulkhead already.*bulkhead upgrade/);
 });
+
+const migration = (script) => ({ "supabase/migrations/20240101000000_own.sql": script });
 
 for (
-  const [obstacle, name, place] of [
-    ["a file of the same name", "deno.json", (path) => writeFileSync(path, "mine")],
-    ["a file in a directory's place", "supabase", (path) => writeFileSync(path, "mine")],
-    ["a dangling link", "README.md", (path) => symlinkSync("elsewhere", path)],
+  const [obstacle, files, message] of [
+    ["a file of the same name", { "client/package.json": "{}" }, /client\/package.json: exists already/],
+    ["a file in a directory's place", { supabase: "mine" }, /supabase: is in the way/],
+    ["a file that it would generate", { "docs/openapi.json": "{}" }, /docs\/openapi.json: exists/],
+    ["a deno.json that does not parse", { "deno.json": "mine" }, /deno.json cannot be read/],
+    [
+      "a README in a legacy encoding",
+      { "README.md": Uint8Array.of(67, 97, 102, 0xe9, 10) },
+      /README.md cannot be read/,
+    ],
+    ["a function of the same name", { "supabase/functions/billing/main.ts": "" }, /functions\/billing: .*Rename yours/],
+    [
+      "a table of the core's",
+      migration('CREATE TABLE IF NOT EXISTS "public"."plans" ()'),
+      /public.plans: .*Rename yours/,
+    ],
+    ["a table of the tickets'", migration("create table projects ()"), /public.projects: .*--without tickets/],
+    ["an exposed private schema", { "supabase/config.toml": '[api]\nschemas = ["private"]' }, /exposes private/],
   ]
 ) {
-  Deno.test(`init writes nothing when it meets ${obstacle}`, async () => {
-    using dir = scratch();
-    place(join(dir.path, name));
-    const { code, err } = await bulkhead(dir.path, "init", ".");
-    assert.equal(code, 2);
-    assert.match(err, new RegExp(`nothing was written.*\n.*/${name}\n$`));
-    assert.deepEqual(readdirSync(dir.path), [name]);
+  Deno.test(`init names ${obstacle}, and writes nothing`, async () => {
+    using project = directory();
+    project.write(files);
+    const before = readdirSync(project.path, { recursive: true });
+    assert.match(fails(await project.bulkhead("init", "."), 2, message), /nothing was written/);
+    assert.deepEqual(readdirSync(project.path, { recursive: true }), before);
   });
 }
 
-Deno.test("init works beside files that are not in its way", async () => {
-  using dir = scratch();
-  writeFileSync(join(dir.path, "LICENSE"), "mine");
-  assert.equal((await bulkhead(dir.path, "init", ".")).code, 0);
-  assert.equal(readFileSync(join(dir.path, "LICENSE"), "utf8"), "mine");
+Deno.test("init does not write through a link", async () => {
+  using project = directory();
+  symlinkSync("elsewhere", join(project.path, "README.md"));
+  fails(await project.bulkhead("init", "."), 2, /README.md: is in the way/);
+  assert.deepEqual(readdirSync(project.path), ["README.md"]);
+});
+
+Deno.test("new migrations go after the project's newest, in whatever form it is numbered", () => {
+  const placed = (newest) => Object.values(placeAfter([newest], ["20261220000000_a.sql", "20261221000000_b.sql"]));
+  assert.deepEqual(placed("0007_x.sql"), ["20261220000000_a.sql", "20261221000000_b.sql"]);
+  assert.deepEqual(placed("20261220000000_A.sql"), ["20261220000001_a.sql", "20261221000000_b.sql"]);
+  assert.deepEqual(placed("20271231235959_x.sql"), ["20280101000000_a.sql", "20280101000001_b.sql"]);
+  assert.deepEqual(placed("20270101_x.sql"), ["20270102000000_a.sql", "20270102000001_b.sql"]);
+  assert.deepEqual(placed("3_x.sql"), ["40000000000000_a.sql", "40000000000001_b.sql"]);
+  assert.throws(() => placed("9_x.sql"), /no timestamp sorts after/);
+});
+
+Deno.test("JSON is merged by key, and keeps its comments", () => {
+  const base = { bumped: 1, dropped: 1, both: 1, list: ["a", "b"] };
+  const users =
+    '{\n  // Mine.\n  "own": 1,\n  "bumped": 1,\n  "dropped": 1,\n  "both": 2,\n  "list": ["a", "b", "mine"]\n}';
+  const { text, conflicts } = mergeJson(base, users, { bumped: 2, both: 3, list: ["a", "c"], added: 1 });
+  assert.deepEqual(JSON.parse(text.replace("// Mine.", "")), {
+    own: 1,
+    bumped: 2,
+    both: 2,
+    list: ["a", "mine", "c"],
+    added: 1,
+  });
+  assert.match(text, /Mine/);
+  assert.deepEqual(conflicts, [{ path: ["both"], incoming: 3 }]);
 });
 
 Deno.test("the packages pin the openapi-fetch that the tests run", () => {

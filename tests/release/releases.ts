@@ -1,6 +1,8 @@
 // The released commits. These tests need git history, so `.ci/run` names them and `deno task test` leaves them out.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { Readable } from "node:stream";
 import { run } from "../../scripts/stack/processes.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 
@@ -19,4 +21,14 @@ export async function checkOut(version) {
   assert.ok(archived.success, `Release ${version} is not in this checkout. Run "git fetch --unshallow".`);
   assert.ok((await run({ argv: ["tar", "-xf", archive], cwd: directory.path })).success);
   return directory;
+}
+
+/** `deno task dev`, as the README starts it. */
+export async function dev(checkout, ...flags) {
+  const args = ["task", "--quiet", "dev", "--json", "--port=0", ...flags];
+  const child = new Deno.Command(Deno.execPath(), { args, cwd: checkout, stdout: "piped" }).spawn();
+  for await (const line of createInterface(Readable.fromWeb(child.stdout))) {
+    return { info: JSON.parse(line), [Symbol.asyncDispose]: () => (child.kill("SIGINT"), child.status) };
+  }
+  assert.fail(`The stack in ${checkout} did not start.`);
 }

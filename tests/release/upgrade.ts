@@ -2,8 +2,6 @@
 import assert from "node:assert/strict";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { createInterface } from "node:readline";
-import { Readable } from "node:stream";
 import { pathToFileURL } from "node:url";
 import { startDatabase } from "../../scripts/stack/database.ts";
 import { dumpSchema } from "../../scripts/stack/dump-schema.ts";
@@ -11,7 +9,7 @@ import { withConnection } from "../../scripts/stack/postgres.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { backend, eventually, ok, refused, uniqueEmail } from "../support/backend.ts";
 import { projectWith } from "../support/project.ts";
-import { checkOut, RELEASES } from "./releases.ts";
+import { checkOut, dev, RELEASES } from "./releases.ts";
 
 /** Sorts after ours, so an upgrade applies it before the new migrations and a fresh install after them. */
 const ADOPTER_TIMESTAMP = "20270101000000";
@@ -29,16 +27,6 @@ const ADOPTER_SCHEMA = `
 
 /** Where migrations register what they add. No other table may gain a row. */
 const REGISTERS = ["private.retention_rules", "supabase_migrations.schema_migrations"];
-
-/** `deno task dev`, as the README starts it. */
-async function dev(checkout, ...flags) {
-  const args = ["task", "--quiet", "dev", "--json", "--port=0", ...flags];
-  const child = new Deno.Command(Deno.execPath(), { args, cwd: checkout, stdout: "piped" }).spawn();
-  for await (const line of createInterface(Readable.fromWeb(child.stdout))) {
-    return { info: JSON.parse(line), [Symbol.asyncDispose]: () => (child.kill("SIGINT"), child.status) };
-  }
-  assert.fail(`The stack in ${checkout} did not start.`);
-}
 
 async function fill(release, dataDir) {
   await using stack = await dev(release, "--data-dir", dataDir);

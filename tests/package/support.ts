@@ -1,0 +1,82 @@
+// Projects in temporary directories, handled as a user with only Node would.
+import assert from "node:assert/strict";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { packagePaths } from "../../scripts/package/files.js";
+import { listFiles } from "../../scripts/package/tree.ts";
+import { PACKAGE_ROOT } from "../../scripts/stack/project.ts";
+
+export const BIN = join(PACKAGE_ROOT, "bin/bulkhead.js");
+
+export function directory(path = mkdtempSync(join(tmpdir(), "bulkhead-project-"))) {
+  async function run(program, ...args) {
+    const env = { NO_COLOR: "1", BULKHEAD_STACK: "", INIT_CWD: path };
+    const { code, stdout, stderr } = await new Deno.Command(program, { args, cwd: path, env, stdin: "null" }).output();
+    const [out, err] = [stdout, stderr].map((bytes) => new TextDecoder().decode(bytes));
+    return { code, out, err, all: out + err };
+  }
+  const read = (file) => readFileSync(join(path, file), "utf8");
+  function write(files) {
+    for (const [file, content] of Object.entries(files)) {
+      mkdirSync(dirname(join(path, file)), { recursive: true });
+      writeFileSync(join(path, file), content);
+    }
+  }
+  return {
+    path,
+    run,
+    read,
+    write,
+    has: (file) => existsSync(join(path, file)),
+    files: (below) => listFiles(path, below),
+    edit(file, from, to) {
+      assert.notEqual(read(file).replace(from, to), read(file), `${file} has no ${from}`);
+      write({ [file]: read(file).replace(from, to) });
+    },
+    bulkhead: (...args) => run("node", BIN, ...args),
+    task: (...args) => run(Deno.execPath(), "task", ...args),
+    status: async () => (await run("git", "status", "--porcelain")).out,
+    async commit() {
+      const identity = ["-c", "user.name=test", "-c", "user.email=test@example.com", "-c", "commit.gpgsign=false"];
+      for (const args of [["init"], ["add", "--all"], ["commit", "-m", "test"]]) {
+        succeeds(await run("git", ...identity, ...args));
+      }
+    },
+    [Symbol.dispose]: () => rmSync(path, { recursive: true }),
+  };
+}
+
+export function succeeds({ code, out, all }) {
+  assert.equal(code, 0, all);
+  return out;
+}
+
+export function fails({ code, all }, status, message) {
+  assert.equal(code, status, all);
+  assert.match(all, message);
+  return all;
+}
+
+export async function newProject(...flags) {
+  const project = directory();
+  succeeds(await project.bulkhead("init", ".", ...flags));
+  await project.commit();
+  return project;
+}
+
+/** A copy of this package, to be edited into a later release. */
+export function copyOfPackage() {
+  const copy = directory();
+  for (const file of [...packagePaths(), "bin/bulkhead.js"]) cpSync(join(PACKAGE_ROOT, file), join(copy.path, file));
+  return copy;
+}
+
+/** What a project's own workflow runs. Afterwards nothing is stale, and git sees no change. */
+export async function assertHealthy(project) {
+  const before = await project.status();
+  for (const task of [["check"], ["types", "--check"], ["openapi", "--check"], ["test"]]) {
+    succeeds(await project.task(...task));
+  }
+  assert.equal(await project.status(), before);
+}
