@@ -1,5 +1,5 @@
 // Sets of text files, in memory and on disk.
-import { existsSync, lstatSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { packagePaths, readPackageFile } from "./files.js";
 
@@ -18,7 +18,7 @@ export function filterTree(tree: Tree, keep: (path: string) => boolean): Tree {
 
 /** The files below a directory of `root`, apart from hidden directories and installed packages. */
 export function listFiles(root: string, directory = ""): string[] {
-  if (!lstatSync(join(root, directory), { throwIfNoEntry: false })?.isDirectory()) return [];
+  if (!existsSync(join(root, directory, "/"))) return [];
   return readdirSync(join(root, directory), { withFileTypes: true }).flatMap((entry) => {
     const path = join(directory, entry.name);
     if (!entry.isDirectory()) return [path];

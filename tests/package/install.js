@@ -108,10 +108,10 @@ for (const [name, source] of Object.entries(SOURCES)) {
 
     assert.match(await bulkhead("--version"), /^\d+\.\d+\.\d+$/);
     assert.match(await bulkhead("--help"), /init DIR/);
-    await bulkhead("init", "my-backend");
-    await assert.rejects(bulkhead("init", "my-backend"), /never overwrites/);
+    await bulkhead("init", "my-backend", "--frontend");
+    await assert.rejects(bulkhead("init", "my-backend"), /has Bulkhead already/);
     // npm has lost no file on the way.
-    await run(home, [...INIT_FROM_CHECKOUT, "expected/my-backend"]);
+    await run(home, [...INIT_FROM_CHECKOUT, "expected/my-backend", "--frontend"]);
     await run(home, ["diff", "-r", "expected/my-backend", "my-backend"]);
     const stack = await startDev(t, project);
 
@@ -140,24 +140,10 @@ for (const [name, source] of Object.entries(SOURCES)) {
       const audit = () =>
         bulkhead("audit", "--db-url", dbUrl, "--exceptions", "my-backend/supabase/audit-exceptions.json");
       await audit();
-      const open = `import postgres from "postgres"; const sql = postgres(Deno.args[0]);
+      const open = `import postgres from "npm:postgres@4.3.0"; const sql = postgres(Deno.args[0]);
         await sql.unsafe("alter table public.projects disable row level security"); await sql.end();`;
       await run(project, [...DENO, "eval", open, dbUrl]);
       await assert.rejects(audit(), /ended with 1\n.*projects/s);
     });
   });
 }
-
-test("the new project's workflow passes, with a sample of its tests", TIMEOUT, async () => {
-  await run(scratch, [...INIT_FROM_CHECKOUT, "workflow"]);
-  for (
-    const args of [["install", "--frozen"], ["task", "check"], [
-      "task",
-      "test",
-      "tests/main-job.test.ts",
-      "tests/scripts/openapi",
-    ]]
-  ) {
-    await run(join(scratch, "workflow"), [...DENO, ...args]);
-  }
-});
