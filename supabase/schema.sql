@@ -485,6 +485,115 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."audit_row"() FROM PUBLIC;
 
+-- private/functions/audit_table
+
+CREATE OR REPLACE FUNCTION private.audit_table (
+  target           regclass,
+  subject          text,
+  excluded_columns name[]   DEFAULT NULL::name[]
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  -- A later call that names no columns must not start to log a secret.
+  excluded name[] := coalesce(excluded_columns, (
+    select (private.trigger_arguments(tgargs))[2]::name[] from pg_trigger
+    where tgrelid = target and tgname = '_510_audit_table'
+  ), '{}');
+  -- Without the actions that another trigger logs already.
+  commands text := (
+    select string_agg(command, ' or ')
+    from (values ('insert', '.created'), ('update', '.updated'), ('delete', '.deleted')) as action (command, suffix)
+    where not exists (
+      select from pg_trigger
+      where tgrelid = target and tgfoid = 'private.audit_row'::regproc
+        and (private.trigger_arguments(tgargs))[1] = subject || suffix
+    )
+  );
+  obstacle text := case
+    when target = 'public.audit_log'::regclass then 'it is the audit log'
+    when (subject ~ '^[a-z][a-z0-9_]*$') is not true then 'the subject must be a lowercase name, such as ''deal'''
+    when subject in ('organization', 'member', 'invitation') then format('the subject %L is taken', subject)
+    when commands is null then 'its own triggers log these actions already'
+    when not exists (
+      select from pg_attribute
+      where attrelid = target and attname = 'organization_id' and atttypid = 'uuid'::regtype and attnotnull
+    ) then 'it needs the column "organization_id uuid not null"'
+    when private.primary_key_of(target) is null then 'it has no primary key, by which an entry names its row'
+    else (
+      select format('it has no column %I', wanted) from unnest(excluded) as wanted
+      where not exists (select from pg_attribute where attrelid = target and attname = wanted and attnum > 0) limit 1
+    )
+  end;
+begin
+  if obstacle is not null then
+    raise exception 'Cannot audit %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+  execute format(
+    'create or replace trigger _510_audit_table after %s on %s for each row
+     execute function private.audit_table_row(%L, %L)', commands, target, subject, excluded
+  );
+end $function$;
+
+COMMENT ON FUNCTION "private"."audit_table"(regclass, text, name[]) IS 'Logs <subject>.created, .updated and .deleted, without the excluded columns. A later call keeps those unless it names others.';
+
+REVOKE ALL ON FUNCTION "private"."audit_table"(regclass, text, name[]) FROM PUBLIC;
+
+-- private/functions/audit_table_row
+
+CREATE OR REPLACE FUNCTION private.audit_table_row()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  excluded text[] := tg_argv[1];
+  affected jsonb := coalesce(to_jsonb(new), to_jsonb(old));
+  key_columns name[] := array_remove(private.primary_key_of(tg_relid), 'organization_id');
+  -- target_id holds a UUID. Any other key goes into the changes, so that the entry still names its row.
+  id_column text := (
+    select attname from pg_attribute
+    where attrelid = tg_relid and array[attname] = key_columns and atttypid = 'uuid'::regtype
+  );
+  unlogged text[] := excluded || id_column || '{organization_id,created_at,created_by,updated_at}'::text[];
+  other_key jsonb := (
+    select coalesce(jsonb_object_agg(name, affected -> name), '{}') - excluded
+    from unnest(key_columns::text[]) as name where id_column is null
+  );
+  old_fields jsonb := to_jsonb(old) - unlogged;
+  new_fields jsonb := to_jsonb(new) - unlogged;
+  changes jsonb := case tg_op
+    when 'UPDATE' then private.changes_between(old_fields, new_fields)
+    else jsonb_build_object('before', old_fields, 'after', new_fields)
+  end;
+begin
+  if changes is null then
+    return null;
+  end if;
+  old_fields := nullif(changes -> 'before', 'null');
+  new_fields := nullif(changes -> 'after', 'null');
+  -- An excluded column may have been renamed, and any of the values could be its.
+  if not affected ?& excluded then
+    raise warning 'Audit entries of % have no values: an excluded column is gone. Call private.audit_table again.',
+      tg_relid::regclass;
+    old_fields := case when old_fields is not null then '{}'::jsonb end;
+    new_fields := case when new_fields is not null then '{}'::jsonb end;
+  end if;
+
+  perform private.write_audit_entry(
+    (affected ->> 'organization_id')::uuid,
+    tg_argv[0] || case tg_op when 'INSERT' then '.created' when 'UPDATE' then '.updated' else '.deleted' end,
+    (affected ->> id_column)::uuid,
+    jsonb_build_object('before', other_key || old_fields, 'after', other_key || new_fields)
+  );
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."audit_table_row"() FROM PUBLIC;
+
 -- private/functions/authorize_member_write
 
 CREATE OR REPLACE FUNCTION private.authorize_member_write()
@@ -534,16 +643,21 @@ CREATE OR REPLACE FUNCTION private.authorize_write()
   AS $function$
 declare
   affected record := case tg_op when 'INSERT' then new else old end;
-  permission text := tg_argv[0];
+  any_row_permission text := nullif(tg_argv[0], '');
+  own_row_permission text := tg_argv[1];
 begin
   -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
   if row_security_active(tg_relid) then
     if tg_nargs = 2 then
-      if affected.created_by = auth.uid() and tg_argv[1] = any (private.permissions_in(affected.organization_id)) then
+      if affected.created_by = auth.uid()
+        and own_row_permission = any (private.permissions_in(affected.organization_id)) then
         return affected;
       end if;
     end if;
-    perform private.require_permission(affected.organization_id, permission);
+    perform private.require_permission(affected.organization_id, coalesce(any_row_permission, own_row_permission));
+    if any_row_permission is null then
+      perform private.fail(403, 'forbidden', 'Only the user who created this can delete it.');
+    end if;
   end if;
   return affected;
 end $function$;
@@ -1165,6 +1279,23 @@ CREATE OR REPLACE FUNCTION private.define_permission (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."define_permission"(text, text, text[]) FROM PUBLIC;
+
+-- private/functions/discard_member_emails
+
+CREATE OR REPLACE FUNCTION private.discard_member_emails()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from private.mail_outbox
+  where recipient_id = old.user_id and organization_id = old.organization_id
+    and status = 'queued' and template <> 'member_added';
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."discard_member_emails"() FROM PUBLIC;
 
 -- private/functions/dispatch_job
 
@@ -2307,6 +2438,38 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."mailbox_sha256"(text) FROM PUBLIC;
 
+-- private/functions/maintain_updated_at
+
+CREATE OR REPLACE FUNCTION private.maintain_updated_at (
+  target regclass
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET client_min_messages TO 'warning'
+  AS $function$
+declare
+  before_update_row constant integer := 2 | 16 | 1; -- Bits of pg_trigger.tgtype.
+begin
+  execute format('drop trigger if exists _290_touch_updated_at on %s', target);
+  if exists (
+    select from pg_attribute
+    where attrelid = target and attname = 'updated_at' and attgenerated = ''
+      and atttypid in ('timestamptz'::regtype, 'timestamp'::regtype)
+  ) and not exists (
+    select from pg_trigger t join pg_proc p on p.oid = t.tgfoid
+    where t.tgrelid = target and t.tgenabled in ('O', 'A') and t.tgtype & before_update_row = before_update_row
+      and p.prosrc ~* '(;|\m(begin|then|else)\M|\n)\s*new\."?updated_at"?\s*:?='
+  ) then
+    execute format(
+      'create trigger _290_touch_updated_at before update on %s for each row execute function private.touch_updated_at()',
+      target
+    );
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."maintain_updated_at"(regclass) FROM PUBLIC;
+
 -- private/functions/make_room_for_invitation
 
 CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
@@ -2874,6 +3037,7 @@ begin
   end if;
 
   perform private.anchor_tenant_table(target);
+  perform private.maintain_updated_at(target);
   execute format('alter table %s enable row level security, force row level security', target);
   foreach command in array '{select,insert,update,delete}'::text[] loop
     execute format('drop policy if exists %I on %s', 'permitted members ' || command, target);
@@ -2911,7 +3075,7 @@ begin
     execute format('create policy "permitted members delete" on %s for delete to authenticated using %s', target, visible);
     execute format(
       'create trigger _100_authorize_delete before delete on %s for each row execute function private.authorize_write(%s)',
-      target, concat_ws(', ', quote_literal(coalesce(delete_with, 'to delete others'' rows')), quote_literal(delete_own_with))
+      target, concat_ws(', ', quote_literal(coalesce(delete_with, '')), quote_literal(delete_own_with))
     );
   end if;
 
@@ -2954,6 +3118,45 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."prune"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."prune"(integer) FROM PUBLIC;
+
+-- private/functions/queue_email
+
+CREATE OR REPLACE FUNCTION private.queue_email (
+  org_id       uuid,
+  recipient_id uuid,
+  template     text,
+  data         jsonb DEFAULT '{}'::jsonb
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if jsonb_typeof(data) is distinct from 'object' then
+    raise exception 'The data of an email must be a JSON object.' using errcode = 'invalid_parameter_value';
+  elsif template in ('invitation', 'member_added') then
+    raise exception 'The email template % is taken.', template using errcode = 'invalid_parameter_value';
+  end if;
+
+  insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
+  select $3, m.organization_id, m.user_id, (select id from public.profiles where id = auth.uid()), $4
+  from public.organization_members m join public.organizations o on o.id = m.organization_id
+  where m.organization_id = $1 and m.user_id = $2
+    -- Repeating an action must not build up a backlog for the recipient.
+    and not exists (
+      select from private.mail_outbox queued
+      where (queued.organization_id, queued.recipient_id, queued.template, queued.data) = ($1, $2, $3, $4)
+        and queued.status = 'queued' and queued.attempts = 0
+    );
+  return found;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."queue_email"(uuid, uuid, text, jsonb) TO "service_role";
+
+COMMENT ON FUNCTION "private"."queue_email"(uuid, uuid, text, jsonb) IS 'Queues an email to a member, to be sent after the commit. Does nothing for a non-member, or if the same one is waiting.';
+
+REVOKE ALL ON FUNCTION "private"."queue_email"(uuid, uuid, text, jsonb) FROM PUBLIC;
 
 -- private/functions/queue_invitation_mail
 
@@ -3021,6 +3224,71 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."record_seat_changes"() FROM PUBLIC;
+
+-- private/functions/refresh_tenant_table
+
+CREATE OR REPLACE FUNCTION private.refresh_tenant_table (
+  target              regclass,
+  writable_columns    name[]   DEFAULT '{}'::name[],
+  insert_only_columns name[]   DEFAULT '{}'::name[]
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  named name[] := writable_columns || insert_only_columns;
+  updatable name[] := array(select unnest(writable_columns) except select unnest(insert_only_columns));
+  may_insert boolean := has_any_column_privilege('authenticated', target, 'insert');
+  may_update boolean := has_any_column_privilege('authenticated', target, 'update');
+  serial_sequence regclass;
+  obstacle text := coalesce(
+    case when not exists (select from pg_policy where polrelid = target and polname = 'permitted members select')
+      then 'it is not protected yet. Call private.protect_tenant_table' end,
+    private.obstacle_to_protection(target),
+    (
+      select min(case
+        when a.attname is null then format('it has no column %I', wanted)
+        when a.attgenerated <> '' or a.attidentity <> ''
+          or wanted = any (private.primary_key_of(target) || '{organization_id,created_by,created_at,updated_at}')
+          then format('%I is not for users to write', wanted)
+        when may_update and wanted = any (updatable)
+          and has_column_privilege('authenticated', target, a.attnum, 'insert')
+          and not has_column_privilege('authenticated', target, a.attnum, 'update')
+          then format('%I is insert-only. To change that, call private.protect_tenant_table', wanted)
+      end)
+      from unnest(named) as wanted
+      left join pg_attribute a on a.attrelid = target and a.attname = wanted and a.attnum > 0
+    ),
+    case when named <> '{}' and not may_insert and not (may_update and updatable <> '{}')
+      then 'it is closed to such writes. To change that, call private.protect_tenant_table' end
+  );
+begin
+  if obstacle is not null then
+    raise exception 'Cannot refresh %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  if may_insert and named <> '{}' then
+    execute format('grant insert (%s) on %s to authenticated', private.column_list(named), target);
+  end if;
+  if may_update and updatable <> '{}' then
+    execute format('grant update (%s) on %s to authenticated', private.column_list(updatable), target);
+  end if;
+  -- Without this, a new serial column would fail every insert.
+  for serial_sequence in
+    select d.objid from pg_depend d join pg_class s on s.oid = d.objid and s.relkind = 'S'
+    where may_insert and d.classid = 'pg_class'::regclass and d.refobjid = target and d.deptype = 'a'
+  loop
+    execute format('grant usage on sequence %s to authenticated, service_role', serial_sequence);
+  end loop;
+
+  perform private.maintain_updated_at(target);
+  notify pgrst, 'reload schema';
+end $function$;
+
+COMMENT ON FUNCTION "private"."refresh_tenant_table"(regclass, name[], name[]) IS 'After adding columns: lets users write the named ones, in the commands that are open already. Changes no policy.';
+
+REVOKE ALL ON FUNCTION "private"."refresh_tenant_table"(regclass, name[], name[]) FROM PUBLIC;
 
 -- private/functions/refuse_anonymous_user
 
@@ -3598,6 +3866,31 @@ GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."take_turn"(text, uuid) FROM PUBLIC;
 
+-- private/functions/touch_updated_at
+
+CREATE OR REPLACE FUNCTION private.touch_updated_at()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  -- Deleting a user clears created_by, which is no edit. Generated columns have no value yet in a BEFORE trigger.
+  ignored text[] := '{created_by}'::text[] || array(
+    select attname::text from pg_attribute where attrelid = tg_relid and attgenerated <> ''
+  );
+  old_fields jsonb := to_jsonb(old) - ignored;
+  new_fields jsonb := to_jsonb(new) - ignored;
+begin
+  -- A time that the statement or another trigger has set stays. Comparing here, and not in a WHEN clause, leaves the
+  -- column free to be altered or dropped.
+  if new_fields -> 'updated_at' = old_fields -> 'updated_at' and new_fields <> old_fields then
+    new.updated_at := clock_timestamp();
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."touch_updated_at"() FROM PUBLIC;
+
 -- private/functions/track_job_run
 
 CREATE OR REPLACE FUNCTION private.track_job_run()
@@ -3623,6 +3916,32 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."track_job_run"() FROM PUBLIC;
+
+-- private/functions/trigger_arguments
+
+CREATE OR REPLACE FUNCTION private.trigger_arguments (
+  arguments bytea
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  STABLE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+declare
+  parsed text[] := '{}';
+  terminator integer;
+begin
+  loop
+    terminator := position('\x00'::bytea in arguments);
+    exit when terminator = 0;
+    parsed := parsed || convert_from(substr(arguments, 1, terminator - 1), getdatabaseencoding());
+    arguments := substr(arguments, terminator + 1);
+  end loop;
+  return parsed;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."trigger_arguments"(bytea) FROM PUBLIC;
 
 -- private/functions/unaccent
 
@@ -5633,6 +5952,11 @@ CREATE TRIGGER _500_record_seats_taken
   AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS changed
   FOR EACH STATEMENT
   EXECUTE FUNCTION private.record_seat_changes();
+
+CREATE TRIGGER _600_discard_emails
+  AFTER DELETE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.discard_member_emails();
 
 CREATE TRIGGER _600_notify_added_member
   AFTER INSERT ON public.organization_members

@@ -1,0 +1,154 @@
+-- protect_tenant_table maintains updated_at, also for the tables that it has protected already.
+
+create function private.touch_updated_at()
+returns trigger language plpgsql volatile set search_path = '' as $$
+declare
+  -- Deleting a user clears created_by, which is no edit. Generated columns have no value yet in a BEFORE trigger.
+  ignored text[] := '{created_by}'::text[] || array(
+    select attname::text from pg_attribute where attrelid = tg_relid and attgenerated <> ''
+  );
+  old_fields jsonb := to_jsonb(old) - ignored;
+  new_fields jsonb := to_jsonb(new) - ignored;
+begin
+  -- A time that the statement or another trigger has set stays. Comparing here, and not in a WHEN clause, leaves the
+  -- column free to be altered or dropped.
+  if new_fields -> 'updated_at' = old_fields -> 'updated_at' and new_fields <> old_fields then
+    new.updated_at := clock_timestamp();
+  end if;
+  return new;
+end $$;
+
+-- A table with its own trigger for updated_at is left to it, because it may ignore some changes on purpose.
+create function private.maintain_updated_at(target regclass)
+returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
+declare
+  before_update_row constant integer := 2 | 16 | 1; -- Bits of pg_trigger.tgtype.
+begin
+  execute format('drop trigger if exists _290_touch_updated_at on %s', target);
+  if exists (
+    select from pg_attribute
+    where attrelid = target and attname = 'updated_at' and attgenerated = ''
+      and atttypid in ('timestamptz'::regtype, 'timestamp'::regtype)
+  ) and not exists (
+    select from pg_trigger t join pg_proc p on p.oid = t.tgfoid
+    where t.tgrelid = target and t.tgenabled in ('O', 'A') and t.tgtype & before_update_row = before_update_row
+      and p.prosrc ~* '(;|\m(begin|then|else)\M|\n)\s*new\."?updated_at"?\s*:?='
+  ) then
+    execute format(
+      'create trigger _290_touch_updated_at before update on %s for each row execute function private.touch_updated_at()',
+      target
+    );
+  end if;
+end $$;
+
+select private.maintain_updated_at(c.oid)
+from pg_policy p join pg_class c on c.oid = p.polrelid
+where p.polname = 'permitted members select' and pg_has_role(c.relowner, 'usage')
+  and exists (select from pg_attribute where attrelid = c.oid and attname = 'updated_at');
+
+-- Arguments: the permission for any row, or '' if there is none, and the one for the caller's own rows.
+create or replace function private.authorize_write()
+returns trigger language plpgsql volatile set search_path = '' as $$
+declare
+  affected record := case tg_op when 'INSERT' then new else old end;
+  any_row_permission text := nullif(tg_argv[0], '');
+  own_row_permission text := tg_argv[1];
+begin
+  -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
+  if row_security_active(tg_relid) then
+    if tg_nargs = 2 then
+      if affected.created_by = auth.uid()
+        and own_row_permission = any (private.permissions_in(affected.organization_id)) then
+        return affected;
+      end if;
+    end if;
+    perform private.require_permission(affected.organization_id, coalesce(any_row_permission, own_row_permission));
+    if any_row_permission is null then
+      perform private.fail(403, 'forbidden', 'Only the user who created this can delete it.');
+    end if;
+  end if;
+  return affected;
+end $$;
+
+create or replace function private.protect_tenant_table(
+  target regclass,
+  select_with text default 'content.read',
+  insert_with text default 'content.write',
+  update_with text default 'content.write',
+  delete_with text default 'content.delete',
+  update_own_with text default null,
+  delete_own_with text default null,
+  read_only_columns name[] default '{}',
+  insert_only_columns name[] default '{}'
+) returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
+declare
+  columns name[] := array(select attname from pg_attribute where attrelid = target and attnum > 0 and not attisdropped);
+  has_author boolean := exists (
+    select from pg_attribute where attrelid = target and attname = 'created_by' and atttypid = 'uuid'::regtype
+  );
+  visible text := private.policy_condition(select_with);
+  commands text[] := '{select}';
+  command text;
+  obstacle text := coalesce(
+    private.obstacle_to_protection(target),
+    case when select_with is null then 'select_with must name a permission' end,
+    (select format('there is no permission %L. Add it with private.define_permission', min(wanted))
+     from unnest(array[select_with, insert_with, update_with, delete_with, update_own_with, delete_own_with]) as wanted
+     where wanted not in (select name from private.permissions) having count(*) > 0),
+    (select format('it has no column %I', min(wanted::text))
+     from unnest(read_only_columns || insert_only_columns) as wanted where wanted <> all (columns) having count(*) > 0),
+    case when not has_author and coalesce(update_own_with, delete_own_with) is not null
+      then 'a permission for one''s own rows needs a "created_by uuid" column' end
+  );
+begin
+  if obstacle is not null then
+    raise exception 'Cannot protect %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  perform private.anchor_tenant_table(target);
+  perform private.maintain_updated_at(target);
+  execute format('alter table %s enable row level security, force row level security', target);
+  foreach command in array '{select,insert,update,delete}'::text[] loop
+    execute format('drop policy if exists %I on %s', 'permitted members ' || command, target);
+    execute format('drop trigger if exists %I on %s', '_100_authorize_' || command, target);
+  end loop;
+
+  execute format('create policy "permitted members select" on %s for select to authenticated using %s', target, visible);
+
+  if insert_with is not null then
+    commands := array_append(commands, 'insert');
+    if has_author then
+      execute format('alter table %s alter created_by set default auth.uid()', target);
+    end if;
+    execute format(
+      'create policy "permitted members insert" on %s for insert to authenticated with check %s',
+      target, private.policy_condition(insert_with, has_author)
+    );
+    execute format(
+      'create trigger _100_authorize_insert before insert on %s for each row
+       execute function private.authorize_write(%L)', target, insert_with
+    );
+  end if;
+
+  if coalesce(update_with, update_own_with) is not null then
+    commands := array_append(commands, 'update');
+    execute format(
+      'create policy "permitted members update" on %s for update to authenticated using %s with check (%s)',
+      target, visible,
+      concat_ws(' or ', private.policy_condition(update_with), private.policy_condition(update_own_with, true))
+    );
+  end if;
+
+  if coalesce(delete_with, delete_own_with) is not null then
+    commands := array_append(commands, 'delete');
+    execute format('create policy "permitted members delete" on %s for delete to authenticated using %s', target, visible);
+    execute format(
+      'create trigger _100_authorize_delete before delete on %s for each row execute function private.authorize_write(%s)',
+      target, concat_ws(', ', quote_literal(coalesce(delete_with, '')), quote_literal(delete_own_with))
+    );
+  end if;
+
+  perform private.grant_tenant_table(target, commands, read_only_columns, insert_only_columns);
+  insert into private.exported_tables (relation) values (target) on conflict do nothing;
+  notify pgrst, 'reload schema';
+end $$;
