@@ -261,7 +261,7 @@ export interface paths {
         put?: never;
         /**
          * Accept an invitation
-         * @description Accepting again, while still a member, gives the same answer.
+         * @description Accepting again, while still a member, returns the same response.
          */
         post: operations["acceptInvitation"];
         delete?: never;
@@ -675,7 +675,7 @@ export interface components {
             organization_id: string;
             /** @description `member`, `admin`, `owner`, or a role that you have added. */
             role?: string;
-            /** @description `false` sends no mail: pass the link on yourself. */
+            /** @description `false` sends no email: pass the link on yourself. */
             send_email?: boolean;
             email: string;
         };
@@ -694,7 +694,7 @@ export interface components {
             organization_id: string;
             /** @description `member`, `admin`, `owner`, or a role that you have added. */
             role?: string;
-            /** @description `false` sends no mail: pass the link on yourself. */
+            /** @description `false` sends no email: pass the link on yourself. */
             send_email?: boolean;
             /** @description Up to 100 addresses: a list, or pasted text with commas, semicolons, lines and `Name <address>`. */
             emails: string[] | string;
@@ -719,7 +719,7 @@ export interface components {
             invited_by: string | null;
         };
         Resend: {
-            /** @description `false` sends no mail: pass the link on yourself. */
+            /** @description `false` sends no email: pass the link on yourself. */
             send_email?: boolean;
         };
         ReceivedInvitation: {

@@ -13,7 +13,7 @@ export interface AppEnv {
 /** A caller's own id is kept, so that one id can follow a request across systems, unless it could garble a log. */
 const REQUEST_ID = /^[\w-]{1,64}$/;
 
-/** One JSON line for each request. It names the route's pattern: URLs and bodies hold users' text and tokens. */
+/** One JSON line for each request. It names the route's pattern: URLs and bodies contain users' text and tokens. */
 function identifyAndLog(name: string): MiddlewareHandler<AppEnv> {
   return async (c, next) => {
     const started = performance.now();

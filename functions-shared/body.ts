@@ -45,13 +45,10 @@ function decode(bytes: ArrayBuffer): string {
 /** Refuses a body that the validators would misread or choke on. */
 export const screenBody: MiddlewareHandler = async (c, next) => {
   if (!["GET", "HEAD", "DELETE"].includes(c.req.method) && /json/i.test(c.req.header("Content-Type") ?? "")) {
-    const text = decode(await c.req.arrayBuffer());
-    if (hasTooManyValues(text)) throw invalidField("", `The body holds more than ${MAX_JSON_VALUES} values.`);
-    // Many clients send the JSON content type with every request, also one with nothing to say.
-    if (text === "") {
-      c.req.raw = new Request(c.req.url, { method: c.req.method, headers: c.req.raw.headers, body: "{}" });
-      c.req.bodyCache = {};
-    }
+    const text = decode(await c.req.raw.arrayBuffer());
+    if (hasTooManyValues(text)) throw invalidField("", `The body has more than ${MAX_JSON_VALUES} values.`);
+    // The validators read the checked text. Many clients send the JSON content type also with an empty body.
+    c.req.raw = new Request(c.req.url, { method: c.req.method, headers: c.req.raw.headers, body: text || "{}" });
   }
   await next();
 };

@@ -37,20 +37,28 @@ export function dataApi(supabaseUrl: string, headers: Record<string, string>): D
   return new PostgrestClient<Database>(`${supabaseUrl}/rest/v1`, {
     headers,
     fetch: fetchWithRetries,
-    // When the database is away, the caller gets a 503 at once instead of a wait.
+    // When the database is unavailable, the caller gets a 503 at once instead of a wait.
     retry: false,
     timeout: TIMEOUT_MS,
   });
 }
 
-/** The query's data, or its failure thrown as an `ApiError`. */
+/**
+ * The query's data, or its failure thrown as an `ApiError`.
+ *
+ * @example const deals = await run(c.var.db.from("deals").select("id, title").eq("organization_id", orgId));
+ */
 export async function run<Data>(query: PromiseLike<PostgrestSingleResponse<Data>>): Promise<Data> {
   const response = await query;
   if (response.error) throw databaseError(response.error, response.status);
   return response.data;
 }
 
-/** The query's only row. None means that it is missing or another tenant's, and both are a 404. */
+/**
+ * The query's only row. None means that it is missing or another tenant's, and both are a 404.
+ *
+ * @example const deal = await one("deal", c.var.db.from("deals").select("id, title").eq("id", id));
+ */
 export async function one<Row>(resource: string, query: PromiseLike<PostgrestSingleResponse<Row[]>>): Promise<Row> {
   const [row] = await run(query);
   if (row === undefined) throw notFound(resource);

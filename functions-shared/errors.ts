@@ -55,13 +55,22 @@ interface ApiErrorOptions {
   cause?: string;
 }
 
-/** Thrown anywhere in a request; the app answers with it as a problem. The message is shown to the caller. */
+/**
+ * Thrown anywhere in a request; the app returns it as a problem response. The message is shown to the caller.
+ *
+ * @example throw new ApiError("conflict", "This deal is closed.");
+ */
 export class ApiError extends Error {
   constructor(readonly code: ErrorCode, detail: string, readonly options: ApiErrorOptions = {}) {
     super(detail);
   }
 }
 
+/**
+ * A 404, for what is missing and for what belongs to another tenant alike.
+ *
+ * @example throw notFound("deal"); // "No such deal."
+ */
 export function notFound(resource: string): ApiError {
   return new ApiError("not_found", `No such ${resource}.`);
 }
@@ -70,6 +79,11 @@ export function internalError(cause: string | undefined): ApiError {
   return new ApiError("internal_error", "The request failed on our side.", { cause });
 }
 
+/**
+ * A 422 that names the field at fault.
+ *
+ * @example throw invalidField("closes_on", "Must not be in the past");
+ */
 export function invalidField(path: string, message: string, code: ErrorCode = "validation_failed"): ApiError {
   return new ApiError(code, message, { errors: [{ path, message }] });
 }

@@ -1,13 +1,23 @@
-// Paging by key. A cursor is the last row's (created_at, id), so writes between pages shift nothing.
+// Keyset pagination. A cursor is the last row's (created_at, id), so writes between pages shift nothing.
 import { z } from "@hono/zod-openapi";
 import { ApiError } from "./errors.ts";
 
+/**
+ * The query parameters `limit` and `cursor`.
+ *
+ * @example request: { query: PageQuery.extend({ organization_id: Id }) }
+ */
 export const PageQuery = z.strictObject({
   limit: z.coerce.number().int().min(1).max(100).default(50),
   cursor: z.string().optional().openapi({ description: "The `next_cursor` of the page before." }),
 });
 export type PageQuery = z.infer<typeof PageQuery>;
 
+/**
+ * The response schema of a list.
+ *
+ * @example responses: { 200: json(pageOf(Deal), "Newest first") }
+ */
 export function pageOf<Item extends z.ZodType>(
   item: Item,
 ): z.ZodObject<{ items: z.ZodArray<Item>; next_cursor: z.ZodNullable<z.ZodString> }> {
@@ -49,21 +59,27 @@ interface PageOrder {
   oldestFirst?: boolean;
   /** The column that tells apart rows of the same instant. */
   idColumn?: string;
-  /** Pages an embedded table instead of the query's own. */
+  /** Paginates an embedded table instead of the query's own. */
   referencedTable?: string;
 }
 
-/** Narrows a query to one page and one row more, from which `toPage` learns whether another follows. */
+/**
+ * Narrows a query to one page and one row more, from which `toPage` learns whether another follows.
+ *
+ * @example
+ * const deals = c.var.db.from("deals").select("id, title, created_at").eq("organization_id", query.organization_id);
+ * return c.json(toPage(await run(paged(deals, query)), query), 200);
+ */
 export function paged<Query extends Pageable<Query>>(query: Query, page: PageQuery, order: PageOrder = {}): Query {
   const { oldestFirst: ascending = false, idColumn = "id", referencedTable } = order;
   const after = decodeCursor(page.cursor);
   if (after) {
-    const past = ascending ? "gt" : "lt";
+    const { createdAt, id } = after;
     // The Data API has no row comparison. The first condition is the one that the index can seek to.
-    query = query.or(
-      `and(created_at.${past}e.${after.createdAt},or(created_at.${past}.${after.createdAt},${idColumn}.${past}.${after.id}))`,
-      { referencedTable },
-    );
+    const pastCursor = ascending
+      ? `and(created_at.gte.${createdAt},or(created_at.gt.${createdAt},${idColumn}.gt.${id}))`
+      : `and(created_at.lte.${createdAt},or(created_at.lt.${createdAt},${idColumn}.lt.${id}))`;
+    query = query.or(pastCursor, { referencedTable });
   }
   return query
     .order("created_at", { ascending, referencedTable })
@@ -73,6 +89,11 @@ export function paged<Query extends Pageable<Query>>(query: Query, page: PageQue
 
 type Keyed = { created_at: string } & ({ id: string } | { user_id: string });
 
+/**
+ * Turns the rows of a `paged` query into `{ items, next_cursor }`.
+ *
+ * @example toPage(await run(paged(deals, query)), query)
+ */
 export function toPage<Row extends Keyed>(rows: Row[], { limit }: PageQuery): Page<Row> {
   const last: Keyed | undefined = rows.length > limit ? rows[limit - 1] : undefined;
   return {

@@ -1,8 +1,13 @@
 import { ApiError } from "./errors.ts";
 
 /**
- * For a list that only some roles may read, embedded in its organization beside `caller_permissions`. RLS has already
- * emptied the list for the others; this only tells a member why. A stranger gets no organization, and so no error.
+ * For a list that only some roles may read, embedded in its organization together with `caller_permissions`. RLS has
+ * already emptied the list for the others; this only tells a member why. A non-member gets no organization, and so no
+ * error.
+ *
+ * @example
+ * const [organization] = await run(db.from("organizations").select("caller_permissions, deals(*)").eq("id", id));
+ * explainHiddenList(organization, "deals.read");
  */
 export function explainHiddenList(
   organization: { caller_permissions: string[] | null } | undefined,

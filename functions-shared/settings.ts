@@ -1,6 +1,10 @@
 import { z } from "zod";
 
-/** Reads settings from the environment, or throws a message that names each one that is missing or wrong. */
+/**
+ * Reads environment variables, or throws a message that names each one that is missing or wrong.
+ *
+ * @example const { CRM_URL } = readSettings({ CRM_URL: baseUrl });
+ */
 export function readSettings<Shape extends z.ZodRawShape>(shape: Shape): z.output<z.ZodObject<Shape>> {
   // An empty value, as a copied .env.example leaves them, counts as unset.
   const values = Object.fromEntries(Object.keys(shape).map((name) => [name, Deno.env.get(name)?.trim() || undefined]));

@@ -19,7 +19,17 @@ export interface UserEnv {
 
 export type UserRoutes = OpenAPIHono<UserEnv>;
 
-/** Routes read no settings when they are made, so that the API reference can be generated from them. */
+/**
+ * An empty set of routes, whose handlers get `c.var.db`. Read no environment variables while you add routes: the API
+ * reference is generated from them.
+ *
+ * @example
+ * export const routes = userRoutes();
+ * routes.openapi(
+ *   createRoute({ method: "get", path: "/me", operationId: "getMe", responses: { 200: json(Id, "Your id") } }),
+ *   async (c) => c.json((await one("profile", c.var.db.from("profiles").select("id").eq("id", c.var.userId))).id, 200),
+ * );
+ */
 export function userRoutes(): UserRoutes {
   return new OpenAPIHono<UserEnv>();
 }
@@ -41,7 +51,12 @@ function withoutIdleParameters(request: Request): Request {
   return new Request(url, request);
 }
 
-/** The default export of a user function. Throws, and so stops the function's start, when a setting is wrong. */
+/**
+ * The default export of a user function. `name` is its directory's. Throws, and so stops the function's start, when an
+ * environment variable is wrong.
+ *
+ * @example export default userFunction("deals", routes);
+ */
 export function userFunction(name: string, routes: UserRoutes): Deno.ServeDefaultExport {
   const { SUPABASE_URL, ALLOWED_ORIGINS } = readSettings({ SUPABASE_URL: baseUrl, ALLOWED_ORIGINS: valueList });
   const apikey = readApiKey("SUPABASE_PUBLISHABLE_KEYS", "SUPABASE_ANON_KEY");

@@ -1,7 +1,7 @@
 import Stripe from "stripe";
 import type { StripeSettings } from "./settings.ts";
 
-/** `apiUrl` points the SDK at the local stand-in. */
+/** `apiUrl` points the SDK at the local Stripe mock. */
 export function createStripe({ secretKey, apiUrl }: StripeSettings): Stripe {
   const url = apiUrl === undefined ? undefined : new URL(apiUrl);
   const protocol = url?.protocol === "http:" ? "http" : "https";

@@ -2,7 +2,7 @@ import Stripe from "stripe";
 import { ApiError, internalError } from "../errors.ts";
 import { notConfigured } from "./settings.ts";
 
-/** Stripe has saved this answer under the request's idempotency key, and would replay it for a day. */
+/** Stripe has saved this response under the request's idempotency key, and would replay it for a day. */
 export function isSavedFailure(error: unknown): boolean {
   return error instanceof Stripe.errors.StripeError && [400, 402, 404, 500].includes(error.statusCode ?? 0);
 }
@@ -15,7 +15,7 @@ export async function withStripe<Result>(work: () => Promise<Result>): Promise<R
     if (!(error instanceof Stripe.errors.StripeError)) throw error;
     // These messages quote a part of the key.
     if (error.statusCode === 401 || error.statusCode === 403) throw notConfigured("Stripe refuses STRIPE_SECRET_KEY");
-    const cause = `Stripe answered ${error.statusCode ?? "nothing"} (${
+    const cause = `Stripe returned ${error.statusCode ?? "nothing"} (${
       error.requestId ?? error.type
     }): ${error.message}`;
     if (error instanceof Stripe.errors.StripeInvalidRequestError && error.statusCode !== 409) {

@@ -1,5 +1,5 @@
 // The one way that Stripe's state gets into the database, for webhooks and jobs alike. The migration `stripe_sync`
-// explains the ticket.
+// explains the sequence number, whose key and argument in SQL are named `ticket`.
 import type Stripe from "stripe";
 import { z } from "zod";
 import { type Db, run } from "../database.ts";

@@ -10,8 +10,8 @@ function isReplayed(error: unknown): boolean {
 
 /**
  * Requests that race get one result by sharing an idempotency key. But Stripe replays a failure for a day, which would
- * lock the organization out. So all walk the same series of keys, past each that holds an old failure or for which
- * `attempt` answers undefined.
+ * lock the organization out. So all walk the same series of keys, past each that has an old failure or for which
+ * `attempt` returns undefined.
  */
 export async function withFirstUsableKey<Result>(
   name: string,

@@ -2,7 +2,7 @@ import { readStripeSettings } from "../../../functions-shared/stripe/settings.ts
 import type { Job } from "./job.ts";
 
 /**
- * Stripe's SDK is large, so these load when they first run, and not for each mail. Without Stripe settings there are
+ * Stripe's SDK is large, so these load when they first run, and not for each email. Without Stripe settings there are
  * no subscriptions, and the jobs have nothing to do.
  */
 export function billingJobs(): Record<string, Job> {

@@ -14,7 +14,7 @@ const CLOSING_BATCH_SIZE = 200;
 const MAX_CLOSING_BATCHES = 25;
 const MAX_STRIPE_BATCHES = 10;
 
-/** Repeats `batch` until it finds no work. Answers whether it had to stop before that. */
+/** Repeats `batch` until it finds no work. Returns whether it had to stop before that. */
 async function drain({ hasTime }: JobContext, maxBatches: number, batch: () => Promise<number>): Promise<boolean> {
   for (let done = 0; done < maxBatches && hasTime(); done++) {
     if (await batch() === 0) return false;

@@ -1,20 +1,20 @@
 import { html } from "hono/html";
 
-export interface MailContent {
+export interface EmailContent {
   subject: string;
   text: string;
   html: string;
 }
 
-interface Message {
+export interface Message {
   subject: string;
   lead: string;
   link: { label: string; url: string };
   footnote: string;
 }
 
-/** An email as text and as HTML. Pass whatever a user wrote through `inertText` first. */
-export async function layOut({ subject, lead, link, footnote }: Message): Promise<MailContent> {
+/** An email as text and as HTML. */
+export async function layOut({ subject, lead, link, footnote }: Message): Promise<EmailContent> {
   const page = await html`
     <!DOCTYPE html>
     <html lang="en">

@@ -3,15 +3,16 @@ import { limitBody } from "../../../functions-shared/body.ts";
 import { refuseUndeclared } from "../../../functions-shared/routing.ts";
 import { serviceClient } from "../../../functions-shared/service-client.ts";
 import { billingJobs } from "./billing-jobs.ts";
-import { pruneJob } from "./prune.ts";
+import { lazyJob } from "./job.ts";
 import { createRoutes } from "./routes.ts";
 import { sendEmailsJob } from "./send-emails.ts";
 import { readCronSecrets } from "./signature.ts";
 
+/** Each job, by the name that `private.schedule_job` was given. */
 const jobs = {
   "send-emails": sendEmailsJob(),
   ...billingJobs(),
-  "prune": pruneJob,
+  "prune": lazyJob(() => import("./prune.ts")),
 };
 
 const app = createApp("cron");

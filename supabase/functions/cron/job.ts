@@ -21,6 +21,15 @@ export interface JobContext {
  */
 export type Job = (context: JobContext) => Promise<{ more: boolean }>;
 
+/**
+ * The job that a file exports as its default, loaded when it first runs, so that it does not slow the others' start.
+ *
+ * @example "close-stale-deals": lazyJob(() => import("./close-stale-deals.ts")),
+ */
+export function lazyJob(load: () => Promise<{ default: Job }>): Job {
+  return async (context) => (await load()).default(context);
+}
+
 export const JobRun = z.object({
   run_id: z.int(),
   job: z.string(),

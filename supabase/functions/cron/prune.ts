@@ -5,7 +5,7 @@ const BATCH_SIZE = 1000;
 const MAX_BATCHES = 200;
 
 /** Clears what `private.retention_rules` says has expired. */
-export const pruneJob: Job = async ({ db, hasTime, count }) => {
+const prune: Job = async ({ db, hasTime, count }) => {
   for (let batch = 0; batch < MAX_BATCHES && hasTime(); batch++) {
     const tables = await run(db.rpc("prune", { batch_size: BATCH_SIZE }));
     for (const { relation, deleted } of tables) count(relation, deleted);
@@ -13,3 +13,5 @@ export const pruneJob: Job = async ({ db, hasTime, count }) => {
   }
   return { more: true };
 };
+
+export default prune;

@@ -11,7 +11,7 @@ import { STRIPE_BATCH_SIZE, syncCustomers } from "./sync-customers.ts";
 const MAX_SCAN_STEPS = 10;
 const MAX_BATCHES = 20;
 
-/** Syncs a batch of our unlinked customers from one page of Stripe's list. Answers where to go on, if anywhere. */
+/** Syncs a batch of our unlinked customers from one page of Stripe's list. Returns where to go on, if anywhere. */
 async function scanStep(context: JobContext, stripe: Stripe, after?: string): Promise<string | undefined> {
   // The customer at which the walk stopped may be gone. Then it starts over.
   const page = await unlessMissing(stripe.v1.customers.list({ limit: 100, starting_after: after }));

@@ -2,12 +2,11 @@ import { createTransport, type Transporter } from "nodemailer";
 import { z } from "zod";
 import { run } from "../../../functions-shared/database.ts";
 import { baseUrl, readSettings } from "../../../functions-shared/settings.ts";
-import type { MailContent } from "./email-layout.ts";
-import { InvitationMail, invitationMail } from "./invitation-mail.ts";
+import type { EmailContent } from "./email-layout.ts";
 import type { Job, JobContext } from "./job.ts";
-import { MemberAddedMail, memberAddedMail } from "./member-added-mail.ts";
+import { templates } from "./templates.ts";
 
-/** One connection for each mail of a batch, so none waits between its claim and its sending. */
+/** One connection for each email of a batch, so none waits between its claim and its sending. */
 const BATCH_SIZE = 5;
 const MAX_BATCHES = 20;
 const SMTP_TIMEOUT_MS = 10_000;
@@ -26,70 +25,75 @@ interface Settlement {
 }
 
 /** What every email has. The rest is for its template to read. */
-const OutgoingMail = z.looseObject({
+const OutgoingEmail = z.looseObject({
   id: z.string(),
   attempt: z.number(),
   template: z.string(),
   email: z.string(),
-  token: z.string().optional(),
-  expires_at: z.coerce.date().optional(),
 });
-type OutgoingMail = z.infer<typeof OutgoingMail>;
+type OutgoingEmail = z.infer<typeof OutgoingEmail>;
 
-function render(mail: OutgoingMail, appUrl: string): Promise<MailContent> {
-  switch (mail.template) {
-    case "invitation":
-      return invitationMail(InvitationMail.parse(mail), appUrl);
-    case "member_added":
-      return memberAddedMail(MemberAddedMail.parse(mail), appUrl);
-    default:
-      throw new Error(`There is no email template "${mail.template}". Deploy the cron function again.`);
-  }
+const Invitation = z.object({ template: z.literal("invitation"), token: z.string(), expires_at: z.coerce.date() });
+
+/** Another template's data may have the same keys, with a meaning of its own. */
+function asInvitation(email: OutgoingEmail): z.infer<typeof Invitation> | undefined {
+  return Invitation.safeParse(email).data;
+}
+
+async function render(email: OutgoingEmail, appUrl: string): Promise<EmailContent> {
+  const load = Object.hasOwn(templates, email.template) ? templates[email.template] : undefined;
+  if (!load) throw new Error(`There is no email template "${email.template}". Add it to cron/templates.ts and deploy.`);
+  return (await load()).default(email, appUrl);
 }
 
 const SmtpFailure = z.object({ responseCode: z.number(), command: z.string() });
 
-function settlementFor(thrown: unknown, { token, email }: OutgoingMail): Settlement {
+function settlementFor(thrown: unknown, email: OutgoingEmail): Settlement {
+  const token = asInvitation(email)?.token;
   // A mail server may quote the link or the address, and the error is kept longer than either.
-  const error = (token ? String(thrown).replaceAll(token, "[token]") : String(thrown)).replaceAll(email, "[address]");
+  const error = (token ? String(thrown).replaceAll(token, "[token]") : String(thrown))
+    .replaceAll(email.email, "[address]");
   const reply = SmtpFailure.safeParse(thrown).data;
-  // A 5xx to the login or the sender is our own misconfiguration: the mail should still be there once that is mended.
+  // A 5xx to the login or the sender is our own misconfiguration: the email should still be there once that is fixed.
   if (reply && reply.responseCode >= 500 && /^(RCPT TO|DATA)$/.test(reply.command)) {
     return { outcome: "failed", reason: `The mail server refused it (${reply.responseCode}).`, error };
   }
-  const reason = reply ? `The mail server put it off (${reply.responseCode}).` : "The mail server did not answer.";
+  const reason = reply ? `The mail server put it off (${reply.responseCode}).` : "The mail server did not respond.";
   return { outcome: "deferred", reason, error };
 }
 
-async function send({ transport, from, appUrl }: Sender, mail: OutgoingMail): Promise<Settlement> {
-  if (mail.expires_at && mail.expires_at <= new Date()) {
+async function send({ transport, from, appUrl }: Sender, email: OutgoingEmail): Promise<Settlement> {
+  const invitation = asInvitation(email);
+  if (invitation && invitation.expires_at <= new Date()) {
     return { outcome: "cancelled", reason: "The invitation expired first." };
   }
   try {
     await transport.sendMail({
       from,
-      to: { name: "", address: mail.email },
-      messageId: `<${mail.id}@${SENDER_DOMAIN.exec(from)?.[1]}>`,
-      ...await render(mail, appUrl),
+      to: { name: "", address: email.email },
+      messageId: `<${email.id}@${SENDER_DOMAIN.exec(from)?.[1]}>`,
+      ...await render(email, appUrl),
     });
     return { outcome: "sent" };
   } catch (error) {
-    return settlementFor(error, mail);
+    return settlementFor(error, email);
   }
 }
 
-/** Each mail is settled as soon as it has gone, which keeps the moment in which a kill would repeat it short. */
-async function deliver({ db, count, fail }: JobContext, sender: Sender, mail: OutgoingMail): Promise<void> {
-  const settlement = await send(sender, mail);
-  if (settlement.error) fail(`mail ${mail.id}`, settlement.error);
+/** Each email is settled as soon as it has gone, which keeps the moment in which a kill would repeat it short. */
+async function deliver({ db, count, fail }: JobContext, sender: Sender, email: OutgoingEmail): Promise<void> {
+  const settlement = await send(sender, email);
+  if (settlement.error) fail(`email ${email.id}`, settlement.error);
   try {
-    count(await run(db.rpc("settle_mail", { mail_id: mail.id, attempt: mail.attempt, ...settlement })) ?? "overtaken");
+    count(
+      await run(db.rpc("settle_mail", { mail_id: email.id, attempt: email.attempt, ...settlement })) ?? "overtaken",
+    );
   } catch (error) {
-    fail(`mail ${mail.id}`, error);
+    fail(`email ${email.id}`, error);
   }
 }
 
-/** Without mail settings the other jobs still work; this one fails with their names, and the mail stays queued. */
+/** Without email settings the other jobs still work; this one fails with their names, and the email stays queued. */
 export function sendEmailsJob(): Job {
   const { SMTP_URL: url, MAIL_FROM: from, APP_URL: appUrl } = readSettings({
     SMTP_URL: z.url({ protocol: /^smtps?$/, error: "must look like smtps://user:password@host:465" }).optional(),
@@ -98,7 +102,7 @@ export function sendEmailsJob(): Job {
   });
 
   return async (context) => {
-    if (!url || !from || !appUrl) throw new Error("Set SMTP_URL, MAIL_FROM and APP_URL to send mail.");
+    if (!url || !from || !appUrl) throw new Error("Set SMTP_URL, MAIL_FROM and APP_URL to send email.");
     const transport = createTransport({
       url,
       pool: true,
@@ -111,11 +115,11 @@ export function sendEmailsJob(): Job {
     });
     try {
       for (let batch = 0; batch < MAX_BATCHES && context.hasTime(); batch++) {
-        const mails = z.array(OutgoingMail).parse(
+        const emails = z.array(OutgoingEmail).parse(
           await run(context.db.rpc("claim_emails", { batch_size: BATCH_SIZE })),
         );
-        await Promise.all(mails.map((mail) => deliver(context, { transport, from, appUrl }, mail)));
-        if (mails.length < BATCH_SIZE) return { more: false };
+        await Promise.all(emails.map((email) => deliver(context, { transport, from, appUrl }, email)));
+        if (emails.length < BATCH_SIZE) return { more: false };
       }
       return { more: true };
     } finally {

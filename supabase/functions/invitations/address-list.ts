@@ -9,9 +9,9 @@ const GAP = /(?<=>)| (?<=^[^"]*@[^ ()]+ (?:\([^()]*\) )?)(?=[^<(].*@)/;
 const DECORATION = /^(?:\d+[.)]|[•*-]|\w+:|and) |mailto:|\.$/gi;
 const MAX_ENTRY_LENGTH = 1000;
 
-// The parser reads a mail header, and makes the best of anything: it takes an address for the display name of the next
+// The parser reads an email header, and makes the best of anything: it takes an address for the display name of the next
 // one, and finds smith@x.com in "john smith@x.com". An invitation opens a tenant, so it gets one entry at a time, and
-// its answer counts only where the entry leaves no doubt. Any other is passed on whole, to be reported as invalid.
+// its result counts only where the entry is unambiguous. Any other is passed on whole, to be reported as invalid.
 function addressIn(text: string): string {
   const entry = text.trim().replace(DECORATION, "").replace(/^(["'])([^"]*)\1$/, "$2").trim();
   if (!entry.includes("@")) return entry;
@@ -22,7 +22,7 @@ function addressIn(text: string): string {
   return address && (isBracketed || isAlone) ? address : entry;
 }
 
-/** The distinct addresses in pasted text, in order, and whatever else it holds. */
+/** The distinct addresses in pasted text, in order, and whatever else it contains. */
 export function parseAddressList(pasted: string | string[]): string[] {
   const addresses = [pasted].flat()
     .flatMap((text) => text.replace(INVISIBLE, "").match(ENTRY) ?? [])

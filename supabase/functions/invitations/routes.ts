@@ -7,7 +7,7 @@ import { explainHiddenList } from "../../../functions-shared/permissions.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { type UserRoutes, userRoutes } from "../../../functions-shared/user-function.ts";
 import { parseAddressList } from "./address-list.ts";
-import { answerRoutes } from "./answers.ts";
+import { recipientRoutes } from "./recipient.ts";
 import {
   AddressResult,
   BulkResults,
@@ -131,6 +131,6 @@ export function createRoutes(appUrl: string): UserRoutes {
     },
   );
 
-  routes.route("/", answerRoutes);
+  routes.route("/", recipientRoutes);
   return routes;
 }

@@ -21,7 +21,7 @@ export const Invitation = z.object({
   invited_by: Id.nullable(),
 }).openapi("Invitation");
 
-/** As the database answers; the function adds the link. */
+/** As the database returns it; the function adds the link. */
 export const InvitationWithToken = z.object({
   ...Invitation.shape,
   token: z.string().openapi({ description: "Shown this once. Only its hash is kept." }),
@@ -36,7 +36,7 @@ export const ReceivedInvitation = z.object({
 }).openapi("ReceivedInvitation");
 
 const Address = text(1000);
-const SendEmail = z.boolean().optional().openapi({ description: "`false` sends no mail: pass the link on yourself." });
+const SendEmail = z.boolean().optional().openapi({ description: "`false` sends no email: pass the link on yourself." });
 const terms = { organization_id: Id, role: Role.optional(), send_email: SendEmail };
 
 export const NewInvitation = z.strictObject({ ...terms, email: Address }).openapi("NewInvitation");

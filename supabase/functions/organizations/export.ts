@@ -54,7 +54,7 @@ exportRoutes.openapi(
   }),
   async (c) => {
     const { id } = c.req.valid("param");
-    // Read before answering, so that a refusal still gets its status.
+    // Read before responding, so that a refusal still gets its status.
     const firstPage = await readPage(c.var.db, id, null);
     return c.body(ReadableStream.from(exportLines(c.var.db, id, firstPage)), 200, {
       "Content-Type": "application/x-ndjson",

@@ -7,7 +7,7 @@ import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.t
 import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { InvitationKey, ReceivedInvitation } from "./schemas.ts";
 
-const answer = {
+const acceptOrDecline = {
   method: "post",
   request: { body: jsonBody(InvitationKey) },
   ...canFail(
@@ -25,9 +25,9 @@ function keyOf({ token, id }: z.infer<typeof InvitationKey>): { token?: string; 
   return { token, invitation_id: id };
 }
 
-export const answerRoutes = userRoutes();
+export const recipientRoutes = userRoutes();
 
-answerRoutes.openapi(
+recipientRoutes.openapi(
   createRoute({
     method: "get",
     path: "/mine",
@@ -43,9 +43,9 @@ answerRoutes.openapi(
   },
 );
 
-answerRoutes.openapi(
+recipientRoutes.openapi(
   createRoute({
-    ...answer,
+    ...acceptOrDecline,
     path: "/preview",
     operationId: "previewInvitation",
     summary: "See what an invitation is for",
@@ -55,21 +55,21 @@ answerRoutes.openapi(
     c.json(ReceivedInvitation.parse(await run(c.var.db.rpc("preview_invitation", keyOf(c.req.valid("json"))))), 200),
 );
 
-answerRoutes.openapi(
+recipientRoutes.openapi(
   createRoute({
-    ...answer,
+    ...acceptOrDecline,
     path: "/accept",
     operationId: "acceptInvitation",
     summary: "Accept an invitation",
-    description: "Accepting again, while still a member, gives the same answer.",
+    description: "Accepting again, while still a member, returns the same response.",
     responses: { 200: json(Membership, "Your membership") },
   }),
   async (c) => c.json(await run(c.var.db.rpc("accept_invitation", keyOf(c.req.valid("json")))), 200),
 );
 
-answerRoutes.openapi(
+recipientRoutes.openapi(
   createRoute({
-    ...answer,
+    ...acceptOrDecline,
     path: "/decline",
     operationId: "declineInvitation",
     summary: "Decline an invitation",

@@ -1,0 +1,7 @@
+import type { EmailTemplate } from "./email-template.ts";
+
+/** Each email template, by the name under which its email is queued. */
+export const templates: Record<string, () => Promise<{ default: EmailTemplate }>> = {
+  "invitation": () => import("./invitation-mail.ts"),
+  "member_added": () => import("./member-added-mail.ts"),
+};
