@@ -1,49 +1,158 @@
-// Follows docs/extending.md in a copy of the project.
+// Follows docs/extending.md in a copy of the project that has only the core.
 import assert from "node:assert/strict";
-import { cpSync, mkdirSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { CHECKOUT } from "../scripts/stack/project.ts";
 import { startStack } from "../scripts/stack/stack.ts";
-import { backend, ok, refused } from "./support/backend.ts";
+import { allItems, backend, ok, refused } from "./support/backend.ts";
+
+const page = readFileSync(join(CHECKOUT, "docs/extending.md"), "utf8");
+const filesIn = (text) =>
+  [...text.matchAll(/^```(\w+) (\S+)\n(.*?)^```/gms)].map(([, language, path, content]) => ({
+    language,
+    path,
+    content,
+  }));
 
 async function shell(cwd, script) {
   const { success, stdout, stderr } = await new Deno.Command("sh", { args: ["-ec", script], cwd }).output();
   assert.ok(success, new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr));
 }
 
-Deno.test("the walk-through in docs/extending.md gives a working, audited feature", async () => {
-  await using cleanup = new AsyncDisposableStack();
-  const root = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
-  for (const part of ["client", "deno.json", "deno.lock", "docs", "functions-shared", "scripts", "supabase"]) {
+function nextTimestamp(root) {
+  return String(parseInt(readdirSync(join(root, "supabase/migrations")).sort().at(-1)) + 1);
+}
+
+/** A block creates its file or appends to it. A diff adds its `+` line after the line before it. */
+function apply(root, { language, path, content }) {
+  const file = join(root, path.replace("<timestamp>", nextTimestamp(root)));
+  const before = existsSync(file) ? readFileSync(file, "utf8") : "";
+  mkdirSync(dirname(file), { recursive: true });
+  if (language !== "diff") return writeFileSync(file, before ? `${before}\n${content}` : content);
+  const [context, added] = content.split("\n").map((line) => line.slice(1));
+  assert.ok(before.includes(context), `${path} has no line ${context}`);
+  writeFileSync(file, before.replace(context, () => `${context}\n${added}`));
+}
+
+function copyCore(root) {
+  for (const part of ["client", "deno.json", "deno.lock", "functions-shared", "scripts", "supabase"]) {
     cpSync(join(CHECKOUT, part), join(root, part), { recursive: true });
   }
+  mkdirSync(join(root, "docs"));
+  for (const name of ["projects", "tickets"]) rmSync(join(root, "supabase/functions", name), { recursive: true });
+  const config = join(root, "supabase/config.toml");
+  writeFileSync(config, readFileSync(config, "utf8").replace(/\[functions\.(projects|tickets)\]\n.*\n/g, ""));
+  const removal = join(root, `supabase/migrations/${nextTimestamp(root)}_remove.sql`);
+  cpSync(join(CHECKOUT, "supabase/removals/tickets.sql"), removal);
+}
 
-  const page = await Deno.readTextFile(join(CHECKOUT, "docs/extending.md"));
-  const files = [...page.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)];
-  assert.equal(files.length, 5);
-  for (const [, path, content] of files) {
-    mkdirSync(dirname(join(root, path)), { recursive: true });
-    await Deno.writeTextFile(join(root, path), content);
-  }
+Deno.test("a resource takes at most 40 lines, blank ones included", () => {
+  const files = filesIn(/^## Add a resource\n(.*?)^#/ms.exec(page)[1]);
+  assert.deepEqual(files.map(({ language }) => language), ["sql", "ts", "ts", "toml"]);
+  const lines = files.flatMap(({ content }) => content.trimEnd().split("\n"));
+  assert.ok(lines.length <= 40, `${lines.length} lines`);
+});
+
+Deno.test("the walk-through in docs/extending.md gives a working, audited feature", async (t) => {
+  await using cleanup = new AsyncDisposableStack();
+  const root = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
+  copyCore(root);
+  for (const file of filesIn(page)) apply(root, file);
   await shell(root, /^```sh\n(.*?)^```/ms.exec(page)[1]);
-  await shell(root, "deno check --quiet supabase/functions/notes/index.ts && grep -q createNote docs/openapi.json");
+  await shell(root, "deno fmt --check supabase/functions && deno check --quiet functions-shared supabase/functions");
+  for (const operation of ["createDeal", "listDeals", "getDeal", "updateDeal", "deleteDeal", "winDeal"]) {
+    await shell(root, `grep -q ${operation} client/schema.d.ts`);
+  }
 
   const stack = cleanup.use(await startStack({ root }));
-  const { team, join: addMember } = cleanup.use(backend(stack.info));
-  const { org, owner, admin, member, stranger } = await team();
-  const write = (as) => as.post("/notes", { organization_id: org, body: "Remember" });
-  const read = async (as) => ok(await as.get(`/notes?organization_id=${org}`)).items;
-  const remove = (as, { id }) => as.from("notes").delete().eq("id", id);
+  const api = cleanup.use(backend(stack.info));
+  const { org, owner, admin, member } = await api.team();
+  const nonMember = await api.user();
+  const create = (as, fields) => as.post("/deals", { organization_id: org, title: "Anvils", ...fields });
+  const newDeal = async (fields) => ok(await create(member, fields), 201);
+  const list = (as, query = "") => allItems(as, `/deals?organization_id=${org}&limit=1${query}`);
 
-  const [first, second] = [ok(await write(member), 201), ok(await write(member), 201)];
-  const viewer = await addMember(org, "viewer");
-  assert.deepEqual([await read(viewer), await read(stranger)], [[second, first], []]);
-  refused(await write(viewer), 403, "forbidden");
-  refused(await write(stranger), 404, "not_found");
-  assert.match(ok(await owner.get(`/organizations/${org}/export`)), /"notes":2/);
+  await t.step("the five routes", async () => {
+    const [first, second] = [await newDeal(), await newDeal({ stage: "lost" })];
+    assert.deepEqual(await list(member), [second, first]);
+    assert.deepEqual(await list(member, "&stage=open"), [first]);
+    const path = `/deals/${first.id}`;
+    assert.deepEqual(ok(await member.get(path)), first);
 
-  refused(await remove(admin, first), 403, "forbidden");
-  ok(await remove(member, first));
-  ok(await remove(owner, second));
-  assert.deepEqual(await read(owner), []);
+    const renamed = ok(await member.patch(`/deals/${second.id}`, { title: "Rockets" }));
+    assert.deepEqual([renamed.title, renamed.stage], ["Rockets", "lost"]);
+    assert.ok(renamed.updated_at > second.updated_at);
+    for (const body of [{}, "", { title: " " }, { stage: "maybe" }, { organization_id: org }]) {
+      refused(await member.patch(path, body), 422, "validation_failed");
+    }
+
+    assert.deepEqual(await list(nonMember), []);
+    for (const attempt of [create(nonMember), nonMember.get(path), nonMember.patch(path, { title: "Mine" })]) {
+      refused(await attempt, 404, "not_found");
+    }
+    refused(await nonMember.delete(path), 404, "not_found");
+    assert.match(ok(await owner.get(`/organizations/${org}/export`)), /"deals":2/);
+  });
+
+  await t.step("a permission and a role, which a new column leaves alone", async () => {
+    const [first, second] = [await newDeal(), await newDeal()];
+    ok(await member.from("deals").update({ margin: 30 }).eq("id", first.id));
+    refused(await admin.delete(`/deals/${first.id}`), 403, "forbidden");
+    refused(await admin.from("deals").delete().eq("id", first.id), 403, "forbidden");
+
+    const viewer = await api.join(org, "viewer");
+    ok(await viewer.get(`/deals/${first.id}`));
+    refused(await create(viewer), 403, "forbidden");
+    ok(await member.delete(`/deals/${first.id}`), 204);
+    ok(await owner.delete(`/deals/${second.id}`), 204);
+  });
+
+  await t.step("audit entries", async () => {
+    const { id } = await newDeal({ stage: "lost" });
+    const { updated_at } = ok(await member.get(`/deals/${id}`));
+    const changed = ok(await admin.from("deals").update({ stage: "open", margin: 5 }).eq("id", id).select().single());
+    assert.ok(changed.updated_at > updated_at);
+    ok(await owner.delete(`/deals/${id}`), 204);
+
+    const log = (await allItems(admin, `/organizations/${org}/audit-log?target_id=${id}`)).reverse();
+    const reopening = { before: { stage: "lost" }, after: { stage: "open" } };
+    assert.deepEqual(log.map(({ action, actor_id, changes }) => [action, actor_id, changes]), [
+      ["deal.created", member.id, { before: null, after: { title: "Anvils", stage: "lost" } }],
+      ["deal.updated", admin.id, reopening],
+      ["deal.reopened", admin.id, reopening],
+      ["deal.deleted", owner.id, { before: { title: "Anvils", stage: "open" }, after: null }],
+    ]);
+  });
+
+  await t.step("an email, through both APIs and within the limits", async () => {
+    ok(await admin.post(`/deals/${(await newDeal({ title: "example.com" })).id}/win`));
+    assert.equal(ok(await api.runJob("send-emails")).outcome, "succeeded");
+    assert.deepEqual((await api.inbox(member.email)).map(({ subject }) => subject), ["Won: example. com"]);
+
+    for (const title of "ABCDE") {
+      ok(await admin.from("deals").update({ stage: "won" }).eq("id", (await newDeal({ title })).id));
+    }
+    ok(await api.runJob("send-emails"));
+    assert.equal((await api.inbox(member.email)).length, 5);
+  });
+
+  await t.step("keys that an invitation has mean nothing in another email", async () => {
+    const data = api.sql.json({ title: "Anvils", token: 7, expires_at: "2001-01-01" });
+    await api.sql`select private.queue_email(${org}, ${owner.id}, 'deal_won', ${data})`;
+    assert.deepEqual(ok(await api.runJob("send-emails")).counts, { sent: 1 });
+  });
+
+  await t.step("a job", async () => {
+    const [stale, fresh] = [await newDeal(), await newDeal()];
+    await api.sql`update deals set updated_at = now() - interval '91 days' where id = ${stale.id}`;
+    assert.deepEqual(ok(await api.runJob("close-stale-deals")).counts, { closed: 1 });
+    const stageOf = async ({ id }) => ok(await member.get(`/deals/${id}`)).stage;
+    assert.deepEqual([await stageOf(stale), await stageOf(fresh)], ["lost", "open"]);
+  });
+
+  await t.step("the author and the organization can still be deleted", async () => {
+    await api.deleteUser(member);
+    ok(await owner.delete(`/organizations/${org}`), 204);
+    assert.equal((await api.sql`select from deals union all select from audit_log`).count, 0);
+  });
 });

@@ -1,0 +1,78 @@
+-- Removes the tickets example: projects, tickets, comments and history, WITH ALL THEIR ROWS, and with any column,
+-- index, policy or trigger that you added to those tables. Audit log entries stay.
+--
+-- If anything else of yours still uses them or their permissions, this fails, names it and changes nothing.
+
+do $$
+declare
+  tables constant regclass[] := '{public.projects, public.tickets, public.ticket_history, public.ticket_comments,
+    private.ticket_counters, private.ticket_search}';
+  permission_names constant text[] := '{projects.read, projects.write, projects.delete, tickets.read, tickets.write,
+    tickets.delete, comments.write, comments.delete}';
+  functions constant regprocedure[] := array[
+    'private.are_labels(text[])', 'private.number_ticket()', 'private.version_ticket()', 'private.index_ticket()',
+    'private.stamp_comment()', 'private.fold_text(text)', 'private.words_of(text)', 'private.exact_terms(text)',
+    'private.unaccent(text)',
+    'private.matching_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
+  ];
+  -- These return the tables' rows, and so go first.
+  api_functions constant regprocedure[] := array[
+    'public.create_ticket(jsonb, text)', 'public.create_comment(uuid, text, text)',
+    'public.search_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
+  ];
+  -- Postgres records no dependency on a permission, nor on what the body of a function names.
+  permission_pattern constant text := format('''(%s)''', replace(array_to_string(permission_names, '|'), '.', '\.'));
+  name_pattern constant text := (
+    select string_agg(format('\m("?%s"?\."?|%s)%s\M', schema::regnamespace, unqualified, name), '|')
+    from (
+      select relnamespace, relname, '(from|join|into|update)\s+"?' from pg_class where oid = any (tables)
+      union all
+      select pronamespace, proname, '(select|perform|from)\s+(?=\w+\s*\()' from pg_proc where oid = any (api_functions)
+      union all
+      select pronamespace, proname, 'private\.' from pg_proc where oid = any (functions)
+    ) as removed (schema, name, unqualified)
+  );
+  dependents text;
+begin
+  delete from private.exported_tables where relation = any (tables);
+  delete from private.retention_rules where relation = any (tables);
+  delete from private.idempotency_keys where target = any (tables);
+  delete from private.permissions where name = any (permission_names);
+
+  begin
+    execute format('drop function %s', array_to_string(api_functions, ', '));
+    execute format('drop table %s', array_to_string(tables, ', '));
+    execute format('drop function %s', array_to_string(functions, ', '));
+    drop collation private.unicode;
+  exception when dependent_objects_still_exist then
+    get stacked diagnostics dependents = pg_exception_detail;
+  end;
+
+  dependents := coalesce(dependents, (
+    select string_agg(format('%s uses %s', object, used), E'\n' order by object)
+    from (
+      select format('policy %I on %I.%I', policyname, schemaname, tablename),
+        substring(concat(qual, with_check) from permission_pattern)
+      from pg_policies
+      union all
+      select format('trigger %I on %s', tgname, tgrelid::regclass), substring(pg_get_triggerdef(oid) from permission_pattern)
+      from pg_trigger where not tgisinternal
+      union all
+      select format('view %s', oid::regclass), substring(pg_get_viewdef(oid) from permission_pattern)
+      from pg_class where relkind in ('v', 'm') and pg_has_role(relowner, 'usage')
+      union all
+      select format('function %s', p.oid::regprocedure),
+        coalesce(substring(body from permission_pattern), substring(lower(body) from '(' || name_pattern || ')'))
+      from pg_proc p, regexp_replace(coalesce(pg_get_function_sqlbody(p.oid), p.prosrc), '--[^\n]*', '', 'g') as body
+      where pg_has_role(p.proowner, 'usage')
+        and not exists (select from pg_depend where classid = 'pg_proc'::regclass and objid = p.oid and deptype = 'e')
+    ) as uses (object, used)
+    where used is not null
+  ));
+  if dependents is not null then
+    raise exception E'Cannot remove tickets. Change or drop these in an earlier migration:\n%', dependents
+      using errcode = 'dependent_objects_still_exist';
+  end if;
+end $$;
+
+notify pgrst, 'reload schema';
