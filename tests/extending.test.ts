@@ -40,6 +40,7 @@ function copyCore(root) {
   }
   mkdirSync(join(root, "docs"));
   for (const name of ["projects", "tickets"]) rmSync(join(root, "supabase/functions", name), { recursive: true });
+  writeFileSync(join(root, "supabase/seed.sql"), "");
   const config = join(root, "supabase/config.toml");
   writeFileSync(config, readFileSync(config, "utf8").replace(/\[functions\.(projects|tickets)\]\n.*\n/g, ""));
   const removal = join(root, `supabase/migrations/${nextTimestamp(root)}_remove.sql`);
