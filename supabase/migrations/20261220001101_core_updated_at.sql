@@ -57,7 +57,8 @@ begin
   -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
   if row_security_active(tg_relid) then
     if tg_nargs = 2 then
-      if affected.created_by = auth.uid()
+      -- Through JSON, because plpgsql_check also checks this line for tables that have no such column.
+      if (to_jsonb(affected) ->> 'created_by')::uuid = auth.uid()
         and own_row_permission = any (private.permissions_in(affected.organization_id)) then
         return affected;
       end if;
