@@ -8,8 +8,8 @@ export interface Command {
 
 /** Where programs find their tools, caches and certificates. Nothing else reaches a child from the shell. */
 const INHERITED = new RegExp(
-  "^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|DENO_DIR|DENO_CERT|DENO_TLS_CA_STORE|SSL_CERT_FILE|NPM_CONFIG_REGISTRY" +
-    "|(HTTPS?|NO)_PROXY)$",
+  "^(PATH|HOME|TMPDIR|XDG_CACHE_HOME|DENO_DIR|DENO_CERT|DENO_TLS_CA_STORE|SSL_CERT_(FILE|DIR)|NODE_EXTRA_CA_CERTS" +
+    "|NPM_CONFIG_REGISTRY|JSR_URL|(HTTPS?|NO)_PROXY)$",
   "i",
 );
 

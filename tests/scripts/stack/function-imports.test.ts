@@ -89,6 +89,7 @@ Deno.test("a function whose imports cannot be resolved says why, and the others 
 });
 
 Deno.test("an edit to a function's deno.json takes effect, and no request fails meanwhile", async () => {
+  assert.deepEqual(await bodies("pinned"), ["6.13.0"]);
   await project.write("supabase/functions/pinned/deno.json", imports({ qs: "npm:qs@6.17.2", extra: "./extra.ts" }));
   const statuses = new Set();
   await eventually(async () => {
