@@ -3,7 +3,7 @@ import type { NextConfig } from "next";
 export default {
   // The repository's root has packages of its own, which are not this app's.
   turbopack: { root: import.meta.dirname },
-  // Or `next dev` writes files into the project.
+  // Or `next dev` writes files into this folder.
   agentRules: false,
   experimental: { agentUpgrade: false },
   devIndicators: false,

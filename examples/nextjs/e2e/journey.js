@@ -57,13 +57,25 @@ test("the example in Chromium", { timeout: 900_000 }, async (t) => {
     return context.newPage();
   }
 
-  async function mailedLink(address) {
+  async function waitForEmail(address) {
     for (let tries = 0; tries < 600; tries++) {
-      const [mail] = await (await fetch(`${stack.inboxUrl}?to=${address}`)).json();
-      if (mail) return /http\S+\/invite\?token=\w+/.exec(mail.text)[0];
+      const [email] = await (await fetch(`${stack.inboxUrl}?to=${address}`)).json();
+      if (email) return;
       await sleep(100);
     }
-    assert.fail(`no mail for ${address}`);
+    assert.fail(`no email for ${address}`);
+  }
+
+  /** Clicks the link in the inbox, and returns the tab that it opens. */
+  async function openInvitation(page, address) {
+    await waitForEmail(address);
+    await page.goto(`${stack.inboxUrl}?to=${address}`);
+    const [tab] = await Promise.all([
+      page.context().waitForEvent("page"),
+      link(page.frameLocator('iframe[title="HTML part"]'), "See the invitation").click(),
+    ]);
+    await tab.waitForURL((url) => url.origin === stack.appUrl, { waitUntil: "networkidle" });
+    return tab;
   }
 
   // Each step builds on the last, so the first failure ends the story.
@@ -77,8 +89,9 @@ test("the example in Chromium", { timeout: 900_000 }, async (t) => {
     });
   }
 
-  const [founder, invitee, outsider] = [await newPage(), await newPage(PHONE), await newPage()];
-  let home, ticketUrl, invitation;
+  const [founder, outsider] = [await newPage(), await newPage()];
+  let invitee = await newPage(PHONE);
+  let home, ticketUrl;
 
   await step("a founder signs up, and makes an organization and a project", async () => {
     await visit(founder, "/");
@@ -91,7 +104,7 @@ test("the example in Chromium", { timeout: 900_000 }, async (t) => {
     await link(founder, "Printers").waitFor();
   });
 
-  await step("an invitation is mailed; a second is refused, and what was typed stays", async () => {
+  await step("an invitation is emailed; a second is refused, and what was typed stays", async () => {
     await open(founder, "Members");
     for (const outcome of ["is on its way", "has a pending invitation"]) {
       await field(founder, "Email").fill("invitee@example.com");
@@ -99,13 +112,13 @@ test("the example in Chromium", { timeout: 900_000 }, async (t) => {
       await shows(founder, outcome);
     }
     assert.equal(await field(founder, "Email").inputValue(), "invitee@example.com");
-    invitation = await mailedLink("invitee@example.com");
-    await visit(founder, invitation);
-    await shows(founder, "This invitation is for another address");
+    const tab = await openInvitation(founder, "invitee@example.com");
+    await shows(tab, "This invitation is for another address");
+    await tab.close();
   });
 
   await step("someone with no account follows the link on a phone, joins and files a ticket", async () => {
-    await visit(invitee, invitation);
+    invitee = await openInvitation(invitee, "invitee@example.com");
     await link(invitee, "Create an account").click();
     await signUp(invitee, "Invitee", "invitee@example.com");
     await heading(invitee, "Join Initech");

@@ -22,7 +22,7 @@ export const currentUser = cache(async () => {
   return unwrap(api.GET("/profile"));
 });
 
-/** `can` decides what to show. The database decides what happens. */
+/** A direct table read under RLS. `can` decides what to show. The database decides what happens. */
 export const organization = cache(async (id: string) => {
   if (!z.guid().safeParse(id).success) notFound();
   const { supabase } = await session();
@@ -30,14 +30,6 @@ export const organization = cache(async (id: string) => {
     .maybeSingle().throwOnError();
   if (!data) notFound();
   return { ...data, can: (permission: string) => data.caller_permissions?.includes(permission) ?? false };
-});
-
-/** A direct table read. The filter picks one of the user's organizations; RLS is what hides everyone else's. */
-export const projectsOf = cache(async (organizationId: string) => {
-  const { supabase } = await session();
-  const { data } = await supabase.from("projects").select("id, name, created_at")
-    .eq("organization_id", organizationId).order("name").throwOnError();
-  return data;
 });
 
 export const membersOf = cache(async (id: string) => {

@@ -5,7 +5,7 @@ import { cookies } from "next/headers";
 import { cache } from "react";
 import { PUBLISHABLE_KEY, SUPABASE_URL } from "@/lib/settings";
 
-/** The request's user on both doors: `supabase` for tables and RPCs, `api` for the functions. */
+/** The request's user for both APIs: `supabase` for tables and RPCs, `api` for the functions. */
 export const session = cache(async () => {
   const store = await cookies();
   const supabase = createServerClient<Database>(SUPABASE_URL, PUBLISHABLE_KEY, {

@@ -4,6 +4,7 @@ import { headers } from "next/headers";
 import { redirect } from "next/navigation";
 import { attempt, type FormState, text } from "@/lib/forms";
 import { localPath } from "@/lib/local-path";
+import { homePath } from "@/lib/sections";
 import { session } from "@/lib/session";
 
 export async function signIn(_: FormState, form: FormData): Promise<FormState> {
@@ -28,7 +29,7 @@ export async function signUp(_: FormState, form: FormData): Promise<FormState> {
     },
   });
   if (error) return { error: error.message };
-  if (!data.session) return { message: "Follow the link in the mail that we have sent you." };
+  if (!data.session) return { message: "Follow the link in the email that we have sent you." };
   redirect(next);
 }
 
@@ -43,7 +44,7 @@ export async function createOrganization(_: FormState, form: FormData): Promise<
   const { api } = await session();
   return attempt(async () => {
     const { id } = await unwrap(api.POST("/organizations", { body: { name: text(form, "name") } }));
-    redirect(`/o/${id}/tickets`);
+    redirect(homePath(id));
   });
 }
 
@@ -59,6 +60,6 @@ export async function answerInvitation(
       redirect("/");
     }
     const { organization_id } = await unwrap(api.POST("/invitations/accept", { body: { id } }));
-    redirect(`/o/${organization_id}/tickets`);
+    redirect(homePath(organization_id));
   });
 }

@@ -3,6 +3,7 @@ import Link from "next/link";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
 import { Header } from "@/components/ui";
+import { homePath } from "@/lib/sections";
 import { session } from "@/lib/session";
 import { signOut } from "../actions.ts";
 import { Invitation } from "../invitation.tsx";
@@ -39,7 +40,7 @@ export default async function Invite({ searchParams }: PageProps<"/invite">): Pr
     return (
       <>
         <Header title="You have joined already" />
-        <Link className="button primary" href={`/o/${data.organization_id}/tickets`}>
+        <Link className="button primary" href={homePath(data.organization_id)}>
           Open {data.organization_name}
         </Link>
       </>

@@ -11,7 +11,7 @@ export default async function NewOrganization(): Promise<ReactNode> {
   const invitations = await all(api.items("/invitations/mine"));
   return (
     <>
-      <Header title="New organization" hint="It holds your team's projects and tickets. You will be its owner." />
+      <Header title="New organization" hint="It holds your team's work. You will be its owner." />
       <Form action={createOrganization} className="stack">
         <label>
           Organization name <input name="name" maxLength={200} required />

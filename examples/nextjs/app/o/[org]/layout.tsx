@@ -1,4 +1,4 @@
-import { Check, ChevronsUpDown, CreditCard, Folder, LogOut, Plus, ScrollText, Ticket, Users } from "lucide-react";
+import { Check, ChevronsUpDown, LogOut, Plus } from "lucide-react";
 import Link from "next/link";
 import type { ReactNode } from "react";
 import { signOut } from "@/app/(entry)/actions";
@@ -6,15 +6,8 @@ import { Form } from "@/components/form";
 import { NavLink } from "@/components/nav-link";
 import { Avatar } from "@/components/ui";
 import { all, currentUser, nameOf, organization } from "@/lib/data";
+import { homePath, SECTIONS } from "@/lib/sections";
 import { session } from "@/lib/session";
-
-const SECTIONS = [
-  { path: "tickets", label: "Tickets", icon: Ticket, needs: "tickets.read" },
-  { path: "projects", label: "Projects", icon: Folder, needs: "projects.read" },
-  { path: "members", label: "Members", icon: Users, needs: "organization.read" },
-  { path: "audit-log", label: "Audit log", icon: ScrollText, needs: "audit_log.read" },
-  { path: "billing", label: "Plan", icon: CreditCard, needs: "organization.read" },
-];
 
 export default async function OrganizationLayout({ params, children }: LayoutProps<"/o/[org]">): Promise<ReactNode> {
   const { api } = await session();
@@ -40,7 +33,7 @@ export default async function OrganizationLayout({ params, children }: LayoutPro
         </button>
         <div id="organizations" popover="auto" className="menu">
           {organizations.map(({ id, name }) => (
-            <Link key={id} href={`/o/${id}/tickets`} prefetch={false}>
+            <Link key={id} href={homePath(id)} prefetch={false}>
               <Avatar name={name} square />
               <span className="grow">{name}</span>
               {id === org.id && <Check aria-label="current" />}

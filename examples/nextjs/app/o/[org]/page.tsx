@@ -1,6 +1,7 @@
 import { redirect } from "next/navigation";
 import { organization } from "@/lib/data";
+import { homePath } from "@/lib/sections";
 
 export default async function Organization({ params }: PageProps<"/o/[org]">): Promise<never> {
-  redirect(`/o/${(await organization((await params).org)).id}/tickets`);
+  redirect(homePath((await organization((await params).org)).id));
 }

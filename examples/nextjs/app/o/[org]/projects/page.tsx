@@ -3,8 +3,9 @@ import Link from "next/link";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
 import { Avatar, Empty, Header, Time } from "@/components/ui";
-import { organization, projectsOf } from "@/lib/data";
+import { organization } from "@/lib/data";
 import { createProject, deleteProject } from "./actions.ts";
+import { projectsOf } from "./data.ts";
 
 export default async function Projects({ params }: PageProps<"/o/[org]/projects">): Promise<ReactNode> {
   const org = await organization((await params).org);

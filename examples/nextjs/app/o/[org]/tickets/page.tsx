@@ -5,8 +5,9 @@ import Link from "next/link";
 import type { ReactNode } from "react";
 import { z } from "zod";
 import { Avatar, Badge, Empty, Header, Older, Options, Time } from "@/components/ui";
-import { membersOf, namesIn, organization, orNotFound, projectsOf } from "@/lib/data";
+import { membersOf, namesIn, organization, orNotFound } from "@/lib/data";
 import { session } from "@/lib/session";
+import { projectsOf } from "../projects/data.ts";
 import { Priority, Status } from "./choices.ts";
 
 /** An empty or mangled filter is no filter. */

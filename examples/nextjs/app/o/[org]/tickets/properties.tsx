@@ -1,7 +1,8 @@
 import type { Schemas } from "bulkhead";
 import type { ReactNode } from "react";
 import { Options } from "@/components/ui";
-import { membersOf, projectsOf } from "@/lib/data";
+import { membersOf } from "@/lib/data";
+import { projectsOf } from "../projects/data.ts";
 import { Priority, Status } from "./choices.ts";
 
 /** The fields that a new ticket and an existing one share. */
