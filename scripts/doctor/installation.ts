@@ -77,7 +77,7 @@ function packageMigrations(history: HistoryEntry[], installed: boolean): Migrati
   const migrations = readMigrations(PACKAGE_ROOT).map((migration) => {
     // A project gives our migrations new timestamps. Before it has them, a `profiles` in the history is its own.
     const applied = history.some(({ version, name }) =>
-      version === migration.version || (installed && `${migration.version}_${name}.sql` === migration.file)
+      name ? `${installed ? migration.version : version}_${name}.sql` === migration.file : version === migration.version
     );
     return { ...migration, applied, isBulkheads: true };
   });
