@@ -1,4 +1,4 @@
-// The Supabase CLI's advisors. They are shown beside the audit's findings and do not decide its exit status.
+// The Supabase CLI's advisors. They are shown with the audit's findings and do not decide its exit status.
 import { tmpdir } from "node:os";
 import { z } from "zod";
 import { supabaseBinary } from "../stack/binaries.ts";

@@ -7,7 +7,7 @@ import { checkRoutines } from "./checks/routines.ts";
 import { checkTenantColumns } from "./checks/tenant-columns.ts";
 import type { Finding } from "./finding.ts";
 import { inferTenancy, type Tenancy, type TenancyNames } from "./tenancy.ts";
-import { runTrials, type Trials } from "./trials/run-trials.ts";
+import { type ProbeResults, runProbes } from "./probes/run-probes.ts";
 
 export interface AuditOptions extends TenancyNames {
   schemas: string[];
@@ -49,13 +49,13 @@ export async function withRollback<T>(
   }
 }
 
-/** The catalog checks and the trials. Must run inside a transaction, which it leaves as it found it. */
-export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Promise<Trials> {
+/** The catalog checks and the probes. Must run inside a transaction, which it leaves as it found it. */
+export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Promise<ProbeResults> {
   await sql.unsafe("savepoint audit");
   const tenancy = inferTenancy(await readCatalog(sql, options.schemas), options);
-  const tried = await runTrials(sql, tenancy, options.callVolatile ?? false);
+  const probed = await runProbes(sql, tenancy, options.callVolatile ?? false);
   await sql.unsafe("rollback to savepoint audit");
-  return { ...tried, findings: [...tried.findings, ...checkCatalog(tenancy)] };
+  return { ...probed, findings: [...probed.findings, ...checkCatalog(tenancy)] };
 }
 
 export function checkCatalog(tenancy: Tenancy): Finding[] {

@@ -124,7 +124,7 @@ export interface Catalog {
   roles: z.infer<typeof roleSchema>[];
 }
 
-/** Supabase manages these, so their routines are not the project's to mend. */
+/** Supabase manages these, so their routines are not the project's to fix. */
 const PLATFORM_SCHEMAS = `auth storage realtime _realtime _analytics vault graphql graphql_public extensions pgsodium
   pgsodium_masks pgbouncer supabase_functions supabase_migrations net cron pgmq`.split(/\s+/);
 

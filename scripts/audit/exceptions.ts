@@ -3,7 +3,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { z } from "zod";
 import { messageOf } from "../stack/errors.ts";
 import { CHECKS, type Finding } from "./finding.ts";
-import type { Trial } from "./trials/run-trials.ts";
+import type { Probe } from "./probes/run-probes.ts";
 
 export const EXCEPTIONS_FILE = "supabase/audit-exceptions.json";
 
@@ -33,7 +33,7 @@ export interface Sorted {
   unusedExceptions: Exception[];
 }
 
-export function applyExceptions(findings: Finding[], trials: Trial[], exceptions: Exception[]): Sorted {
+export function applyExceptions(findings: Finding[], probes: Probe[], exceptions: Exception[]): Sorted {
   const used = new Set<Exception>();
   const stands = (check: Exception["check"], object: string) => {
     const exception = exceptions.find((exception) => exception.check === check && exception.object === object);
@@ -43,7 +43,7 @@ export function applyExceptions(findings: Finding[], trials: Trial[], exceptions
   return {
     findings: findings.filter(({ check, object }) => stands(check, object)),
     // A table that leaks one way may be untried in another, which matters once the leak is excepted.
-    notTried: trials.flatMap(({ object, reason }) => reason && stands("not-tried", object) ? [{ object, reason }] : []),
+    notTried: probes.flatMap(({ object, reason }) => reason && stands("not-tried", object) ? [{ object, reason }] : []),
     excepted: exceptions.filter((exception) => used.has(exception)),
     unusedExceptions: exceptions.filter((exception) => !used.has(exception)),
   };

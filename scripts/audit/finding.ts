@@ -43,6 +43,6 @@ export interface Finding {
   object: string;
   /** What is wrong, and what could happen. */
   risk: string;
-  /** SQL that mends it. Where only a person can decide, or the fault is in a file, it is an SQL comment. */
+  /** SQL that fixes it. Where only a person can decide, or the fault is in a file, it is an SQL comment. */
   mend: string;
 }

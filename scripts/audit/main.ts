@@ -16,7 +16,7 @@ Usage: audit [options]
   --db-url URL           The database, as postgres. Without it: the migrations and functions of the project here
   --tenant-column NAME   The column that names a row's tenant (default: organization_id)
   --members-table NAME   The table of memberships (default: public.organization_members)
-  --schemas A,B          The schemas that the Data API serves (default: those in config.toml, or public with a URL)
+  --schemas A,B          The schemas that the Data API serves (default: those in your config, or public with a URL)
   --exceptions FILE      Deliberate exceptions (default: ${EXCEPTIONS_FILE}, if it exists)
   --strict               Count a table that could not be tried as a finding
   --call-volatile        With a URL, also call volatile functions. A rollback does not undo what they do outside

@@ -1,9 +1,9 @@
 import type { Advisors } from "./advisors.ts";
 import { EXCEPTIONS_FILE, type Sorted } from "./exceptions.ts";
-import type { Trial, Trials } from "./trials/run-trials.ts";
+import type { Probe, ProbeResults } from "./probes/run-probes.ts";
 
 /** What --json prints. */
-export interface Report extends Sorted, Trials {
+export interface Report extends Sorted, ProbeResults {
   target: string;
   exitCode: 0 | 1 | 2;
   advisors: Advisors;
@@ -18,13 +18,13 @@ function section(title: string, lines: string[]): string[] {
 
 export function formatReport(report: Report): string {
   const { findings, notTried, trials, advisors } = report;
-  const withStatus = (status: Trial["status"]) => trials.filter((trial) => trial.status === status);
-  const held = [...Map.groupBy(withStatus("held"), (trial) => trial.kind)]
-    .map(([kind, same]) => `${kind}: ${same.map((trial) => trial.object).join(", ")}`);
+  const withStatus = (status: Probe["status"]) => trials.filter((probe) => probe.status === status);
+  const held = [...Map.groupBy(withStatus("held"), (probe) => probe.kind)]
+    .map(([kind, same]) => `${kind}: ${same.map((probe) => probe.object).join(", ")}`);
   const reasons = [...Map.groupBy(notTried, (table) => table.reason)]
     .map(([reason, same]) => `${same.map((table) => table.object).join(", ")}: ${reason}`);
   const advice = advisors.issues.map(({ severity, id, detail }) => `${severity} ${id}: ${detail}`);
-  const attempts = trials.reduce((sum, trial) => sum + trial.attempts, 0);
+  const attempts = trials.reduce((sum, probe) => sum + probe.attempts, 0);
 
   const summary = `${count(findings.length, "finding")}. After ${count(attempts, "attempt")}: ` +
     `${withStatus("held").length} held, ${withStatus("leaked").length} leaked, ${
@@ -33,9 +33,9 @@ export function formatReport(report: Report): string {
   return [
     `Tenant isolation audit of ${report.target}`,
     ...findings.map(({ check, object, risk, mend }) => `[${check}] ${object}\n${indent(`${risk}\n${indent(mend)}`)}`),
-    ...section("Held, by whom the rows belong to", held),
-    ...section("Taken as shared by all tenants", withStatus("shared").map((trial) => trial.object)),
-    ...section("Closed to the API roles", withStatus("closed").map((trial) => trial.object)),
+    ...section("Held (no attempt got through), by whom the rows belong to", held),
+    ...section("Taken as shared by all tenants", withStatus("shared").map((probe) => probe.object)),
+    ...section("Closed to the API roles", withStatus("closed").map((probe) => probe.object)),
     ...section("Not tried, so nothing is known of them", reasons),
     ...section(
       "Volatile functions that run as their owner, not called without --call-volatile",
@@ -47,7 +47,7 @@ export function formatReport(report: Report): string {
       "Supabase advisors",
       advisors.unavailable ? [`Did not run: ${advisors.unavailable}`] : advice.length > 0 ? advice : ["No warnings."],
     ),
-    ...(report.blocked ? [`The trials could not run: ${report.blocked}.`] : []),
+    ...(report.blocked ? [`The probes could not run: ${report.blocked}.`] : []),
     summary + (findings.length > 0 ? `\nDeclare what is deliberate in ${EXCEPTIONS_FILE}.` : ""),
   ].join("\n\n");
 }

@@ -1,4 +1,4 @@
-// Checks of the project's files: which functions can reach the service role, and whether config.toml agrees.
+// Checks of the project's files: which functions can reach the service role, and whether its config agrees.
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -7,7 +7,7 @@ import { run } from "../stack/processes.ts";
 import { type EdgeFunction, findFunctions, readConfig } from "../stack/project.ts";
 import type { Finding } from "./finding.ts";
 
-/** Hosted, each function is handed these whether it wants them or not. The database URL skips row security too. */
+/** Hosted, each function is handed these whether it wants them or not. The database URL skips RLS too. */
 const PRIVILEGED = /SERVICE_ROLE_KEY|SUPABASE_SECRET_KEY|SUPABASE_DB_URL|sb_secret_[\w-]{16}/;
 const VERIFIES_SIGNATURE = /\bconstructEventAsync\(|\bverifyHeaderAsync\(|from "standardwebhooks"|subtle\.verify\(/;
 const COMPUTED_IMPORT = /\bimport\(\s*(?!["'][^"']*["']\s*[,)])/;
@@ -19,10 +19,11 @@ export function servedSchemas(root: string): string[] {
 
 export async function checkSource(root: string): Promise<Finding[]> {
   const declared = readConfig(root).functions;
+  const configFile = existsSync(join(root, "supabase", "config.jsonc")) ? "config.jsonc" : "config.toml";
   const findings = await Promise.all(
     findFunctions(root).map(async (edge) => {
       const modules = await importedBy(root, edge.entrypoint);
-      return [...checkReach(edge, modules), ...checkConfig(edge, declared[edge.name]?.verify_jwt, modules)];
+      return [...checkReach(edge, modules), ...checkConfig(edge, declared[edge.name]?.verify_jwt, modules, configFile)];
     }),
   );
   return findings.flat();
@@ -36,27 +37,32 @@ interface Module {
 }
 
 function* checkReach({ name }: EdgeFunction, modules: Module[]): Generator<Finding> {
-  const holder = modules.find((module) => PRIVILEGED.test(module.code));
-  const culprit = holder ?? modules.find((module) => COMPUTED_IMPORT.test(module.code));
+  const privileged = modules.find((module) => PRIVILEGED.test(module.code));
+  const culprit = privileged ?? modules.find((module) => COMPUTED_IMPORT.test(module.code));
   if (!culprit) return;
   yield {
     check: "service-role-reach",
     object: `function ${name}`,
-    risk: `${holder ? "It reaches a key that skips row security" : "It has an import that cannot be followed"} ` +
+    risk: `${privileged ? "It reaches a key that skips RLS" : "It has an import that cannot be followed"} ` +
       `(${culprit.chain.join(" → ")}), so a bug in it could reach every tenant.`,
-    mend: `-- In ${culprit.chain.at(holder && !holder.isOwn ? -2 : -1)}: use the caller's own client, ` +
+    mend: `-- In ${culprit.chain.at(privileged && !privileged.isOwn ? -2 : -1)}: use the caller's own client, ` +
       "and put what needs more rights in a private SQL function that checks the caller.",
   };
 }
 
-function* checkConfig({ name }: EdgeFunction, verifyJwt: boolean | undefined, modules: Module[]): Generator<Finding> {
+function* checkConfig(
+  { name }: EdgeFunction,
+  verifyJwt: boolean | undefined,
+  modules: Module[],
+  configFile: string,
+): Generator<Finding> {
   const isPrivileged = modules.some((module) => PRIVILEGED.test(module.code));
   const isSigned = modules.some((module) => (module.isOwn || isPrivileged) && VERIFIES_SIGNATURE.test(module.code));
   const finding = { check: "function-config", object: `function ${name}` } as const;
   if (isPrivileged && !isSigned) {
     yield {
       ...finding,
-      risk: "It holds the service role and verifies no signature. verify_jwt lets the publishable key through.",
+      risk: "It has the service role and verifies no signature. verify_jwt lets the publishable key through.",
       mend:
         `-- In supabase/functions/${name}: verify a signature before anything else, or do without the service role.`,
     };
@@ -64,11 +70,13 @@ function* checkConfig({ name }: EdgeFunction, verifyJwt: boolean | undefined, mo
     yield {
       ...finding,
       risk: verifyJwt === undefined
-        ? "config.toml does not say whether the gateway checks its token."
+        ? `${configFile} does not say whether the gateway checks its token.`
         : isSigned
-        ? "Its callers sign their requests and send no token, so verify_jwt turns them all away."
-        : "It verifies no signature, and config.toml lets requests without a token through to it.",
-      mend: `-- In supabase/config.toml, under [functions.${name}]: verify_jwt = ${!isSigned}`,
+        ? "Its callers sign their requests and send no token, so verify_jwt refuses them all."
+        : `It verifies no signature, and ${configFile} lets requests without a token through to it.`,
+      mend: configFile === "config.jsonc"
+        ? `-- In supabase/config.jsonc, under functions.${name}: "verify_jwt": ${!isSigned}`
+        : `-- In supabase/config.toml, under [functions.${name}]: verify_jwt = ${!isSigned}`,
     };
   }
 }

@@ -1,4 +1,4 @@
-// Work for the cron function: mail in the outbox, and usage periods that are due.
+// Work for the cron function: emails in the outbox, and usage periods that are due.
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 import { withConnection } from "../stack/postgres.ts";
 import { STAND_IN_KEY } from "../stack/stripe.ts";

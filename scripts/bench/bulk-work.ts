@@ -1,5 +1,5 @@
-// Whether long work takes time in proportion, and no more memory: a large backlog beside a tenth of it, each in a
-// process of its own under the hosted runtime's Deno.
+// Whether long work takes time in proportion, and no more memory: a large backlog compared with a tenth of it, each
+// in a process of its own under the hosted runtime's Deno.
 import { Webhook } from "standardwebhooks";
 import { z } from "zod";
 import { makeInvoicesDue, queueMail } from "./backlogs.ts";
@@ -102,7 +102,7 @@ export async function measureExport(sites: [Site, Site], { minRounds }: Effort):
 
 export async function measureMail(sites: [Site, Site]): Promise<BulkWork> {
   for (const site of sites) await queueMail(site, backlogOf(site));
-  return summarize(named("Send", backlogOf(sites[0]), "mails"), await drain(sites, "send-emails", "sent"));
+  return summarize(named("Send", backlogOf(sites[0]), "emails"), await drain(sites, "send-emails", "sent"));
 }
 
 export async function measureInvoices(sites: [Site, Site]): Promise<BulkWork> {

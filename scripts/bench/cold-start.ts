@@ -1,4 +1,4 @@
-// From starting a function's process to its first answer, under the hosted runtime's Deno and with its packages cached.
+// From starting a function's process to its first response, under the hosted runtime's Deno and with packages cached.
 import { idOf, LARGE_ORGANIZATION } from "./data.ts";
 import { hostedSettings, hostFunction, resolveImports } from "./hosted-runtime.ts";
 import { compare, type Effort, medians, type Section } from "./measure.ts";

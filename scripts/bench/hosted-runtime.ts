@@ -40,7 +40,7 @@ function ownConfig(entrypoint: string): string {
   return `--config=${join(dirname(entrypoint), "deno.json")}`;
 }
 
-/** Downloads what the function imports, and answers with the JSON of `deno info`. */
+/** Downloads what the function imports, and returns the JSON of `deno info`. */
 export async function resolveImports(entrypoint: string): Promise<unknown> {
   let output = "";
   for (const command of [["cache"], ["info", "--json"]]) {

@@ -9,7 +9,7 @@ export interface PlainRequest {
 }
 
 export interface Load {
-  /** Each client goes round its own requests, and sends the next as soon as it has the last one's answer. */
+  /** Each client goes round its own requests, and sends the next as soon as it has the last one's response. */
   clients: PlainRequest[][];
   durationMs: number;
 }

@@ -64,7 +64,7 @@ export function compare(
 
 export interface Section {
   title: string;
-  /** What the baseline is. */
+  /** What the baseline is. The key is part of the released JSON. */
   beside: string;
   rows: Comparison[];
 }

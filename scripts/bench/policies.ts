@@ -13,11 +13,13 @@ const WARM_UP_RUNS = 7;
 
 export type Side = () => Promise<Timing>;
 
-/** Fails unless both sides give the same rows, and some: an empty answer is quick, and proves nothing. */
+/** Fails unless both sides give the same rows, and some: an empty result is quick, and proves nothing. */
 async function requireSameRows(name: string, sides: Side[]): Promise<void> {
-  const answers = new Set<string>();
-  for (const side of sides) answers.add((await side()).json);
-  if (answers.size !== 1 || answers.has("[]")) throw new Error(`${name}: the sides differ, or found nothing.`);
+  const distinctResults = new Set<string>();
+  for (const side of sides) distinctResults.add((await side()).json);
+  if (distinctResults.size !== 1 || distinctResults.has("[]")) {
+    throw new Error(`${name}: the sides differ, or found nothing.`);
+  }
 }
 
 export async function timeSides(sides: Side[], effort: Effort): Promise<number[]> {

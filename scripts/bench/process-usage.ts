@@ -1,4 +1,4 @@
-// What a process has used so far. Only Linux tells this about another process; elsewhere the answers are NaN.
+// What a process has used so far. Only Linux tells this about another process; elsewhere the values are NaN.
 
 function procFile(pid: number, name: string): string {
   return Deno.build.os === "linux" ? Deno.readTextFileSync(`/proc/${pid}/${name}`) : "";

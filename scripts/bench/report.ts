@@ -33,7 +33,7 @@ function table(title: string, head: string[], rows: string[][]): string[] {
 
 function sectionTable({ title, beside, rows }: Section): string[] {
   return table(
-    `${title}, beside ${beside}`,
+    `${title}, compared with ${beside}`,
     [`In ${rows[0]?.unit}`, "Measured", "Baseline", "Ratio", "Target"],
     rows.map((row) => [
       row.name,
@@ -47,12 +47,20 @@ function sectionTable({ title, beside, rows }: Section): string[] {
 
 export function report(results: Results): string {
   const { date, machine, loadAverage, size, sections, bulkWork, writers, cascades, bundles } = results;
-  const beside = "a tenth of the work";
-  const megabytes = (bytes: number) => (bytes / 1e6).toFixed(1);
   return [
     `${figure(size.tickets)} tickets in ${figure(size.organizations)} organizations. ${date}, ${machine}, ` +
     `load average ${loadAverage.toFixed(2)} at the start.`,
     ...sections.flatMap(sectionTable),
+    ...bulkWorkTables(bulkWork),
+    ...writersTable(writers),
+    ...cascadesTable(cascades),
+    ...bundlesTable(bundles),
+  ].join("\n\n");
+}
+
+function bulkWorkTables(bulkWork: Results["bulkWork"]): string[] {
+  const beside = "a tenth of the work";
+  return [
     ...sectionTable({ title: "Time for long work", beside, rows: bulkWork.map(({ time }) => time) }),
     ...sectionTable({ title: "Peak memory for long work", beside, rows: bulkWork.map(({ memory }) => memory) }),
     ...table(
@@ -60,35 +68,45 @@ export function report(results: Results): string {
       ["Work", "ms"],
       bulkWork.map(({ time, requestCpuMs }) => [time.name, figure(requestCpuMs)]),
     ),
-    ...table(
-      "32 writers in one organization",
-      ["Way in", "Writes/s", "p50 ms", "p99 ms", "Errors", "Deadlocks"],
-      writers.map(({ name, writesPerSecond, p50Ms, p99Ms, errors, deadlocks, firstError }) => [
-        name,
-        ...[writesPerSecond, p50Ms, p99Ms].map(figure),
-        firstError ? `${errors}, first: ${firstError}` : "0",
-        String(deadlocks),
-      ]),
-    ),
-    ...table(
-      "Requests that touch many tickets",
-      ["Request", "Tickets", "ms", "Tickets in 8 s, at that rate"],
-      cascades.map(({ name, tickets, ms }) => [
-        name,
-        tickets.toLocaleString("en"),
-        figure(ms),
-        figure(Number((tickets / ms * STATEMENT_TIMEOUT_MS).toPrecision(2))),
-      ]),
-    ),
-    ...table(
-      `Bundles, of the ${megabytes(BUNDLE_LIMITS.useApi)} MB that --use-api allows`,
-      ["Function", "Compressed MB", "Unpacked MB", "Stripe"],
-      bundles.map(({ name, compressedBytes, bytes, packages }) => [
-        name,
-        megabytes(compressedBytes),
-        megabytes(bytes),
-        packages.includes("stripe") ? "yes" : "no",
-      ]),
-    ),
-  ].join("\n\n");
+  ];
+}
+
+function writersTable(writers: Results["writers"]): string[] {
+  return table(
+    "32 writers in one organization",
+    ["Written through", "Writes/s", "p50 ms", "p99 ms", "Errors", "Deadlocks"],
+    writers.map(({ name, writesPerSecond, p50Ms, p99Ms, errors, deadlocks, firstError }) => [
+      name,
+      ...[writesPerSecond, p50Ms, p99Ms].map(figure),
+      firstError ? `${errors}, first: ${firstError}` : "0",
+      String(deadlocks),
+    ]),
+  );
+}
+
+function cascadesTable(cascades: Results["cascades"]): string[] {
+  return table(
+    "Requests that touch many tickets",
+    ["Request", "Tickets", "ms", "Tickets in 8 s, at that rate"],
+    cascades.map(({ name, tickets, ms }) => [
+      name,
+      tickets.toLocaleString("en"),
+      figure(ms),
+      figure(Number((tickets / ms * STATEMENT_TIMEOUT_MS).toPrecision(2))),
+    ]),
+  );
+}
+
+function bundlesTable(bundles: Results["bundles"]): string[] {
+  const megabytes = (bytes: number) => (bytes / 1e6).toFixed(1);
+  return table(
+    `Bundles, of the ${megabytes(BUNDLE_LIMITS.useApi)} MB that --use-api allows`,
+    ["Function", "Compressed MB", "Unpacked MB", "Stripe"],
+    bundles.map(({ name, compressedBytes, bytes, packages }) => [
+      name,
+      megabytes(compressedBytes),
+      megabytes(bytes),
+      packages.includes("stripe") ? "yes" : "no",
+    ]),
+  );
 }

@@ -1,4 +1,4 @@
-// Requests a second through the tickets function, beside the bare function and the Data API on its own.
+// Requests a second through the tickets function, compared with the bare function and the Data API on its own.
 import { pathToFileURL } from "node:url";
 import { idOf, LARGE_ORGANIZATION } from "./data.ts";
 import { hostedSettings, hostFunction, resolveImports } from "./hosted-runtime.ts";
@@ -65,8 +65,8 @@ export async function* throughputSections(site: Site, { budgetMs, minRounds }: E
   const setUps = { "no gateway": await withoutGateway(site, cleanup), "through the gateway": behindGateway(site) };
   const speedOf = (request: PlainRequest, durationMs: number): Promise<number> =>
     requestsPerSecond(load, { clients: Array(CLIENTS).fill([request]), durationMs });
-  const besideBare: Comparison[] = [];
-  const besideDataApi: Comparison[] = [];
+  const versusBare: Comparison[] = [];
+  const versusDataApi: Comparison[] = [];
 
   for (const verb of ["List", "Create"]) {
     for (const [setUp, places] of Object.entries(setUps)) {
@@ -75,13 +75,13 @@ export async function* throughputSections(site: Site, { budgetMs, minRounds }: E
       for (const request of requests) await speedOf(request, budgetMs * 3);
       const sides = requests.map((request) => () => speedOf(request, budgetMs / 2));
       const [ours, bare, dataApi] = await medians(sides, { budgetMs: budgetMs * 20, minRounds });
-      besideBare.push(compare(`${verb}, ${setUp}`, "requests/s", [ours, bare], { atLeast: 0.9 }));
-      besideDataApi.push(
+      versusBare.push(compare(`${verb}, ${setUp}`, "requests/s", [ours, bare], { atLeast: 0.9 }));
+      versusDataApi.push(
         compare(`${verb}, ${setUp}`, "requests/s", [ours, dataApi], { atLeast: 0.6 }),
         compare(`${verb}, ${setUp}: the bare one`, "requests/s", [bare, dataApi]),
       );
     }
   }
-  yield { title: "The tickets function", beside: "a bare pass-through", rows: besideBare };
-  yield { title: "The tickets function", beside: "PostgREST called directly", rows: besideDataApi };
+  yield { title: "The tickets function", beside: "a bare pass-through", rows: versusBare };
+  yield { title: "The tickets function", beside: "PostgREST called directly", rows: versusDataApi };
 }

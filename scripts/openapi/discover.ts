@@ -11,7 +11,7 @@ export interface FunctionRoutes {
   routes: RouteConfig[];
 }
 
-/** The functions that have a routes.ts, in the order of config.toml. */
+/** The functions that have a routes.ts, in the order of the Supabase config. */
 export async function discoverRoutes(root: string): Promise<FunctionRoutes[]> {
   const found: FunctionRoutes[] = [];
   for (const { name, entrypoint } of findFunctions(root)) {

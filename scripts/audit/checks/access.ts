@@ -1,7 +1,7 @@
-// Row security and grants: who can reach a relation at all, and whether anything stands in the way.
+// Row Level Security (RLS) and grants: who can reach a relation at all, and whether anything stands in the way.
 import { API_ROLES, COMMANDS, isGranted, isReachable, isView, type Relation, sourcesOf } from "../catalog.ts";
 import type { Finding } from "../finding.ts";
-import { closeView } from "../mends.ts";
+import { closeView } from "../fixes.ts";
 import { ownershipOf, type Tenancy } from "../tenancy.ts";
 
 export function* checkAccess(tenancy: Tenancy): Generator<Finding> {
@@ -30,7 +30,7 @@ function* checkRowSecurity(tenancy: Tenancy, table: Relation): Generator<Finding
       object: table.name,
       risk: table.partitionOf
         ? `This partition can be queried by its own name, where the policies of ${table.partitionOf} do not apply.`
-        : "Row security is off, so any grant on the table reaches all of its rows.",
+        : "Row Level Security (RLS) is off, so any grant on the table reaches all of its rows.",
       mend: table.partitionOf
         ? `revoke all on ${table.name} from public, anon, authenticated;`
         : `alter table ${table.name} enable row level security, force row level security;`,
@@ -41,7 +41,7 @@ function* checkRowSecurity(tenancy: Tenancy, table: Relation): Generator<Finding
     yield {
       check: "rls-unforced",
       object: table.name,
-      risk: "Row security is not forced, so the table's owner skips the policies, as do its views and functions.",
+      risk: "RLS is not forced, so the table's owner skips the policies, as do its views and functions.",
       mend: `alter table ${table.name} force row level security;`,
     };
   }
@@ -66,7 +66,7 @@ function* checkGrants(relation: Relation): Generator<Finding> {
     yield {
       check: "anon-grant",
       object: relation.name,
-      risk: `Anyone with the publishable key holds ${[...anon].join(", ")} on this ${relation.kind}, ` +
+      risk: `Anyone with the publishable key has ${[...anon].join(", ")} on this ${relation.kind}, ` +
         "through anon or PUBLIC, without signing in.",
       mend: `revoke all on ${relation.name} from public, anon;`,
     };
@@ -75,7 +75,7 @@ function* checkGrants(relation: Relation): Generator<Finding> {
     yield {
       check: "truncate-grant",
       object: relation.name,
-      risk: "TRUNCATE ignores row security: one statement run as an API role empties the table for every tenant.",
+      risk: "TRUNCATE ignores RLS: one statement run as an API role empties the table for every tenant.",
       mend: `revoke truncate on ${relation.name} from public, anon, authenticated;`,
     };
   }
@@ -99,7 +99,7 @@ function* checkViews(tenancy: Tenancy): Generator<Finding> {
       object: view.name,
       risk: view.kind === "view"
         ? `It reads ${guarded.map((source) => source.name).join(", ")} as its owner, past the caller's policies.`
-        : `A ${view.kind} has no row security, so whoever may read it reads every tenant's rows.`,
+        : `A ${view.kind} has no RLS, so whoever may read it reads every tenant's rows.`,
       mend: closeView(view),
     };
   }

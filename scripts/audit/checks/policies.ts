@@ -1,7 +1,7 @@
-// Policies whose text alone shows a fault. Those that only look right are left to the trials.
+// Policies whose text alone shows a fault. Those that only look right are left to the probes.
 import { ASKS_FOR_CALLER, type Command, type Policy, type Relation, withCalledSource } from "../catalog.ts";
 import type { Finding } from "../finding.ts";
-import { boundaryOf, CALLER_TENANTS, defineCallerTenants } from "../mends.ts";
+import { boundaryOf, CALLER_TENANTS, defineCallerTenants } from "../fixes.ts";
 import { closingBracket, escapeRegExp } from "../sql-text.ts";
 import { ownershipOf, type Tenancy, tenantColumnOf } from "../tenancy.ts";
 import { perRowCalls, readPolicyTree } from "./policy-tree.ts";
@@ -31,7 +31,7 @@ const TRUE_FOR_ANY_USER = [
   /^(\( SELECT )?auth\.role\(\)( AS \w+\))? = 'authenticated'::text$/,
 ];
 
-/** Whether an expression, as Postgres prints it, holds for any row and user: `1 = 1`, `x or true`, "is signed in". */
+/** Whether an expression, as Postgres prints it, is true for any row and user: `1 = 1`, `x or true`, "is signed in". */
 function isTautology(expression: string): boolean {
   const text = expression.trim();
   if (text.startsWith("(") && closingBracket(text, 0) === text.length - 1) return isTautology(text.slice(1, -1));
@@ -68,7 +68,7 @@ function isConstant({ catalog }: Tenancy, policy: Policy): boolean {
 }
 
 /** Whether a restrictive policy narrows what this one allows. */
-function isFenced(tenancy: Tenancy, table: Relation, policy: Policy, command: Command): boolean {
+function isRestricted(tenancy: Tenancy, table: Relation, policy: Policy, command: Command): boolean {
   return policy.roles.every((role) =>
     table.policies.some((p) =>
       !p.permissive && p.roles.includes(role) && p.commands.includes(command) && !isOpen(p, command) &&
@@ -80,13 +80,13 @@ function isFenced(tenancy: Tenancy, table: Relation, policy: Policy, command: Co
 function alwaysTrue(tenancy: Tenancy, table: Relation, policy: Policy): Fault {
   const { kind } = ownershipOf(tenancy, table);
   const open = policy.commands.filter((command) =>
-    // Anyone may read a shared table, and anyone may found a tenant.
+    // Anyone may read a shared table, and anyone may create a tenant.
     !(kind === "shared" && command === "select") && !(kind === "root" && command === "insert") &&
-    policy.permissive && isOpen(policy, command) && !isFenced(tenancy, table, policy, command)
+    policy.permissive && isOpen(policy, command) && !isRestricted(tenancy, table, policy, command)
   );
   if (open.length === 0) {
     const acceptsAnything = policy.permissive && policy.commands.includes("update") && isTautology(policy.check ?? "");
-    if (!acceptsAnything || !policy.using || isFenced(tenancy, table, policy, "update")) return undefined;
+    if (!acceptsAnything || !policy.using || isRestricted(tenancy, table, policy, "update")) return undefined;
     return {
       check: "policy-always-true",
       risk: "Its WITH CHECK is always true, so an update may turn a row into anything, another tenant's included.",
@@ -108,7 +108,7 @@ function alternativesOf(text: string): string[] {
   return parts.length > 1 ? parts.flatMap(alternativesOf) : parts;
 }
 
-/** The trials find such a policy only if they guess a row that it opens. */
+/** The probes find such a policy only if they guess a row that it opens. */
 function ignoresTenant(tenancy: Tenancy, table: Relation, policy: Policy): Fault {
   const { kind } = ownershipOf(tenancy, table);
   if (!policy.permissive || kind === "shared" || kind === "personal") return undefined;
@@ -119,7 +119,7 @@ function ignoresTenant(tenancy: Tenancy, table: Relation, policy: Policy): Fault
   );
   const blind = policy.commands
     .filter((command) => !(kind === "root" && command === "insert"))
-    .filter((command) => !isOpen(policy, command) && !isFenced(tenancy, table, policy, command))
+    .filter((command) => !isOpen(policy, command) && !isRestricted(tenancy, table, policy, command))
     .flatMap((command) => alternativesOf(conditionOf(policy, command) ?? "false"))
     .find((part) => !mayNarrow.test(part) && !ASKS_FOR_CALLER.test(withCalledSource(tenancy.catalog, part)));
   if (blind === undefined) return undefined;

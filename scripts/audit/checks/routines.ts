@@ -35,51 +35,72 @@ function uncheckedDefiner(tenancy: Tenancy, routine: Routine): Routine | undefin
 export function* checkRoutines(tenancy: Tenancy): Generator<Finding> {
   const { catalog } = tenancy;
   for (const routine of catalog.routines) {
-    const object = routine.signature;
-    const exposed = catalog.schemas.includes(routine.schema);
-    if (routine.definer && !routine.fixedSearchPath) {
-      const path = [...new Set([routine.schema, ...catalog.schemas])].map(identifier).join(", ");
-      yield {
-        check: "definer-search-path",
-        object,
-        risk: "It runs as its owner but finds names on the caller's search path, so a caller can choose what it runs.",
-        mend: `-- Better still: qualify every name in its body and set the path to ''.
+    yield* checkSearchPath(catalog, routine);
+    yield* checkAnonGrant(catalog, routine);
+    yield* checkUncheckedDefiner(tenancy, routine);
+    // Last, because its fix may rename the routine that the fixes above refer to.
+    yield* checkExposedDefiner(catalog, routine);
+  }
+}
+
+function* checkSearchPath(catalog: Catalog, routine: Routine): Generator<Finding> {
+  const object = routine.signature;
+  if (routine.definer && !routine.fixedSearchPath) {
+    const path = [...new Set([routine.schema, ...catalog.schemas])].map(identifier).join(", ");
+    yield {
+      check: "definer-search-path",
+      object,
+      risk: "It runs as its owner but finds names on the caller's search path, so a caller can choose what it runs.",
+      mend: `-- Better still: qualify every name in its body and set the path to ''.
 alter routine ${object} set search_path = ${path}, pg_temp;`,
-      };
-    }
-    const anonReaches = exposed || (routine.definer && routine.anonUsesSchema);
-    if (anonReaches && isCallable(routine) && routine.executableBy.includes("anon")) {
-      const keep = routine.executableBy.includes("authenticated") && !(routine.definer && exposed);
-      yield {
-        check: "anon-grant",
-        object,
-        risk: "Anyone with the publishable key may execute it, through anon or PUBLIC, without signing in.",
-        mend: `revoke all on routine ${object} from public, anon;` +
-          (keep || isUsedByPolicy(catalog, routine) ? `\ngrant execute on routine ${object} to authenticated;` : ""),
-      };
-    }
-    const unchecked = exposed && !routine.definer && isCallable(routine) && uncheckedDefiner(tenancy, routine);
-    if (unchecked) {
-      yield {
-        check: "definer-unchecked",
-        object,
-        risk: `Through ${unchecked.name} it reaches tenants' rows past row security, and never asks who is calling.`,
-        mend: closeRoutine(routine),
-      };
-    }
-    // Last, because its mend may rename the routine that the mends above refer to.
-    if (routine.definer && exposed && isCallable(routine)) {
-      yield {
-        check: "definer-exposed",
-        object,
-        risk: "It runs as its owner, past row security, and the Data API offers it with any arguments.",
-        mend: isUsedByPolicy(catalog, routine)
-          ? `-- Policies follow the move. Functions that call it by name need the new name.
+    };
+  }
+}
+
+function* checkAnonGrant(catalog: Catalog, routine: Routine): Generator<Finding> {
+  const object = routine.signature;
+  const exposed = catalog.schemas.includes(routine.schema);
+  const anonReaches = exposed || (routine.definer && routine.anonUsesSchema);
+  if (anonReaches && isCallable(routine) && routine.executableBy.includes("anon")) {
+    const keep = routine.executableBy.includes("authenticated") && !(routine.definer && exposed);
+    yield {
+      check: "anon-grant",
+      object,
+      risk: "Anyone with the publishable key may execute it, through anon or PUBLIC, without signing in.",
+      mend: `revoke all on routine ${object} from public, anon;` +
+        (keep || isUsedByPolicy(catalog, routine) ? `\ngrant execute on routine ${object} to authenticated;` : ""),
+    };
+  }
+}
+
+function* checkUncheckedDefiner(tenancy: Tenancy, routine: Routine): Generator<Finding> {
+  const object = routine.signature;
+  const exposed = tenancy.catalog.schemas.includes(routine.schema);
+  const unchecked = exposed && !routine.definer && isCallable(routine) && uncheckedDefiner(tenancy, routine);
+  if (unchecked) {
+    yield {
+      check: "definer-unchecked",
+      object,
+      risk: `Through ${unchecked.name} it reaches tenants' rows past RLS, and never asks who is calling.`,
+      mend: closeRoutine(routine),
+    };
+  }
+}
+
+function* checkExposedDefiner(catalog: Catalog, routine: Routine): Generator<Finding> {
+  const object = routine.signature;
+  const exposed = catalog.schemas.includes(routine.schema);
+  if (routine.definer && exposed && isCallable(routine)) {
+    yield {
+      check: "definer-exposed",
+      object,
+      risk: "It runs as its owner, past RLS, and the Data API offers it with any arguments.",
+      mend: isUsedByPolicy(catalog, routine)
+        ? `-- Policies follow the move. Functions that call it by name need the new name.
 create schema if not exists private;
 alter routine ${object} set schema private;`
-          : `revoke all on routine ${object} from public, anon, authenticated;`,
-      };
-    }
+        : `revoke all on routine ${object} from public, anon, authenticated;`,
+    };
   }
 }
 

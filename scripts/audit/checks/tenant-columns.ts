@@ -9,7 +9,7 @@ import {
   withCalledSource,
 } from "../catalog.ts";
 import type { Finding } from "../finding.ts";
-import { freezeColumns } from "../mends.ts";
+import { freezeColumns } from "../fixes.ts";
 import { escapeRegExp, identifier } from "../sql-text.ts";
 import { looksLikeTenantKey, ownershipOf, type Tenancy, tenantColumnOf } from "../tenancy.ts";
 
@@ -35,7 +35,7 @@ function* checkShared(tenancy: Tenancy, table: Relation): Generator<Finding> {
   yield {
     check: "shared-table-suspect",
     object: table.name,
-    risk: `Nothing ties it to a tenant or a user, so no trial guards its rows, yet ${suspect.name} suggests an owner.`,
+    risk: `Nothing ties it to a tenant or a user, so no probe covers its rows, yet ${suspect.name} suggests an owner.`,
     mend: `-- Until it has the column ${tenancy.members.tenant.name} and policies on that:
 revoke all on ${table.name} from public, anon, authenticated;`,
   };
@@ -51,7 +51,7 @@ function missingColumn(tenancy: Tenancy, table: Relation, via: ForeignKey): Find
   const { name, type } = tenancy.members.tenant;
   const source = tenantColumnOf(tenancy, via.parent)?.name ?? name;
   const join = via.columns.map((column, i) => `child.${column} = parent.${via.parentColumns[i]}`).join(" and ");
-  const first = ownershipOf(tenancy, via.parent).kind === "joined" ? `-- Mend ${via.parent} first.\n` : "";
+  const first = ownershipOf(tenancy, via.parent).kind === "joined" ? `-- Fix ${via.parent} first.\n` : "";
   return {
     check: "tenant-column-missing",
     object: table.name,
@@ -92,14 +92,14 @@ function* checkColumn(tenancy: Tenancy, table: Relation, column: Column): Genera
     yield {
       check: "tenant-column-movable",
       object,
-      risk: "Signed-in users may update it and no trigger holds it still. Whoever belongs to two tenants can carry " +
+      risk: "Signed-in users may update it and no trigger prevents that. Whoever belongs to two tenants can carry " +
         "rows from one to the other.",
       mend: freezeColumns(table, [column.name]),
     };
   }
 }
 
-/** Whether an update trigger seems to hold the column still. The trials find out whether it does. */
+/** Whether an update trigger seems to keep the column from changing. The probes find out whether it does. */
 export function hasMoveGuard(tenancy: Tenancy, table: Relation, column: Column): boolean {
   const name = `"?${escapeRegExp(column.rawName)}"?`;
   const side = String.raw`(?:old|new)\.${name}\)?(?:::\w+)?`;

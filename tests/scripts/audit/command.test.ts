@@ -20,7 +20,7 @@ Deno.test("this project passes its own audit, with every table tried and no idle
   const report = JSON.parse(stdout);
   assert.deepEqual(report.unusedExceptions, []);
   assert.deepEqual(report.advisors, { issues: [] });
-  assert.equal(report.trials.find((trial) => trial.object === "public.tickets").status, "held");
+  assert.equal(report.trials.find((probe) => probe.object === "public.tickets").status, "held");
 });
 
 Deno.test("the audit of a database by its URL, from any directory", async (t) => {
@@ -49,12 +49,12 @@ Deno.test("the audit of a database by its URL, from any directory", async (t) =>
       ...more,
     );
 
-  await t.step("findings give status 1, each with its object, risk and mend, beside the advisors", async () => {
+  await t.step("findings give status 1, each with its object, risk and fix, with the advisors", async () => {
     const { code, stdout, stderr } = await audit(cwd, ...onTextbook);
     assert.equal(code, 1, stderr);
     assert.match(
       stdout,
-      /\[rls-off\] public.api_keys\n {2}Row security is off.*\n {4}alter table public.api_keys enable/,
+      /\[rls-off\] public.api_keys\n {2}Row Level Security \(RLS\) is off.*\n {4}alter table public.api_keys enable/,
     );
     assert.match(stdout, /Supabase advisors\n[^]*rls_disabled_in_public/);
     assert.ok(!(stdout + stderr).includes(password));

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { startDatabase } from "../../../scripts/stack/database.ts";
-import { assertIncludes, labels, mendAll, schema, SOUND, TEXTBOOK, untried, withChanges } from "./support.ts";
+import { applyFixes, assertIncludes, labels, schema, SOUND, TEXTBOOK, untried, withChanges } from "./support.ts";
 
 const leaks = (findings) => labels(findings).filter((label) => label.startsWith("leak-"));
 
@@ -33,7 +33,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
     assert.deepEqual(untried(result), []);
   });
 
-  await t.step("with its helper broken, each of its tables is seen to leak, and the mends close them", () =>
+  await t.step("with its helper broken, each of its tables is seen to leak, and the fixes close them", () =>
     onSound(
       `create or replace function hidden.workspaces(at_least "App"."Rank") returns setof bigint
        language sql stable security definer set search_path = '' as 'select id from "App"."Workspace"'`,
@@ -46,14 +46,14 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
           'leak-update "App".memo',
           'leak-function "App".notes_of(bigint)',
         ]);
-        assert.deepEqual(labels(await mendAll(audit, sql, findings)), []);
+        assert.deepEqual(labels(await applyFixes(audit, sql, findings)), []);
       },
     ));
 
   await t.step("a row that cannot be made is reported as not tried, with the cause", async () => {
     const result = await auditSound(SEALED);
     assert.deepEqual(labels(result.findings), []);
-    assert.equal(result.trials.find((trial) => trial.object === '"App".sealed').status, "not-tried");
+    assert.equal(result.trials.find((probe) => probe.object === '"App".sealed').status, "not-tried");
     assert.match(untried(result).join(), /read, delete: .*violates check constraint "sealed_check"/);
   });
 
@@ -112,7 +112,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
     const result = await auditSound(`create or replace function hidden.workspaces(at_least "App"."Rank")
       returns setof bigint language sql stable set search_path = '' as 'select 1::bigint where false'`);
     assert.match(result.blocked, /cannot read their own tenant/);
-    assert.deepEqual(result.trials.filter((trial) => trial.status === "held"), []);
+    assert.deepEqual(result.trials.filter((probe) => probe.status === "held"), []);
   });
 
   await t.step("existing users are borrowed when no new one can sign up", async () => {
@@ -133,7 +133,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
       await sql`create or replace function core.mine() returns uuid[] language sql stable security definer
         set search_path = '' return array(select id from public.accounts)`;
       const { trials } = await audit();
-      const leaking = trials.filter((trial) => trial.status === "leaked").map((trial) => trial.object);
+      const leaking = trials.filter((probe) => probe.status === "leaked").map((probe) => probe.object);
       assert.deepEqual(
         leaking,
         ["accounts", "assignments", "hits", "projects", "quotas"].map((name) => `public.${name}`),
@@ -141,7 +141,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
     });
   });
 
-  await t.step("a role that row security binds tries nothing, and says so", async () => {
+  await t.step("a role that RLS binds tries nothing, and says so", async () => {
     const result = await auditSound(`create role reader; grant reader to current_user; set local role reader`);
     assert.match(result.blocked, /lacks BYPASSRLS/);
   });
@@ -196,24 +196,24 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
     }));
 
   await t.step(
-    "where one policy gives several findings, each mend clears its own unaided",
+    "where one policy gives several findings, each fix clears its own unaided",
     () =>
       onTextbook(async (audit, sql) => {
         const overlapping = (await audit()).findings.filter(({ check }) => /^(leak|policy)-/.test(check));
         const oneOfEach = new Map(overlapping.map((finding) => [finding.check, finding]));
         for (const finding of oneOfEach.values()) {
-          await sql.unsafe(`savepoint mend; ${finding.mend}`);
+          await sql.unsafe(`savepoint fix; ${finding.mend}`);
           assert.ok(!labels((await audit()).findings).includes(labels([finding])[0]), finding.mend);
-          await sql.unsafe("rollback to savepoint mend");
+          await sql.unsafe("rollback to savepoint fix");
         }
       }),
   );
 
   await t.step(
-    "all the mends together leave it clean, and its members still at work",
+    "all the fixes together leave it clean, and its members still at work",
     () =>
       onTextbook(async (audit, sql) => {
-        assert.deepEqual(labels(await mendAll(audit, sql, (await audit()).findings, 3)), []);
+        assert.deepEqual(labels(await applyFixes(audit, sql, (await audit()).findings, 3)), []);
         assert.equal((await audit()).blocked, undefined);
       }),
   );

@@ -5,9 +5,9 @@ import { CHECKS, SOURCE_CHECKS } from "../../../scripts/audit/finding.ts";
 import { inferTenancy } from "../../../scripts/audit/tenancy.ts";
 import { startDatabase } from "../../../scripts/stack/database.ts";
 import { MUTATIONS } from "./mutations.ts";
-import { assertIncludes, labels, mendAll, OURS, untried, withChanges } from "./support.ts";
+import { applyFixes, assertIncludes, labels, OURS, untried, withChanges } from "./support.ts";
 
-Deno.test("the audit catches each way of breaking our schema, and its SQL mends it", async (t) => {
+Deno.test("the audit catches each way of breaking our schema, and its SQL fixes it", async (t) => {
   // A database of its own: changing a table locks it, even in a transaction that is rolled back.
   await using database = await startDatabase();
 
@@ -15,27 +15,27 @@ Deno.test("the audit catches each way of breaking our schema, and its SQL mends 
     const result = await withChanges(database.dbUrl, { ...OURS, callVolatile: true }, "", (audit) => audit());
     assert.deepEqual(labels(result.findings), []);
     assert.deepEqual(untried(result), []);
-    const idle = result.trials.filter((trial) => trial.attempts === 0);
-    assert.deepEqual(idle.filter((trial) => !["shared", "closed"].includes(trial.status)), []);
+    const idle = result.trials.filter((probe) => probe.attempts === 0);
+    assert.deepEqual(idle.filter((probe) => !["shared", "closed"].includes(probe.status)), []);
   });
 
-  // The trials take most of the time, so they run only where the catalog is not expected to be enough.
-  const mended = new Set();
+  // The probes take most of the time, so they run only where the catalog is not expected to be enough.
+  const fixed = new Set();
   await withRollback(database.dbUrl, async (sql) => {
     await sql`savepoint intact`;
     for (const [name, mutation, expected] of MUTATIONS) {
-      const needsTrials = expected.some((label) => label.startsWith("leak-"));
+      const needsProbes = expected.some((label) => label.startsWith("leak-"));
       const callVolatile = name.includes("volatile");
-      const audit = needsTrials ? () => auditDatabase(sql, { ...OURS, callVolatile }) : () => readOnly(sql);
+      const audit = needsProbes ? () => auditDatabase(sql, { ...OURS, callVolatile }) : () => readOnly(sql);
       await t.step(name, async () => {
         await sql.unsafe(`rollback to savepoint intact; ${mutation}`);
         const { findings } = await audit();
         assertIncludes(findings, expected);
-        // Each mend is run, and each kind of mend is seen to clear its findings once.
+        // Each fix is run, and each kind of fix is seen to clear its findings once.
         const kind = String(findings.map(({ check, mend }) => check + mend.replace(/public\.\w+/g, "")));
-        const again = mended.has(kind) ? () => ({ findings: [] }) : audit;
-        mended.add(kind);
-        assert.deepEqual(labels(await mendAll(again, sql, findings)), []);
+        const again = fixed.has(kind) ? () => ({ findings: [] }) : audit;
+        fixed.add(kind);
+        assert.deepEqual(labels(await applyFixes(again, sql, findings)), []);
       });
     }
   });

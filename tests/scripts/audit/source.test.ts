@@ -5,9 +5,9 @@ import { checkSource } from "../../../scripts/audit/source.ts";
 import { CHECKOUT } from "../../../scripts/stack/project.ts";
 import { labels } from "./support.ts";
 
-const HOLDERS = ["service-role-reach function cron", "service-role-reach function stripe-webhook"];
+const PRIVILEGED_FUNCTIONS = ["service-role-reach function cron", "service-role-reach function stripe-webhook"];
 
-/** What the audit says of a copy of the project's functions after `edits`, beyond the two known holders. */
+/** What the audit says of a copy of the project's functions after `edits`, beyond the two that are known. */
 async function findingsAfter(edits) {
   const root = await Deno.makeTempDir();
   try {
@@ -17,7 +17,7 @@ async function findingsAfter(edits) {
     for (const [path, edit] of Object.entries(edits)) {
       await writeFile(join(root, path), edit(await readFile(join(root, path), "utf8").catch(() => "")));
     }
-    return (await checkSource(root)).filter((finding) => !HOLDERS.includes(labels([finding])[0]));
+    return (await checkSource(root)).filter((finding) => !PRIVILEGED_FUNCTIONS.includes(labels([finding])[0]));
   } finally {
     await Deno.remove(root, { recursive: true });
   }
@@ -27,8 +27,8 @@ const TICKETS = "supabase/functions/tickets/index.ts";
 const prepend = (line) => (text) => `${line}\n${text}`;
 const READS_KEY = () => 'export const key = Deno.env.get("SUPABASE_SERVICE_ROLE_KEY");\nexport type Key = string;';
 
-Deno.test("only cron and stripe-webhook reach the service role, and config.toml agrees with each function", async () => {
-  assert.deepEqual(labels(await checkSource(CHECKOUT)), HOLDERS);
+Deno.test("only cron and stripe-webhook reach the service role, and the config agrees with each function", async () => {
+  assert.deepEqual(labels(await checkSource(CHECKOUT)), PRIVILEGED_FUNCTIONS);
 });
 
 Deno.test("a key that is reached through other modules is found, with the way to it", async () => {
@@ -78,4 +78,13 @@ Deno.test("verify_jwt that is wrong either way, or left out, is found with its c
     "-- In supabase/config.toml, under [functions.profile]: verify_jwt = true",
     "-- In supabase/config.toml, under [functions.tickets]: verify_jwt = true",
   ]);
+});
+
+Deno.test("with a config.jsonc, the correction names that file and has its syntax", async () => {
+  const findings = await findingsAfter({
+    "supabase/config.jsonc": () => "{}",
+    "supabase/config.toml": () => "",
+  });
+  const { mend } = findings.find((finding) => finding.object === "function cron");
+  assert.equal(mend, '-- In supabase/config.jsonc, under functions.cron: "verify_jwt": false');
 });

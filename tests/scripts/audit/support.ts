@@ -26,7 +26,7 @@ export function labels(findings) {
 }
 
 export function untried(result) {
-  return result.trials.filter((trial) => trial.reason).map(({ object, reason }) => `${object}: ${reason}`);
+  return result.trials.filter((probe) => probe.reason).map(({ object, reason }) => `${object}: ${reason}`);
 }
 
 export function assertIncludes(findings, expected) {
@@ -34,8 +34,8 @@ export function assertIncludes(findings, expected) {
   assert.deepEqual(missing, [], `missed ${missing.join("; ")} among:\n${labels(findings).join("\n")}`);
 }
 
-/** Runs every mend as printed, and again on what is then found: one mend can bring the next fault to light. */
-export async function mendAll(audit, sql, findings, rounds = 2) {
+/** Runs every fix as printed, and again on what is then found: one fix can bring the next fault to light. */
+export async function applyFixes(audit, sql, findings, rounds = 2) {
   for (let round = 0; round < rounds && findings.length > 0; round++) {
     for (const { mend } of findings) await sql.unsafe(mend);
     ({ findings } = await audit());

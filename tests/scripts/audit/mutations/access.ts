@@ -1,14 +1,14 @@
 import { definer, dropTriggers, extra, indexedNotes, ME, MINE, selectOn } from "./parts.ts";
 
 export const OF_ACCESS = [
-  // Row security and grants
-  ["row security is turned off", "alter table tickets disable row level security", [
+  // RLS and grants
+  ["RLS is turned off", "alter table tickets disable row level security", [
     "rls-off public.tickets",
     "leak-read public.tickets",
     "leak-update public.tickets",
   ]],
-  ["row security is no longer forced", "alter table projects no force row level security", ["rls-unforced"]],
-  ["signed-in users bypass row security", "alter role authenticated bypassrls", ["role-bypasses-rls", "leak-read"]],
+  ["RLS is no longer forced", "alter table projects no force row level security", ["rls-unforced"]],
+  ["signed-in users bypass RLS", "alter role authenticated bypassrls", ["role-bypasses-rls", "leak-read"]],
   [
     "a new table is granted and never protected",
     `${indexedNotes}

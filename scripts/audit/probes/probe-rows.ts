@@ -6,7 +6,7 @@ import { type Insertion, insertRow, type Options } from "./insert-row.ts";
 import { samplesFor, stateIn } from "./samples.ts";
 import { type Claims, findRows, matching, type Row } from "./session.ts";
 
-export interface Stage {
+export interface ProbeContext {
   sql: ReservedSql;
   tenancy: Tenancy;
 }
@@ -28,7 +28,7 @@ export interface ProbeTenant {
   first: Map<string, Insertion | undefined>;
 }
 
-export interface RowWish {
+export interface RowOptions {
   /** 0 is the least that the table accepts. 1 fills each optional column. Later ones go through enums and flags. */
   variant?: number;
   /** Whose row it is. Default: the tenant's owner. */
@@ -40,9 +40,14 @@ export interface RowWish {
   keep?: boolean;
 }
 
-export async function makeRow(stage: Stage, table: Relation, tenant: ProbeTenant, wish: RowWish): Promise<Insertion> {
-  const { tenancy } = stage;
-  const { variant = 0, person = tenant.owner, author = person, keep = true } = wish;
+export async function makeRow(
+  context: ProbeContext,
+  table: Relation,
+  tenant: ProbeTenant,
+  rowOptions: RowOptions,
+): Promise<Insertion> {
+  const { tenancy } = context;
+  const { variant = 0, person = tenant.owner, author = person, keep = true } = rowOptions;
   const ownership = ownershipOf(tenancy, table);
   const tenantColumn = tenantColumnOf(tenancy, table);
   const users = userColumns(tenancy, table);
@@ -53,7 +58,7 @@ export async function makeRow(stage: Stage, table: Relation, tenant: ProbeTenant
     options.set(column.name, plainOptions(table, column, tenant.marker, variant));
   }
   for (const column of users) {
-    const value = await valueFor(stage, table, column, whose(column), tenant);
+    const value = await valueFor(context, table, column, whose(column), tenant);
     const optional = !column.notNull && ownership.kind !== "personal" && column !== tenancy.members.user;
     if (value !== undefined) options.set(column.name, optional ? either(value, variant > 0) : [value]);
   }
@@ -63,7 +68,7 @@ export async function makeRow(stage: Stage, table: Relation, tenant: ProbeTenant
       .filter((column) => column !== tenantColumn && !users.includes(column));
     if (own.length === 0) continue;
     const required = own.some((column) => column.notNull) || (ownership.kind === "joined" && ownership.via === key);
-    const parent = await parentRow(stage, key, tenant, person);
+    const parent = await parentRow(context, key, tenant, person);
     const failure = tenant.first.get(key.parent)?.failure;
     if (required && failure) cause = `it needs a row in ${key.parent}: ${failure}`;
     for (const column of own) {
@@ -74,8 +79,8 @@ export async function makeRow(stage: Stage, table: Relation, tenant: ProbeTenant
     }
   }
   if (tenantColumn && tenant.id !== undefined) options.set(tenantColumn.name, [tenant.id]);
-  for (const [name, value] of wish.pinned ?? []) options.set(name, [value]);
-  const made = await insertRow(stage.sql, table, options, { claims: author.claims, keep });
+  for (const [name, value] of rowOptions.pinned ?? []) options.set(name, [value]);
+  const made = await insertRow(context.sql, table, options, { claims: author.claims, keep });
   return made.row || !cause ? made : { ...made, failure: cause };
 }
 
@@ -93,7 +98,7 @@ function plainOptions(table: Relation, column: Column, marker: string, variant: 
 
 /** What a column that holds a user holds for this person: their id, or the key of their profile or membership. */
 export async function valueFor(
-  stage: Stage,
+  context: ProbeContext,
   table: Relation,
   column: Column,
   person: Person,
@@ -101,66 +106,83 @@ export async function valueFor(
 ): Promise<string | null | undefined> {
   const key = soleKey(table, column) ?? table.foreignKeys.find((key) => key.columns.includes(column.name));
   const target = key?.parentColumns[key.columns.indexOf(column.name)];
-  const parent = key && stage.tenancy.catalog.relations.get(key.parent);
+  const parent = key && context.tenancy.catalog.relations.get(key.parent);
   if (!key || !parent || target === undefined || key.parent === table.name) return person.id;
-  const { members } = stage.tenancy;
+  const { members } = context.tenancy;
   if (parent === members.table && target === members.user.name) {
-    return await valueFor(stage, parent, members.user, person, tenant);
+    return await valueFor(context, parent, members.user, person, tenant);
   }
-  const row = await parentRow(stage, key, tenant, person);
+  const row = await parentRow(context, key, tenant, person);
   return row?.get(target) ?? (column.baseType === "uuid" ? person.id : undefined);
 }
 
-async function parentRow(stage: Stage, key: ForeignKey, tenant: ProbeTenant, person: Person): Promise<Row | undefined> {
-  const { catalog, people, members } = stage.tenancy;
+async function parentRow(
+  context: ProbeContext,
+  key: ForeignKey,
+  tenant: ProbeTenant,
+  person: Person,
+): Promise<Row | undefined> {
+  const { catalog, people, members } = context.tenancy;
   const parent = catalog.relations.get(key.parent);
   if (!parent) return undefined;
-  if (people.has(parent.name)) return await personRow(stage, parent, person, tenant);
-  if (parent === members.table) return await membershipOf(stage, person, tenant);
+  if (people.has(parent.name)) return await personRow(context, parent, person, tenant);
+  if (parent === members.table) return await membershipOf(context, person, tenant);
   // The tenant's own row cannot point to rows that need it to exist.
-  if (tenant.id === undefined && !["shared", "personal"].includes(ownershipOf(stage.tenancy, parent).kind)) return;
-  return (await firstRow(stage, parent, tenant))?.row;
+  if (tenant.id === undefined && !["shared", "personal"].includes(ownershipOf(context.tenancy, parent).kind)) return;
+  return (await firstRow(context, parent, tenant))?.row;
 }
 
-export async function membershipOf(stage: Stage, person: Person, tenant: ProbeTenant): Promise<Row | undefined> {
-  const { table, tenant: tenantColumn, user } = stage.tenancy.members;
+export async function membershipOf(
+  context: ProbeContext,
+  person: Person,
+  tenant: ProbeTenant,
+): Promise<Row | undefined> {
+  const { table, tenant: tenantColumn, user } = context.tenancy.members;
   const key: Row = new Map([
     [tenantColumn.name, tenant.id ?? null],
-    [user.name, await valueFor(stage, table, user, person, tenant) ?? null],
+    [user.name, await valueFor(context, table, user, person, tenant) ?? null],
   ]);
-  return (await findRows(stage.sql, table, matching([...key.keys()], [key])))[0];
+  return (await findRows(context.sql, table, matching([...key.keys()], [key])))[0];
 }
 
 /** The person's row in a table of people: the one that a sign-up trigger made, or a new one. */
 export async function personRow(
-  stage: Stage,
+  context: ProbeContext,
   table: Relation,
   person: Person,
   tenant: ProbeTenant,
 ): Promise<Row | undefined> {
-  const column = stage.tenancy.people.get(table.name);
+  const column = context.tenancy.people.get(table.name);
   if (!column || person.rows.has(table.name)) return person.rows.get(table.name);
   person.rows.set(table.name, undefined);
-  const key: Row = new Map([[column.name, await valueFor(stage, table, column, person, tenant) ?? null]]);
-  const [found] = await findRows(stage.sql, table, matching([column.name], [key]));
+  const key: Row = new Map([[column.name, await valueFor(context, table, column, person, tenant) ?? null]]);
+  const [found] = await findRows(context.sql, table, matching([column.name], [key]));
   // A profile that is also the membership is made when the person joins.
   const row = found ??
-    (table === stage.tenancy.members.table ? undefined : (await makeRow(stage, table, tenant, { person })).row);
+    (table === context.tenancy.members.table ? undefined : (await makeRow(context, table, tenant, { person })).row);
   if (row) person.rows.set(table.name, row);
   else person.rows.delete(table.name);
   return row;
 }
 
 /** The tenant's plain row in the table, made on first use. Failing that, one that a trigger or a migration made. */
-export async function firstRow(stage: Stage, table: Relation, tenant: ProbeTenant): Promise<Insertion | undefined> {
+export async function firstRow(
+  context: ProbeContext,
+  table: Relation,
+  tenant: ProbeTenant,
+): Promise<Insertion | undefined> {
   if (tenant.first.has(table.name)) return tenant.first.get(table.name);
   tenant.first.set(table.name, undefined);
-  const column = tenantColumnOf(stage.tenancy, table);
-  const isShared = ownershipOf(stage.tenancy, table).kind === "shared";
-  let [found] = isShared ? await findRows(stage.sql, table, "true") : [];
-  let made: Insertion = found ? { values: new Map(), row: found } : await makeRow(stage, table, tenant, {});
+  const column = tenantColumnOf(context.tenancy, table);
+  const isShared = ownershipOf(context.tenancy, table).kind === "shared";
+  let [found] = isShared ? await findRows(context.sql, table, "true") : [];
+  let made: Insertion = found ? { values: new Map(), row: found } : await makeRow(context, table, tenant, {});
   if (!made.row && column) {
-    [found] = await findRows(stage.sql, table, matching([column.name], [new Map([[column.name, tenant.id ?? null]])]));
+    [found] = await findRows(
+      context.sql,
+      table,
+      matching([column.name], [new Map([[column.name, tenant.id ?? null]])]),
+    );
     if (found) made = { values: made.values, row: found };
   }
   tenant.first.set(table.name, made);

@@ -3,7 +3,17 @@ import { PostgresError, type ReservedSql } from "postgres";
 import type { Relation } from "../catalog.ts";
 import { literal } from "../sql-text.ts";
 import { type Condition, conditionsOf, patternSamples } from "./samples.ts";
-import { asValue, claim, type Claims, findRows, insertion, perform, rehearse, type Row, toRow } from "./session.ts";
+import {
+  asValue,
+  claim,
+  type Claims,
+  findRows,
+  insertion,
+  type Row,
+  runAndKeep,
+  runAndUndo,
+  toRow,
+} from "./session.ts";
 
 /** For each column, the values to choose from, preferred first. Undefined leaves the column to its default. */
 export type Options = Map<string, (string | null | undefined)[]>;
@@ -28,7 +38,7 @@ export async function insertRow(
   for (let tries = 0; tries < MAX_TRIES && identities[0]; tries++) {
     const values = chosen(options);
     const statement = `${insertion(table, values)} returning ${asValue(names)}`;
-    const result = await (keep ? perform : rehearse)(sql, claim(identities[0]), statement);
+    const result = await (keep ? runAndKeep : runAndUndo)(sql, claim(identities[0]), statement);
     if (!(result instanceof PostgresError)) {
       return result[0] ? { values, row: toRow(names, result[0]) } : { values, failure: "a trigger discarded the row" };
     }
@@ -44,7 +54,7 @@ function chosen(options: Options): Row {
   return new Map([...options].flatMap(([name, [value]]) => value === undefined ? [] : [[name, value]]));
 }
 
-/** Changes the options in answer to the error. False if there is nothing else to try. */
+/** Changes the options in response to the error. False if there is nothing else to try. */
 async function revise(sql: ReservedSql, table: Relation, options: Options, error: PostgresError): Promise<boolean> {
   if (error.where) return false;
   if (error.code === "23502") {
@@ -105,7 +115,7 @@ async function solve(
     return `(values ${rows.join(", ")}) option_${index}(rank_${index}, ${column.name})`;
   });
   const ranks = columns.map((_, index) => `rank_${index}`);
-  const result = await rehearse(
+  const result = await runAndUndo(
     sql,
     `select ${asValue(ranks)} from ${sources.join(", ")}
      where ${conditions.map(({ expression }) => `(${expression}) is not false`).join(" and ")}

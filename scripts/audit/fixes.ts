@@ -1,4 +1,4 @@
-// SQL that more than one finding offers as its mend. Each piece can be run twice.
+// SQL that more than one finding offers as its fix. Each piece can be run twice.
 import { type Column, columnOf, type Command, type Relation } from "./catalog.ts";
 import { identifier } from "./sql-text.ts";
 import { AUTH_USERS, ownershipOf, soleKey, type Tenancy } from "./tenancy.ts";
@@ -28,7 +28,7 @@ revoke all on function ${CALLER_TENANTS} from public, anon;
 grant execute on function ${CALLER_TENANTS} to authenticated;`;
 }
 
-/** A condition that holds for the rows that the caller has any business with, or nothing for a shared table. */
+/** A condition that is true for the rows that the caller has any business with, or nothing for a shared table. */
 export function boundaryOf(tenancy: Tenancy, table: Relation, command: Command): string | undefined {
   const ownership = ownershipOf(tenancy, table);
   const { members } = tenancy;
@@ -55,7 +55,7 @@ export function boundaryOf(tenancy: Tenancy, table: Relation, command: Command):
 }
 
 /** A restrictive policy closes a leak whichever permissive policy causes it, and opens nothing. */
-export function fence(tenancy: Tenancy, table: Relation, command: Command): string {
+export function restrictToTenant(tenancy: Tenancy, table: Relation, command: Command): string {
   const boundary = boundaryOf(tenancy, table, command);
   if (!boundary) return `revoke ${command} on ${table.name} from public, anon, authenticated;`;
   const name = identifier(`${command} stays inside the tenant`);

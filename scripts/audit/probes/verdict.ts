@@ -1,14 +1,14 @@
 // What an attempt shows. An error is a refusal only when it is known to be about who asked.
 import { PostgresError, type ReservedSql } from "postgres";
-import type { Actor } from "./scene.ts";
-import { actAs, asValue, claim, type Claims, rehearse } from "./session.ts";
+import type { Actor } from "./fixture.ts";
+import { actAs, asValue, claim, type Claims, runAndUndo } from "./session.ts";
 
 export const ACTIONS = ["read", "insert", "update", "move", "delete"] as const;
 export type Action = (typeof ACTIONS)[number];
 
 export type Verdict =
   | { outcome: "refused" }
-  /** `stoppedBy`: row security let it through, and only this constraint stopped this particular row. */
+  /** `stoppedBy`: RLS let it through, and only this constraint stopped this particular row. */
   | { outcome: "leak"; stoppedBy?: string }
   /** `slow`: it ended in a timeout or a runaway recursion, as its like would. */
   | { outcome: "unknown"; reason: string; slow?: boolean };
@@ -39,7 +39,7 @@ export function isDenial(error: PostgresError): boolean {
 }
 
 export async function tryRead(sql: ReservedSql, actor: Actor, relation: string, condition: string): Promise<Verdict> {
-  const result = await rehearse(
+  const result = await runAndUndo(
     sql,
     actAs(actor),
     `select ${asValue(["1"])} from ${relation} where ${condition} limit 1`,
@@ -66,7 +66,7 @@ export interface Write {
 export async function tryWrite(sql: ReservedSql, actor: Actor, write: Write): Promise<Verdict> {
   const { prepare = "", statement, control } = write;
   const witness = `select ${asValue([write.witness])}`;
-  const result = await rehearse(sql, prepare, witness, actAs(actor), statement, "reset role", witness);
+  const result = await runAndUndo(sql, prepare, witness, actAs(actor), statement, "reset role", witness);
   if (!(result instanceof PostgresError)) return result[0]?.[0] === result[1]?.[0] ? REFUSED : LEAK;
   if (isDenial(result)) return REFUSED;
 
@@ -79,7 +79,7 @@ export async function tryWrite(sql: ReservedSql, actor: Actor, write: Write): Pr
   }
   if (result.routine === "exec_stmt_raise" && control) {
     if (control === "valid") return REFUSED;
-    const insider = await rehearse(sql, prepare, claim(control), statement);
+    const insider = await runAndUndo(sql, prepare, claim(control), statement);
     if (!(insider instanceof PostgresError) || insider.message !== result.message) return REFUSED;
   }
   return failed(result);

@@ -1,10 +1,10 @@
 // Reading where the tenant column cannot be filtered on: a view without one, or a table that withholds it.
-// If what a stranger sees changes when the victim's rows come into being, the stranger sees them.
+// If what a non-member sees changes when the victim's rows come into being, the non-member sees them.
 import { PostgresError, type ReservedSql } from "postgres";
 import { grantedColumns, isGranted, isView, type Relation } from "../catalog.ts";
 import { ownershipOf, type Tenancy } from "../tenancy.ts";
-import type { Actor, Scene } from "./scene.ts";
-import { actAs, asValue, rehearse } from "./session.ts";
+import type { Actor, Fixture } from "./fixture.ts";
+import { actAs, asValue, runAndUndo } from "./session.ts";
 import { isDenial, LEAK, REFUSED, unknown, type Verdict } from "./verdict.ts";
 
 /** The columns whose values say whose row it is. */
@@ -20,38 +20,42 @@ export function canFilter(relation: Relation, actor: Actor, columns: string[]): 
 }
 
 /** With no actor, what the auditor sees. */
-async function look(sql: ReservedSql, relation: Relation, actor?: Actor): Promise<string | PostgresError> {
+async function digestOf(sql: ReservedSql, relation: Relation, actor?: Actor): Promise<string | PostgresError> {
   const columns = (actor ? grantedColumns(relation, actor.role, "select") : relation.columns).map(({ name }) => name);
   const sums = columns.map((name) => `sum(hashtext(${name}::text))`);
   const digest = `select ${asValue(["count(*)", ...sums])} from ${relation.name}`;
-  const result = await rehearse(sql, actor ? actAs(actor) : "", digest, digest);
+  const result = await runAndUndo(sql, actor ? actAs(actor) : "", digest, digest);
   if (result instanceof PostgresError) return result;
-  // A column such as clock_timestamp() differs from one look to the next, and says nothing.
+  // A column such as clock_timestamp() differs from one read to the next, and says nothing.
   return String(result[0]?.map((sum, index) => sum === result[1]?.[index] ? sum : ""));
 }
 
 const keyOf = (relation: Relation, actor?: Actor) => `${relation.name} ${actor?.label}`;
 
-export async function glance(sql: ReservedSql, tenancy: Tenancy, actors: Actor[]): Promise<Scene["before"]> {
-  const looks = tenancy.catalog.exposed.flatMap((relation) => {
-    const blind = actors.filter((actor) =>
+export async function recordBaseline(sql: ReservedSql, tenancy: Tenancy, actors: Actor[]): Promise<Fixture["before"]> {
+  const digests = tenancy.catalog.exposed.flatMap((relation) => {
+    const unfiltered = actors.filter((actor) =>
       isGranted(relation, actor.role, "select") &&
       (isView(relation) || !canFilter(relation, actor, ownerColumns(tenancy, relation)))
     );
-    return (blind.length > 0 ? [undefined, ...blind] : [])
-      .map(async (actor) => [keyOf(relation, actor), await look(sql, relation, actor)] as const);
+    return (unfiltered.length > 0 ? [undefined, ...unfiltered] : [])
+      .map(async (actor) => [keyOf(relation, actor), await digestOf(sql, relation, actor)] as const);
   });
-  return new Map(await Promise.all(looks));
+  return new Map(await Promise.all(digests));
 }
 
-export async function trySight({ sql, before, actors }: Scene, relation: Relation, actor: Actor): Promise<Verdict> {
+export async function tryReadByDigest(
+  { sql, before, actors }: Fixture,
+  relation: Relation,
+  actor: Actor,
+): Promise<Verdict> {
   const then = before.get(keyOf(relation, actor));
-  const now = await look(sql, relation, actor);
+  const now = await digestOf(sql, relation, actor);
   if (now instanceof PostgresError) return isDenial(now) ? REFUSED : unknown(now.message);
   if (then instanceof PostgresError) return unknown(then.message);
   if (then !== now) return LEAK;
 
-  const control = await look(sql, relation);
+  const control = await digestOf(sql, relation);
   if (!(control instanceof PostgresError) && control !== before.get(keyOf(relation))) return REFUSED;
   // A view that filters by the caller shows the auditor nothing. It shows probe rows if members see their own.
   const [member, outsider] = ["member", "outsider"].map((kind) => actors.find((actor) => actor.kind === kind));

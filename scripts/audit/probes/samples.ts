@@ -82,11 +82,13 @@ const BY_TYPE: Record<string, string[]> = {
 };
 
 /** Names and values that may carry rights across tenants. The audit must not hand those to its own actors. */
-export const MIGHTY = /admin|super|staff|operator|moderator|support/i;
+export const PRIVILEGED_NAME = /admin|super|staff|operator|moderator|support/i;
 
 /** Text carries `marker`, by which the tenant's data is recognised wherever it turns up. */
 export function samplesFor(table: Relation, column: Column, marker: string): string[] {
-  const humbleFirst = choicesOf(table, column).toSorted((a, b) => Number(MIGHTY.test(a)) - Number(MIGHTY.test(b)));
+  const humbleFirst = choicesOf(table, column).toSorted((a, b) =>
+    Number(PRIVILEGED_NAME.test(a)) - Number(PRIVILEGED_NAME.test(b))
+  );
   return [...new Set([...humbleFirst, ...byType(table, column, checksOn(table, column), marker)])];
 }
 

@@ -22,20 +22,20 @@ export function actAs({ role, claims }: { role: ApiRole; claims: Claims }): stri
 
 const valueRows = z.array(z.object({ value: z.array(z.string().nullable()) }));
 
-type Answer = (string | null)[][] | PostgresError;
+type QueryResult = (string | null)[][] | PostgresError;
 
-/** Call it before the first rehearsal. From then on, every statement must go through rehearse or perform. */
-export async function beginTrials(sql: ReservedSql): Promise<void> {
-  await sql.unsafe("savepoint trial");
+/** Call it before the first probe. From then on, every statement must go through runAndUndo or runAndKeep. */
+export async function beginProbes(sql: ReservedSql): Promise<void> {
+  await sql.unsafe("savepoint probe");
 }
 
 /**
  * Runs the statements, and gives each returned `value` (a text array) or the server's error. Each call begins by
  * undoing the last, all in one message, so concurrent calls share a round trip and do not mix.
  */
-export async function rehearse(sql: ReservedSql, ...statements: string[]): Promise<Answer> {
+export async function runAndUndo(sql: ReservedSql, ...statements: string[]): Promise<QueryResult> {
   try {
-    const results = await sql.unsafe(["rollback to savepoint trial", ...statements].join(";\n"));
+    const results = await sql.unsafe(["rollback to savepoint probe", ...statements].join(";\n"));
     return valueRows.parse([...results].flat().filter((row) => "value" in row)).map((row) => row.value);
   } catch (error) {
     if (error instanceof PostgresError && error.severity === "ERROR") return error;
@@ -43,9 +43,9 @@ export async function rehearse(sql: ReservedSql, ...statements: string[]): Promi
   }
 }
 
-/** Like rehearse, but what succeeds stays until the audit rolls back. */
-export function perform(sql: ReservedSql, ...statements: string[]): Promise<Answer> {
-  return rehearse(sql, ...statements, "release savepoint trial", "savepoint trial");
+/** Like runAndUndo, but what succeeds stays until the audit rolls back. */
+export function runAndKeep(sql: ReservedSql, ...statements: string[]): Promise<QueryResult> {
+  return runAndUndo(sql, ...statements, "release savepoint probe", "savepoint probe");
 }
 
 export function asValue(expressions: string[]): string {
@@ -59,7 +59,7 @@ export function toRow(names: string[], values: (string | null)[]): Row {
 /** Rows as the auditor sees them, with their addresses (tableoid, ctid). None if the query fails. */
 export async function findRows(sql: ReservedSql, table: Relation, condition: string, limit = 1): Promise<Row[]> {
   const names = ["tableoid", "ctid", ...table.columns.map((column) => column.name)];
-  const found = await rehearse(sql, `select ${asValue(names)} from ${table.name} where ${condition} limit ${limit}`);
+  const found = await runAndUndo(sql, `select ${asValue(names)} from ${table.name} where ${condition} limit ${limit}`);
   return found instanceof PostgresError ? [] : found.map((values) => toRow(names, values));
 }
 
