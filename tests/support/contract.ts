@@ -1,8 +1,12 @@
 // Holds the functions' answers to docs/openapi.json. Every answer that a test gets through `call` passes here.
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
-import document from "../../docs/openapi.json" with { type: "json" };
+import { CHECKOUT } from "../../scripts/stack/project.ts";
+
+/** The project's own document, which has its routes and not necessarily all of ours. */
+export const document = JSON.parse(Deno.readTextFileSync(join(CHECKOUT, "docs", "openapi.json")));
 
 /** What the local gateway answers for a function that did not. */
 const GATEWAY_CODES = ["boot_error", "function_error"];
