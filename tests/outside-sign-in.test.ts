@@ -1,29 +1,17 @@
 // Runs the code of docs/outside-sign-in.md as it stands there.
 import assert from "node:assert/strict";
 import { exportJWK, generateKeyPair, jwtVerify } from "jose";
-import { createBulkhead, unwrap } from "../client/index.js";
-import { info, ok, refused, signToken, sql, team, uniqueEmail, withToken } from "./support/mod.ts";
-import { exampleRequest, userOperations } from "./support/requests.ts";
+import { ok, refused, signToken, team, withToken } from "./support/mod.ts";
+import { notesTable } from "./support/notes.ts";
+import { CLERK_ID, joinFromOutside, recipe } from "./support/outside-sign-in.ts";
+import { exampleRequest, send, userOperations } from "./support/requests.ts";
 
-const page = await Deno.readTextFile(new URL("../docs/outside-sign-in.md", import.meta.url));
-const blocks = (language) =>
-  [...page.matchAll(new RegExp(`\`\`\`${language}\n(.*?)\`\`\``, "gs"))].map(([, code]) => code);
-const recipe = await import(`data:application/typescript,${encodeURIComponent(blocks("ts").join("\n"))}`);
-
-const CLERK_ID = "user_2f9QxT7mKc41LwZbR8nVd0YhGs3";
-
-Deno.test("a user of another provider accepts an invitation and files a ticket", async () => {
+Deno.test("a user of another provider accepts an invitation and writes to a tenant table", async () => {
   const { org: organization_id, owner } = await team();
-  const email = uniqueEmail("outsider");
-  const id = recipe.supabaseUserId("clerk", `${CLERK_ID}${organization_id}`);
-  for (const _signIn of ["first", "second"]) await sql.unsafe(blocks("sql")[0], [id, email]);
-  const supabase = recipe.supabaseFor(id, recipe.localKey(info.jwtSecret), info.apiUrl, info.publishableKey);
-  const api = createBulkhead(supabase);
-
-  const { token } = ok(await owner.post("/invitations", { organization_id, email, send_email: false }));
-  await unwrap(api.POST("/invitations/accept", { body: { token } }));
-  await unwrap(api.POST("/tickets", { body: { organization_id, title: "From outside" } }));
-  assert.deepEqual(ok(await supabase.from("tickets").select("created_by")), [{ created_by: id }]);
+  const { id, supabase } = await joinFromOutside(organization_id, owner);
+  await using notes = await notesTable();
+  ok(await notes.add(supabase, organization_id));
+  assert.deepEqual(ok(await supabase.from(notes.table).select("created_by")), [{ created_by: id }]);
 });
 
 Deno.test("the recipe signs with an ES256 key, and a key that the project does not trust gets 401", async () => {
@@ -36,15 +24,17 @@ Deno.test("the recipe signs with an ES256 key, and a key that the project does n
   refused(await withToken(token).from("profiles").select(), 401);
 });
 
-async function answersTo(claims) {
+async function responsesTo(claims) {
   const { org } = await team();
   const caller = withToken(await signToken(claims));
-  const answers = new Map();
+  const responses = new Map();
   for (const operation of userOperations) {
-    const { path, body } = exampleRequest(operation, { organization_id: org });
-    answers.set(operation.operationId, await caller.call(operation.method, path, body));
+    responses.set(
+      operation.operationId,
+      await send(operation, exampleRequest(operation, { organization_id: org }), caller),
+    );
   }
-  return answers;
+  return responses;
 }
 
 for (
@@ -54,17 +44,19 @@ for (
   ]
 ) {
   Deno.test(`a token with ${fault} is told so by every route`, async () => {
-    for (const [name, answer] of await answersTo(claims)) assert.deepEqual([name, answer.body.code], [name, code]);
+    for (const [name, response] of await responsesTo(claims)) {
+      assert.deepEqual([name, response.body.code], [name, code]);
+    }
   });
 }
 
 Deno.test("a subject without a row in auth.users is told so where a user starts, and gets no data anywhere", async () => {
-  const answers = await answersTo({ sub: crypto.randomUUID() });
+  const responses = await responsesTo({ sub: crypto.randomUUID() });
   for (const name of ["getProfile", "createOrganization", "listMyInvitations", "acceptInvitation"]) {
-    refused(answers.get(name), 401, "unknown_user");
+    refused(responses.get(name), 401, "unknown_user");
   }
   answers.delete("listPlans");
-  for (const [name, { status, body }] of answers) {
+  for (const [name, { status, body }] of responses) {
     assert.ok([401, 404].includes(status) || body.items?.length === 0, `${name}: ${status}`);
   }
 });

@@ -2,19 +2,8 @@
 import assert from "node:assert/strict";
 import { createClient } from "@supabase/supabase-js";
 import { BulkheadError, createBulkhead, unwrap } from "../../client/index.js";
-import { info, ok, team, uniqueEmail } from "../support/mod.ts";
-
-function clientOf({ token }, fetcher = fetch) {
-  const options = { accessToken: () => Promise.resolve(token), global: { fetch: fetcher } };
-  return createBulkhead(createClient(info.apiUrl, info.publishableKey, options));
-}
-
-function counting(requests) {
-  return (url, init) => {
-    requests.push(url);
-    return fetch(url, init);
-  };
-}
+import { assertTypeChecks, clientOf, counting } from "../support/client.ts";
+import { info, ok, team, uniqueEmail, upgrade } from "../support/mod.ts";
 
 Deno.test("the client acts as whoever is signed in at the time of the call", async () => {
   const auth = { persistSession: false, autoRefreshToken: false };
@@ -34,29 +23,26 @@ Deno.test("the client acts as whoever is signed in at the time of the call", asy
   assert.equal((await api.GET("/profile")).error.code, "unauthenticated");
 });
 
-Deno.test("bodies, headers, filters and empty answers arrive as they were given", async () => {
-  const { org: organization_id, owner } = await team();
-  const api = clientOf(owner);
-  const label = "a&b=c #1 +ü/?";
-  const request = {
-    params: { header: { "idempotency-key": "once" } },
-    body: { organization_id, title: "Zoë’s 🖨", labels: [label] },
-  };
-  const { data: ticket, response } = await api.POST("/tickets", request);
-  assert.deepEqual([response.status, ticket.title], [201, "Zoë’s 🖨"]);
-  assert.ok(response.headers.get("X-Request-Id"));
-  assert.equal((await unwrap(api.POST("/tickets", request))).id, ticket.id);
+Deno.test("bodies, headers, filters and empty responses arrive as they were given", async () => {
+  const { owner } = await team();
+  const requests = [];
+  const api = clientOf(owner, counting(requests));
+  const headers = { "X-Request-Id": crypto.randomUUID() };
+  const { data: organization, response } = await api.POST("/organizations", { headers, body: { name: "Zoë’s 🖨" } });
+  assert.deepEqual([response.status, organization.name], [201, "Zoë’s 🖨"]);
+  assert.equal(response.headers.get("X-Request-Id"), headers["X-Request-Id"]);
 
-  const found = await unwrap(api.GET("/tickets", { params: { query: { organization_id, label } } }));
-  assert.deepEqual(found.items, [ticket]);
+  const path = { id: organization.id };
+  const logged = async (action) =>
+    (await unwrap(api.GET("/organizations/{id}/audit-log", { params: { path, query: { action } } }))).items;
+  assert.equal((await logged("organization.created")).length, 1);
+  assert.deepEqual(await logged("a&b=c #1 +ü/?"), []);
+  assert.equal(new URL(requests.at(-1)).searchParams.get("action"), "a&b=c #1 +ü/?");
 
-  const exported = api.GET("/organizations/{id}/export", {
-    params: { path: { id: organization_id } },
-    parseAs: "text",
-  });
+  const exported = api.GET("/organizations/{id}/export", { params: { path }, parseAs: "text" });
   assert.equal(JSON.parse((await unwrap(exported)).trimEnd().split("\n").at(-1)).complete, true);
 
-  const removal = await api.DELETE("/tickets/{id}", { params: { path: { id: ticket.id } } });
+  const removal = await api.DELETE("/organizations/{id}", { params: { path } });
   assert.deepEqual([removal.response.status, removal.error], [204, undefined]);
 });
 
@@ -74,19 +60,22 @@ Deno.test("a refusal is the problem itself, and `unwrap` throws it", async () =>
 Deno.test("lists are walked page by page, and no further than they are read", async () => {
   const { org: organization_id, owner, member } = await team();
   const names = ["a", "b", "c", "d", "e"];
-  for (const name of names) ok(await owner.post("/projects", { organization_id, name }));
+  await upgrade(organization_id);
+  for (const name of names) {
+    ok(await owner.post("/invitations", { organization_id, email: `${name}@example.com`, send_email: false }));
+  }
   const requests = [];
   const api = clientOf(owner, counting(requests));
   const params = { query: { organization_id, limit: 2 } };
+  const nameOf = ({ email }) => email.split("@")[0];
 
-  for await (const project of api.items("/projects", { params })) if (project.name === "d") break;
+  for await (const invitation of api.items("/invitations", { params })) if (nameOf(invitation) === "d") break;
   assert.equal(requests.length, 1);
 
-  const nameOf = ({ name }) => name;
-  assert.deepEqual(await Array.fromAsync(api.items("/projects", { params }), nameOf), names.toReversed());
-  const pages = await Array.fromAsync(api.pages("/projects", { params }));
+  assert.deepEqual(await Array.fromAsync(api.items("/invitations", { params }), nameOf), names.toReversed());
+  const pages = await Array.fromAsync(api.pages("/invitations", { params }));
   assert.deepEqual(pages.map(({ items }) => items.length), [2, 2, 1]);
-  const rest = api.items("/projects", { params: { query: { ...params.query, cursor: pages[0].next_cursor } } });
+  const rest = api.items("/invitations", { params: { query: { ...params.query, cursor: pages[0].next_cursor } } });
   assert.deepEqual(await Array.fromAsync(rest, nameOf), ["c", "b", "a"]);
   assert.equal((await Array.fromAsync(api.items("/organizations"))).length, 1);
 
@@ -115,7 +104,5 @@ Deno.test("failures of the network and of a hosted gateway are problems too, and
 });
 
 Deno.test("the types accept right calls and refuse wrong ones", async () => {
-  const args = ["check", "--quiet", new URL("typed-calls.ts", import.meta.url).href];
-  const { success, stderr } = await new Deno.Command(Deno.execPath(), { args }).output();
-  assert.ok(success, new TextDecoder().decode(stderr));
+  await assertTypeChecks(new URL("typed-calls.ts", import.meta.url));
 });

@@ -6,27 +6,28 @@ export async function calls(supabase: SupabaseClient, organization_id: string): 
   const api = createBulkhead(supabase);
   const query = { organization_id };
 
-  const ticket: Schemas["Ticket"] = await unwrap(api.POST("/tickets", { body: { organization_id, title: "A" } }));
-  const tickets: Schemas["Ticket"][] = await Array.fromAsync(api.items("/tickets", { params: { query } }));
+  const body = { organization_id, email: "ana@example.com" };
+  const { id, email } = await unwrap(api.POST("/invitations", { body }));
+  const invitations: Schemas["Invitation"][] = await Array.fromAsync(api.items("/invitations", { params: { query } }));
   const organizations: Schemas["Organization"][] = await Array.fromAsync(api.items("/organizations"));
-  const { error } = await api.PATCH("/tickets/{id}", { params: { path: { id: ticket.id } }, body: { version: 1 } });
+  const { error } = await api.DELETE("/organizations/{id}/members/{user_id}", {
+    params: { path: { id: organization_id, user_id: id } },
+  });
 
   return [
-    tickets,
+    email,
     organizations,
-    error?.code === "stale_version",
-    // @ts-expect-error: an error of another route
     error?.code === "last_owner",
+    // @ts-expect-error: an error of another route
+    error?.code === "wrong_recipient",
     // @ts-expect-error: no such field
-    ticket.subject,
+    invitations[0]?.subject,
     // @ts-expect-error: no such route
-    api.GET("/tikets"),
-    // @ts-expect-error: the title is missing
-    api.POST("/tickets", { body: { organization_id } }),
-    // @ts-expect-error: no such status
-    api.items("/tickets", { params: { query: { organization_id, status: "done" } } }),
+    api.GET("/invitatons"),
+    // @ts-expect-error: the address is missing
+    api.POST("/invitations", { body: { organization_id } }),
     // @ts-expect-error: the organization is missing
-    api.items("/tickets"),
+    api.items("/invitations"),
     // @ts-expect-error: not a list
     api.pages("/profile"),
   ];

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { billing } from "../support/billing.ts";
 import { testBothDoors } from "../support/doors.ts";
 import { deleteUser, eventually, inbox, join, ok, refused, service, shared, sql, team, user } from "../support/mod.ts";
+import { notesTable } from "../support/notes.ts";
 
 const stripe = billing(shared);
 
@@ -47,16 +48,16 @@ Deno.test("founding, accepting, a change of role and an import send no such emai
   assert.equal((await sql`select from private.mail_outbox where organization_id = ${org}`).count, 0);
 });
 
-function waysOut(door) {
+function waysOut(api) {
   return [
-    async ({ org, victim }) => ok(await door.removeMember(victim, org, victim)),
+    async ({ org, victim }) => ok(await api.removeMember(victim, org, victim)),
     ({ victim }) => deleteUser(victim),
     ({ victim }) => deleteUser(victim, { soft: true }),
   ];
 }
 
-testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (door) => {
-  for (const getOut of waysOut(door)) {
+testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (api) => {
+  for (const getOut of waysOut(api)) {
     const trapped = await trap();
     const [member, admin] = [await join(trapped.org, "member"), await join(trapped.org, "admin")];
     await getOut(trapped);
@@ -64,8 +65,8 @@ testBothDoors("when an added sole owner goes, the highest-ranking member takes o
   }
 });
 
-testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (door) => {
-  for (const getOut of waysOut(door)) {
+testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (api) => {
+  for (const getOut of waysOut(api)) {
     for (const paying of [false, true]) {
       const trapped = await trap({ paying });
       await getOut(trapped);
@@ -74,21 +75,22 @@ testBothDoors("when they are alone, the organization goes with them, unless its 
   }
 });
 
-testBothDoors("leaving never deletes their own work: they are told to delete the organization", async (door) => {
+testBothDoors("leaving never deletes their own work: they are told to delete the organization", async (api) => {
   const { org, victim } = await trap();
-  ok(await door.createProject(victim, { organization_id: org, name: "Years of work" }));
+  await using notes = await notesTable();
+  ok(await notes.add(victim, org, "Years of work"));
   assert.match(
-    JSON.stringify(refused(await door.removeMember(victim, org, victim), 409, "last_owner")),
+    JSON.stringify(refused(await api.removeMember(victim, org, victim), 409, "last_owner")),
     /Delete the org/,
   );
-  ok(await door.deleteOrganization(victim, org));
+  ok(await api.deleteOrganization(victim, org));
 });
 
-testBothDoors("a user who came back by invitation is an owner like any other", async (door) => {
+testBothDoors("a user who came back by invitation is an owner like any other", async (api) => {
   const { org, owner, stranger } = await team();
   ok(await owner.rpc("invite_member", { org_id: org, new_user_id: stranger.id }));
-  ok(await door.removeMember(stranger, org, stranger));
-  ok(await door.answer(stranger, "accept", { token: ok(await door.invite(owner, org, stranger.email)).token }));
-  ok(await door.transfer(owner, org, stranger));
-  refused(await door.removeMember(stranger, org, stranger), 409, "last_owner");
+  ok(await api.removeMember(stranger, org, stranger));
+  ok(await api.answer(stranger, "accept", { token: ok(await api.invite(owner, org, stranger.email)).token }));
+  ok(await api.transfer(owner, org, stranger));
+  refused(await api.removeMember(stranger, org, stranger), 409, "last_owner");
 });

@@ -5,20 +5,20 @@ import { withConnection } from "../../scripts/stack/postgres.ts";
 import { testBothDoors } from "../support/doors.ts";
 import { deleteUser, ok, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
 import { BEFORE_UPGRADE, projectWith } from "../support/project.ts";
+import { notesTable } from "../support/notes.ts";
 
-testBothDoors("a soft-deleted user's token opens nothing, and their seat is free", async (door) => {
+testBothDoors("a soft-deleted user's token opens nothing, and their seat is free", async (api) => {
+  await using notes = await notesTable();
   const { org, owner, admin } = await team();
-  ok(await door.createTicket(admin, { organization_id: org, title: "Stays", assignee_id: admin.id }));
+  ok(await notes.add(admin, org));
   await deleteUser(admin, { soft: true });
 
-  assert.deepEqual(ok(await admin.from("tickets").select()), []);
-  refused(await door.createTicket(admin, { organization_id: org, title: "Ghost" }), 401, "unknown_user");
-  refused(await door.createOrganization(admin, "Ghost"), 401, "unknown_user");
+  assert.deepEqual(ok(await admin.from(notes.table).select()), []);
+  refused(await notes.add(admin, org), 401, "unknown_user");
+  refused(await api.createOrganization(admin, "Ghost"), 401, "unknown_user");
   refused(await owner.rpc("invite_member", { org_id: org, new_user_id: admin.id }), 422, "invalid_reference");
   assert.equal(ok(await owner.get(`/billing?organization_id=${org}`)).seats.used, 2);
-  assert.deepEqual(ok(await owner.from("tickets").select("created_by, assignee_id")), [
-    { created_by: null, assignee_id: null },
-  ]);
+  assert.deepEqual(ok(await owner.from(notes.table).select("created_by")), [{ created_by: null }]);
 });
 
 Deno.test("a soft-deleted user can be restored, without memberships, or deleted for good", async () => {
@@ -65,27 +65,27 @@ Deno.test("users who were soft-deleted before the upgrade are removed by it", as
 
 const impostorOf = ({ email }) => user("impostor", { email, sso: true });
 
-testBothDoors("an SSO user needs the token, whatever address their provider asserts", async (door) => {
+testBothDoors("an SSO user needs the token, whatever address their provider asserts", async (api) => {
   const { org, admin, stranger } = await team();
   const ssoUser = await impostorOf(stranger);
-  const { id, token } = ok(await door.invite(admin, org, stranger.email));
+  const { id, token } = ok(await api.invite(admin, org, stranger.email));
 
-  assert.deepEqual(await door.myInvitations(ssoUser), []);
+  assert.deepEqual(await api.myInvitations(ssoUser), []);
   for (const verb of ["preview", "accept", "decline"]) {
-    refused(await door.answer(ssoUser, verb, { id }), 404, "not_found");
+    refused(await api.answer(ssoUser, verb, { id }), 404, "not_found");
   }
-  assert.equal((await door.myInvitations(stranger)).length, 1);
-  refused(await door.answer(await impostorOf(admin), "accept", { token }), 403, "wrong_recipient");
-  assert.equal(ok(await door.answer(ssoUser, "accept", { token })).user_id, ssoUser.id);
+  assert.equal((await api.myInvitations(stranger)).length, 1);
+  refused(await api.answer(await impostorOf(admin), "accept", { token }), 403, "wrong_recipient");
+  assert.equal(ok(await api.answer(ssoUser, "accept", { token })).user_id, ssoUser.id);
 });
 
-testBothDoors("an SSO member neither blocks nor closes the invitation of another account", async (door) => {
+testBothDoors("an SSO member neither blocks nor closes the invitation of another account", async (api) => {
   const { org, admin, stranger } = await team();
-  const invitation = ok(await door.invite(admin, org, stranger.email));
+  const invitation = ok(await api.invite(admin, org, stranger.email));
   ok(await admin.rpc("invite_member", { org_id: org, new_user_id: (await impostorOf(stranger)).id }));
-  ok(await door.resend(admin, invitation));
-  ok(await door.revoke(admin, invitation));
-  ok(await door.answer(stranger, "accept", { token: ok(await door.invite(admin, org, stranger.email)).token }));
+  ok(await api.resend(admin, invitation));
+  ok(await api.revoke(admin, invitation));
+  ok(await api.answer(stranger, "accept", { token: ok(await api.invite(admin, org, stranger.email)).token }));
 });
 
 for (const soft of [false, true]) {
@@ -105,25 +105,25 @@ for (const soft of [false, true]) {
   });
 }
 
-testBothDoors("an anonymous user creates no organization and brings nobody in, until they sign up", async (door) => {
+testBothDoors("an anonymous user creates no organization and brings nobody in, until they sign up", async (api) => {
   const { org, admin, stranger } = await team();
-  const invitation = ok(await door.invite(admin, org, uniqueEmail()));
+  const invitation = ok(await api.invite(admin, org, uniqueEmail()));
   await sql`update auth.users set is_anonymous = true where id = ${admin.id}`;
 
   for (
     const response of [
-      await door.createOrganization(admin, "Free"),
-      await door.invite(admin, org, uniqueEmail()),
-      await door.invite(admin, org, uniqueEmail(), { send_email: false }),
-      await door.resend(admin, invitation),
+      await api.createOrganization(admin, "Free"),
+      await api.invite(admin, org, uniqueEmail()),
+      await api.invite(admin, org, uniqueEmail(), { send_email: false }),
+      await api.resend(admin, invitation),
       await admin.post("/invitations/bulk", { organization_id: org, emails: [uniqueEmail()] }),
       await admin.rpc("invite_member", { org_id: org, new_user_id: stranger.id }),
     ]
   ) assert.match(JSON.stringify(refused(response, 403, "forbidden")), /anonymous user/);
-  ok(await door.revoke(admin, invitation));
+  ok(await api.revoke(admin, invitation));
 
   await sql`update auth.users set is_anonymous = false where id = ${admin.id}`;
-  ok(await door.createOrganization(admin, "Mine"));
+  ok(await api.createOrganization(admin, "Mine"));
 });
 
 Deno.test("an anonymous sole owner does not stop Auth's clean-up of anonymous users", async () => {

@@ -25,7 +25,7 @@ async function grantsAfterMigrations(legacyDefaultPrivileges: boolean) {
 Deno.test("the migrations give the same privileges under old and new default privileges", async () => {
   const legacy = await grantsAfterMigrations(true);
   const current = await grantsAfterMigrations(false);
-  assert.ok([...current].some((grant) => grant.startsWith("authenticated SELECT on tickets")));
+  assert.ok([...current].some((grant) => grant.startsWith("authenticated SELECT on organizations")));
   assert.deepEqual({ onlyLegacy: [...legacy.difference(current)], onlyCurrent: [...current.difference(legacy)] }, {
     onlyLegacy: [],
     onlyCurrent: [],

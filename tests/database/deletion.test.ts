@@ -1,47 +1,26 @@
 import assert from "node:assert/strict";
+import { tablesMentioning, testDeletion } from "../support/deletion.ts";
 import { testBothDoors } from "../support/doors.ts";
-import { deleteUser, ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
+import { ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
+import { notesTable } from "../support/notes.ts";
 
-/** The tables of ours in which the text stands anywhere. */
-async function tablesMentioning(text) {
-  const found = [];
-  for (
-    const { name } of await sql`
-    select format('%I.%I', schemaname, tablename) as name from pg_tables where schemaname in ('public', 'private') order by 1`
-  ) {
-    if ((await sql.unsafe(`select from ${name} t where strpos(t::text, $1) > 0 limit 1`, [text])).count) {
-      found.push(name);
-    }
-  }
-  return found;
-}
-
-testBothDoors("deleting an organization leaves nothing of it but the record that it happened", async (door) => {
+testBothDoors("deleting an organization leaves nothing of it but the record that it happened", async (api) => {
+  await using notes = await notesTable();
   const { org: organization_id, owner, member } = await team();
-  const project_id = ok(await door.createProject(owner, { organization_id, name: "Site" })).id;
-  const fields = { organization_id, title: "Gone", project_id, assignee_id: member.id };
-  const ticket = ok(await door.createTicket(owner, fields, "key"));
-  ok(await door.updateTicket(owner, ticket, { status: "closed" }));
-  ok(await door.comment(member, ticket, "Gone"));
-  const invitation = ok(await door.invite(owner, organization_id, uniqueEmail()));
+  ok(await notes.add(member, organization_id));
+  const invitation = ok(await api.invite(owner, organization_id, uniqueEmail()));
 
-  ok(await door.deleteOrganization(owner, organization_id));
+  ok(await api.deleteOrganization(owner, organization_id));
   assert.deepEqual(await tablesMentioning(organization_id), ["private.deleted_organizations"]);
   assert.deepEqual(await tablesMentioning(invitation.id), []);
   const [record] = await sql`select name, deleted_by from private.deleted_organizations where id = ${organization_id}`;
   assert.deepEqual(record, { name: "Acme", deleted_by: owner.id });
 });
 
-/** Declares the test for Auth's deletion and for its soft deletion. */
-function testDeletion(story, test) {
-  for (const soft of [false, true]) {
-    Deno.test(`${story}${soft ? " (soft)" : ""}`, () => test((who) => deleteUser(who, { soft })));
-  }
-}
-
 testDeletion(
   "a deleted user's addresses leave our tables, and an organization where they were alone goes too",
   async (deleteUser) => {
+    await using notes = await notesTable();
     const [joined, inviting, leaver] = [await team(), await team(), await user()];
     const invite = async ({ org, owner }, email) =>
       ok(await owner.post("/invitations", { organization_id: org, email }));
@@ -51,7 +30,7 @@ testDeletion(
     await invite(inviting, newAddress);
     const alone = await organization(leaver);
     await invite({ org: alone, owner: leaver }, uniqueEmail());
-    ok(await leaver.post("/tickets", { organization_id: alone, title: "Gone", assignee_id: leaver.id }));
+    ok(await notes.add(leaver, alone));
     assert.deepEqual(await tablesMentioning(leaver.email), ["public.audit_log", "public.invitations"]);
     // As prune would have, a month on.
     await sql`delete from invitations where email = ${leaver.email}`;
@@ -65,7 +44,7 @@ testDeletion(
     assert.equal(await lastAction(inviting), "invitation.revoked");
 
     refused(await leaver.get("/profile"), 401, "unknown_user");
-    refused(await leaver.post("/tickets", { organization_id: joined.org, title: "Ghost" }), 401, "unknown_user");
+    refused(await notes.add(leaver, joined.org), 401, "unknown_user");
     refused(await leaver.post("/organizations", { name: "Ghost" }), 401, "unknown_user");
   },
 );

@@ -12,37 +12,37 @@ function assertLimited(response, per) {
   assert.match(message ?? detail, new RegExp(`a day per ${per} is reached`));
 }
 
-testBothDoors("one organization emails an address five times a day, whoever sends and however", async (door) => {
+testBothDoors("one organization emails an address five times a day, whoever sends and however", async (api) => {
   const { org, owner, admin, stranger } = await team();
-  ok(await door.answer(stranger, "decline", { id: ok(await door.invite(owner, org, stranger.email)).id }));
-  const invitation = ok(await door.invite(admin, org, stranger.email));
-  for (const sender of [owner, admin, owner]) ok(await door.resend(sender, invitation));
+  ok(await api.answer(stranger, "decline", { id: ok(await api.invite(owner, org, stranger.email)).id }));
+  const invitation = ok(await api.invite(admin, org, stranger.email));
+  for (const sender of [owner, admin, owner]) ok(await api.resend(sender, invitation));
 
-  assertLimited(await door.resend(admin, invitation), "organization and recipient");
-  ok(await door.revoke(admin, invitation));
-  assertLimited(await door.invite(owner, org, stranger.email), "organization and recipient");
+  assertLimited(await api.resend(admin, invitation), "organization and recipient");
+  ok(await api.revoke(admin, invitation));
+  assertLimited(await api.invite(owner, org, stranger.email), "organization and recipient");
   const bulk = ok(await owner.rpc("create_invitations", { org_id: org, emails: [stranger.email, uniqueEmail()] }));
   assert.deepEqual(bulk.map(({ status }) => status), ["rate_limited", "invited"]);
 
-  const byHand = ok(await door.invite(owner, org, stranger.email, { send_email: false }));
+  const byHand = ok(await api.invite(owner, org, stranger.email, { send_email: false }));
   const retryAfter = Number((await owner.post(`/invitations/${byHand.id}/resend`)).headers.get("Retry-After"));
   assert.ok(retryAfter > 80_000 && retryAfter <= 86_400, String(retryAfter));
   await sql`update private.email_limit_uses set used_at = used_at - interval '1 day' where organization_id = ${org}`;
-  ok(await door.resend(admin, byHand));
+  ok(await api.resend(admin, byHand));
 });
 
-testBothDoors("one sender gets ten for an inbox in any spelling, and cannot keep others from it", async (door) => {
+testBothDoors("one sender gets ten for an inbox in any spelling, and cannot keep others from it", async (api) => {
   const [sender, name] = [await user(), crypto.randomUUID().replaceAll("-", "")];
   for (let sent = 1; sent <= 11; sent++) {
     const org = await organization(sender);
     const spelling = `${name.slice(0, sent)}.${name.slice(sent)}+${sent}@${sent % 2 ? "gmail" : "googlemail"}.com`;
-    const response = await door.invite(sender, org, spelling);
+    const response = await api.invite(sender, org, spelling);
     if (sent <= 10) ok(response);
     else assertLimited(response, "sender and recipient");
-    ok(await door.deleteOrganization(sender, org));
+    ok(await api.deleteOrganization(sender, org));
   }
   const { owner, org } = await founder();
-  ok(await door.invite(owner, org, `${name}@gmail.com`));
+  ok(await api.invite(owner, org, `${name}@gmail.com`));
 });
 
 Deno.test("an inbox gets twenty a day from everyone, although senders are deleted or race", async () => {
@@ -60,13 +60,13 @@ Deno.test("an inbox gets twenty a day from everyone, although senders are delete
   await assert.rejects(slow.commit(), /20 emails a day per recipient/);
 });
 
-testBothDoors("an organization sends 500 a day, through all of its admins", async (door) => {
+testBothDoors("an organization sends 500 a day, through all of its admins", async (api) => {
   const { org, owner } = await founder();
   await upgrade(org);
   await sql`
     insert into private.email_limit_uses (organization_id, mailbox_sha256)
     select ${org}, sha256(gen_random_uuid()::text::bytea) from generate_series(1, 499)`;
-  ok(await door.invite(await join(org, "admin"), org, uniqueEmail()));
-  assertLimited(await door.invite(owner, org, uniqueEmail()), "organization");
-  ok(await door.invite(owner, await organization(owner), uniqueEmail()));
+  ok(await api.invite(await join(org, "admin"), org, uniqueEmail()));
+  assertLimited(await api.invite(owner, org, uniqueEmail()), "organization");
+  ok(await api.invite(owner, await organization(owner), uniqueEmail()));
 });

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { startDatabase } from "../../scripts/stack/database.ts";
 import { withConnection } from "../../scripts/stack/postgres.ts";
 import { backend } from "../support/backend.ts";
-import { BEFORE_INSTALL, projectWith } from "../support/project.ts";
+import { BEFORE_INSTALL, manualPage, projectWith } from "../support/project.ts";
 
 Deno.test("extensions are found in whichever schema they are, also after they have moved", async () => {
   await using project = await projectWith({ [BEFORE_INSTALL]: "create extension unaccent with schema public" });
@@ -21,8 +21,6 @@ Deno.test("extensions are found in whichever schema they are, also after they ha
   async function useThem() {
     await using session = await founder.begin();
     const [{ id }] = await session.sql`insert into organizations (name) values ('Acme') returning id`;
-    await session.sql`insert into tickets (organization_id, title) values (${id}, 'Café')`;
-    assert.equal((await session.sql`select from search_tickets(${id}, 'CAFE')`).count, 1);
     await session.sql`select create_invitation(${id}, 'ana@example.com')`;
     await api.sql`select private.signed_job_request('prune', 'whsec_c2VjcmV0')`;
   }
@@ -55,7 +53,7 @@ Deno.test("a project's later functions and tables are closed, until the grants i
     withConnection(database.adminDbUrl, (admin) => admin.unsafe(`set role ${role}; ${statement}`));
   for (const use of uses) await assert.rejects(attempt(use), /permission denied for (function|table)/);
 
-  const page = await Deno.readTextFile(new URL("../../docs/extending.md", import.meta.url));
+  const page = await manualPage("extending.md");
   const [, grants] = /## Nothing is granted by default.*?```sql\n(.*?)```/s.exec(page);
   await withConnection(database.dbUrl, (sql) => sql.unsafe(grants));
   for (const use of uses) await attempt(use);

@@ -7,7 +7,7 @@ async function operator() {
   return appointed;
 }
 
-Deno.test("an operator sees organizations, seats, runs and stuck mail, and each look is logged", async () => {
+Deno.test("an operator sees organizations, seats, runs and stuck email, and each look is logged", async () => {
   const [{ org, owner }, viewer] = [await team(), await operator()];
   const email = uniqueEmail();
   const invitation = ok(await owner.post("/invitations", { organization_id: org, email, send_email: false }));
@@ -35,7 +35,7 @@ Deno.test("an operator sees organizations, seats, runs and stuck mail, and each 
   assert.equal((await sql`select from private.operator_log where operator_id = ${viewer.id}`).count, pages.length);
 });
 
-Deno.test("nobody else gets the overview, and it opens no other door", async () => {
+Deno.test("nobody else gets the overview, and it gives no other access", async () => {
   const [{ org, owner }, viewer] = [await team(), await operator()];
   for (const who of [owner, anon, service]) assert.equal((await who.rpc("operator_overview")).error?.code, "42501");
   assert.deepEqual(ok(await viewer.from("organizations").select()), []);

@@ -1,32 +1,9 @@
 import assert from "node:assert/strict";
-import { organization, sql, team, user } from "../support/mod.ts";
+import { organization, team, user } from "../support/mod.ts";
+import { scratch } from "../support/scratch.ts";
 
 const KEY = "id uuid primary key default gen_random_uuid()";
 const TENANT = "organization_id uuid not null";
-
-/** Runs the story in a transaction that is rolled back. `as(user, query)` answers with the rows or the SQLSTATE. */
-async function scratch(story) {
-  const connection = await sql.reserve();
-  const run = (query) => connection.unsafe(query);
-  async function as({ id }, query) {
-    await run(`savepoint attempt; set local role authenticated; set local request.jwt.claims = '{"sub": "${id}"}'`);
-    try {
-      return [...await run(query)];
-    } catch (error) {
-      await run("rollback to attempt");
-      return error.code;
-    } finally {
-      await run("reset role");
-    }
-  }
-  await run("begin");
-  try {
-    await story(run, as);
-  } finally {
-    await run("rollback");
-    connection.release();
-  }
-}
 
 Deno.test("in a table that names no author, any row keeps an added sole owner from deleting it by leaving", async () => {
   const [founder, added] = [await user(), await user()];
@@ -117,24 +94,25 @@ Deno.test("a table that cannot be made safe is refused with the reason", async (
       [`table t (${KEY}, organization_id text not null)`, /not a uuid/],
       [`table t (${TENANT})`, /no primary key/],
       [
-        `table t (${KEY}, ${TENANT}, ticket_id uuid references tickets)`,
-        /t_ticket_id_fkey can point .* public.tickets/,
+        `table t (${KEY}, ${TENANT}, parent_id uuid references parents)`,
+        /t_parent_id_fkey can point .* public.parents/,
       ],
       [`table t (${KEY}, ${TENANT}, parent_id uuid references t)`, /t_parent_id_fkey/],
       [`table t (${KEY}, ${TENANT}, partner_id uuid references organizations)`, /t_partner_id_fkey/],
       [
-        `table t (${KEY}, ${TENANT}, a uuid, foreign key (a, organization_id) references tickets (organization_id, id))`,
+        `table t (${KEY}, ${TENANT}, a uuid, foreign key (a, organization_id) references parents (organization_id, id))`,
         /can point/,
       ],
       [`table t (${KEY}, ${TENANT}); create policy anyone on t using (true)`, /policy anyone would widen/],
       [`table t (${TENANT} primary key) partition by hash (organization_id)`, /not a plain table/],
-      [`view t as table projects`, /not a plain table/],
+      [`view t as table parents`, /not a plain table/],
       [`table t (${KEY}, ${TENANT})`, /no permission 'notes.raed'/, `, select_with => 'notes.raed'`],
       [`table t (${KEY}, ${TENANT})`, /no column colour/, `, read_only_columns => '{colour}'`],
       [`table t (${KEY}, ${TENANT})`, /created_by/, `, delete_own_with => 'content.write'`],
     ]
   ) {
     await scratch(async (run) => {
+      await run(`create table parents (${KEY}, ${TENANT}); select private.protect_tenant_table('parents')`);
       await run(`create ${definition}`);
       await assert.rejects(run(`select private.protect_tenant_table('t'${options})`), reason);
     });
@@ -145,14 +123,15 @@ Deno.test("a new role is rows, and needs no new policy", async () => {
   const { org, owner, member } = await team();
   await scratch(async (run, as) => {
     await run(`
+      create table notes (${KEY}, ${TENANT}, title text); select private.protect_tenant_table('notes');
       insert into private.roles values ('viewer', 50);
-      insert into private.role_permissions values ('organization.read', 'viewer'), ('tickets.read', 'viewer')`);
-    const file = `insert into tickets (organization_id, title) values ('${org}', 'Theirs')`;
-    assert.deepEqual(await as(member, file), []);
+      insert into private.role_permissions values ('organization.read', 'viewer'), ('content.read', 'viewer')`);
+    const insert = `insert into notes (organization_id, title) values ('${org}', 'Theirs')`;
+    assert.deepEqual(await as(member, insert), []);
     await as(owner, `select invite_member('${org}', '${member.id}', 'viewer')`);
 
-    assert.deepEqual(await as(member, "select title from tickets"), [{ title: "Theirs" }]);
-    for (const write of [file, "update tickets set title = 'Edited'", "delete from tickets"]) {
+    assert.deepEqual(await as(member, "select title from notes"), [{ title: "Theirs" }]);
+    for (const write of [insert, "update notes set title = 'Edited'", "delete from notes"]) {
       assert.equal(await as(member, write), "42501", write);
     }
   });

@@ -1,4 +1,4 @@
-// A slow request is one that waits at a gate which the test holds shut, so nothing here depends on the machine's speed.
+// A slow request is one that waits at a gate which the test keeps shut, so nothing here depends on the machine's speed.
 import assert from "node:assert/strict";
 import { withConnection } from "../../scripts/stack/postgres.ts";
 import { startStack } from "../../scripts/stack/stack.ts";
@@ -9,6 +9,10 @@ const GATE = `
   create function public.slow() returns text language sql as $$
     select pg_advisory_xact_lock_shared(1); select current_setting('lock_timeout') $$;
   grant execute on function public.slow to authenticated, service_role;`;
+
+const NOTES = `
+  create table public.notes (id uuid primary key default gen_random_uuid(), organization_id uuid not null);
+  select private.protect_tenant_table('public.notes');`;
 
 const times = (count, make) => Array.from({ length: count }, (_, n) => make(n));
 
@@ -35,13 +39,13 @@ async function slowRequests({ sql, info }, as, count, running) {
 }
 
 Deno.test("the request limit", async (t) => {
-  await using project = await projectWith({ "20990101000000": GATE });
+  await using project = await projectWith({ "20990101000000": GATE + NOTES });
   await using stack = await startStack({ root: project.root });
   await using api = backend(stack.info);
   const [{ org, owner, member }, other] = [await api.team(), await api.team()];
 
   await t.step(
-    "runs four of a user's slow requests, holds four and refuses the rest, while others are served",
+    "runs four of a user's slow requests, queues four and refuses the rest, while others are served",
     async () => {
       const slow = await slowRequests(api, owner, 20, 4);
       await eventually(() => assert.equal(slow.settled.length, 12));
@@ -93,16 +97,17 @@ Deno.test("the request limit", async (t) => {
   await t.step("lets a page's calls past the user's own slow requests", async () => {
     const slow = await slowRequests(api, owner, 2, 2);
     const page = await Promise.all(
-      times(30, (n) => n % 2 ? owner.get("/organizations") : owner.from("tickets").select()),
+      times(30, (n) => n % 2 ? owner.get("/organizations") : owner.from("notes").select()),
     );
     await slow.finish();
     for (const response of page) ok(response);
   });
 
   await t.step("lets one user's burst of writes and parallel import through", async () => {
-    const ticket = { organization_id: org, title: "Imported" };
-    for (const response of await Promise.all(times(100, () => owner.post("/tickets", ticket)))) ok(response);
-    for (const response of await Promise.all(times(8, () => owner.from("tickets").insert(times(300, () => ticket))))) {
+    const rename = (n) => owner.patch(`/organizations/${org}`, { name: `Acme ${n}` });
+    for (const response of await Promise.all(times(100, rename))) ok(response);
+    const note = { organization_id: org };
+    for (const response of await Promise.all(times(8, () => owner.from("notes").insert(times(300, () => note))))) {
       ok(response);
     }
   });

@@ -1,12 +1,12 @@
 // `Prefer: count=planned` and `count=estimated` must say nothing about other tenants' rows.
 import assert from "node:assert/strict";
-import { get } from "node:http";
-import { text } from "node:stream/consumers";
 import { startStack } from "../../scripts/stack/stack.ts";
 import { backend, ok } from "../support/backend.ts";
 import { BEFORE_UPGRADE, projectWith } from "../support/project.ts";
+import { assertSameEstimates, dataApiRequests } from "../support/row-estimates.ts";
 
-const COLUMNS = "id uuid primary key default gen_random_uuid(), organization_id uuid not null, body text";
+const COLUMNS =
+  "id uuid primary key default gen_random_uuid(), organization_id uuid not null, body text, created_by uuid";
 const protectedTable = (name) => `create table ${name} (${COLUMNS}); select private.protect_tenant_table('${name}');`;
 
 const MIGRATIONS = {
@@ -35,28 +35,20 @@ Deno.test("row estimates", async (t) => {
   const outsider = victim.stranger;
   for (const [{ org, owner }, count, body] of [[victim, 2000, "secret"], [insider, 1100, "own"]]) {
     for (const table of ["old_notes", "new_notes", "by_hand"]) {
-      await sql`insert into ${
-        sql(table)
-      } (organization_id, body) select ${org}, ${body} from generate_series(1, ${count})`;
+      await sql`
+        insert into ${sql(table)} (organization_id, body, created_by)
+        select ${org}, ${body}, ${owner.id} from generate_series(1, ${count})`;
     }
-    await sql`
-      insert into tickets (organization_id, title, created_by) select ${org}, ${body}, ${owner.id} from generate_series(1, ${count})`;
   }
   await sql`analyze`;
 
-  /** With node:http, which sends a repeated header as it is, where fetch would join it. */
-  async function request(as, path, Prefer) {
-    const response = await new Promise((resolve, reject) =>
-      get(`${stack.info.restUrl}/${path}`, { headers: { ...as.headers, Prefer } }, resolve).on("error", reject)
-    );
-    return { status: response.statusCode, range: response.headers["content-range"], body: await text(response) };
-  }
+  const request = dataApiRequests(stack.info);
 
   await t.step("are the least possible for each table that users can read, however they are asked for", async () => {
     const tables = await sql`
       select relname from pg_class where relnamespace = 'public'::regnamespace and relkind in ('r', 'v')
         and has_table_privilege('authenticated', oid, 'select')`;
-    assert.ok(tables.length > 15);
+    assert.ok(tables.length > 12, `${tables.length} tables`);
     // Before version 16, Postgres never estimates a scan at no rows.
     const [{ least }] = await sql`select (current_setting('server_version_num')::int < 160000)::int as least`;
     for (const { relname } of tables) {
@@ -68,36 +60,27 @@ Deno.test("row estimates", async (t) => {
 
   await t.step("are the same for real and invented values, also through views, embeds and functions", async () => {
     const paths = ({ org, user, body }) => [
-      `tickets?organization_id=eq.${org}`,
-      `tickets?created_by=eq.${user}`,
-      `tickets?title=lte.${body}`,
+      `new_notes?organization_id=eq.${org}`,
+      `new_notes?created_by=eq.${user}`,
+      `new_notes?body=lte.${body}`,
       // The caller's own rows take `estimated` past max_rows, where it turns to the planner.
-      `tickets?or=(organization_id.eq.${insider.org},organization_id.eq.${org})`,
+      `new_notes?or=(organization_id.eq.${insider.org},organization_id.eq.${org})`,
       ...["old_notes", "new_notes", "by_hand", "note_view", "rpc/all_notes"].map((from) =>
         `${from}?body=in.(own,${body})`
       ),
-      `organizations?select=id,tickets!inner(id)&tickets.title=eq.${body}`,
+      `organizations?select=id,new_notes!inner(id)&new_notes.body=eq.${body}`,
       `plans?select=id,any_notes!inner(id)&any_notes.body=eq.${body}`,
-      `rpc/search_tickets?org_id=${org}&q=${body}`,
     ];
-    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), body: "pretend" });
-    for (const [index, real] of paths({ org: victim.org, user: victim.owner.id, body: "secret" }).entries()) {
-      for (const as of [outsider, insider.owner]) {
-        for (const prefer of ["count=planned", "count=estimated"]) {
-          const respond = (path) => request(as, `${path}&limit=0`, prefer);
-          const response = await respond(real);
-          assert.ok(response.status < 300, `${real}: ${response.body}`);
-          assert.deepEqual(response, await respond(invented[index]), `${real} with ${prefer}`);
-        }
-      }
-    }
+    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), body: "invented" });
+    const real = paths({ org: victim.org, user: victim.owner.id, body: "secret" });
+    await assertSameEstimates(request, [outsider, insider.owner], real, invented);
   });
 
   await t.step("leave the rows and exact counts alone", async () => {
     for (const count of ["planned", "estimated", "exact"]) {
-      assert.equal(ok(await insider.owner.from("tickets").select("id", { count }).limit(5)).length, 5);
+      assert.equal(ok(await insider.owner.from("new_notes").select("id", { count }).limit(5)).length, 5);
     }
-    assert.equal((await victim.owner.from("tickets").select("id", { count: "exact", head: true })).count, 2000);
+    assert.equal((await victim.owner.from("new_notes").select("id", { count: "exact", head: true })).count, 2000);
     assert.equal((await victim.owner.from("organization_members").select("*", { count: "estimated" })).count, 3);
   });
 
@@ -112,15 +95,21 @@ Deno.test("row estimates", async (t) => {
 
   await t.step("are real in an operator's EXPLAIN, whose plan has no trace of the guard", async () => {
     await using operator = await victim.owner.begin();
-    const plan = (await operator.sql.unsafe("explain select * from tickets").values()).join("\n");
-    assert.match(plan, /Scan .*on tickets/);
+    const plan = (await operator.sql.unsafe("explain select * from new_notes").values()).join("\n");
+    assert.match(plan, /Scan .*on new_notes/);
     assert.doesNotMatch(plan, /is_row_estimate|One-Time Filter/);
   });
 
   await t.step("have no twin in error texts or the schema description", async () => {
     const secrets = new RegExp(`secret|${victim.org}|${victim.owner.id}`);
     for (
-      const path of ["", "tickets?select=title::int", "new_notes?select=body::uuid", "new_notes?body=match.(", "ticket"]
+      const path of [
+        "",
+        "new_notes?select=body::int",
+        "new_notes?select=body::uuid",
+        "new_notes?body=match.(",
+        "new_note",
+      ]
     ) {
       for (const as of [api.anon, outsider, insider.owner]) {
         assert.doesNotMatch((await request(as, path, "count=exact")).body, secrets, path);

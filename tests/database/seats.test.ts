@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { deleteUser, join, ok, refused, service, sql, team, uniqueEmail, upgrade, user } from "../support/mod.ts";
+import { notesTable } from "../support/notes.ts";
 
 const invite = ({ owner, org }, email = uniqueEmail()) =>
   owner.post("/invitations", { organization_id: org, email, send_email: false });
@@ -82,7 +83,8 @@ Deno.test("a downgrade removes nobody, honours pending invitations, and stops ne
   await sql`update subscriptions set status = 'canceled', ended_at = now() where organization_id = ${org}`;
 
   refused(await invite(acme), 402, "seat_limit");
-  ok(await late.post("/tickets", { organization_id: org, title: "Still here" }), 201);
+  await using notes = await notesTable();
+  ok(await notes.add(late, org, "Still here"), 201);
   ok(await owner.patch(`/organizations/${org}/members/${late.id}`, { role: "admin" }));
   ok(await guests[0].post("/invitations/accept", { token: invitations[0].token }));
   ok(await owner.post(`/invitations/${invitations[1].id}/resend`, { send_email: false }));
@@ -99,8 +101,8 @@ Deno.test("of ten requests that race for the last seat, by any way in, one gets 
     ({ id }) => owner.rpc("invite_member", { org_id: org, new_user_id: id }),
     ({ id }) => owner.from("organization_members").insert({ organization_id: org, user_id: id }),
   ];
-  const answers = await Promise.all(users.map((newcomer, index) => ways[index % 3](newcomer)));
-  assert.deepEqual(answers.map(({ status }) => status).filter((status) => status >= 300), Array(9).fill(402));
+  const responses = await Promise.all(users.map((newcomer, index) => ways[index % 3](newcomer)));
+  assert.deepEqual(responses.map(({ status }) => status).filter((status) => status >= 300), Array(9).fill(402));
   assert.equal(await seats(acme), 5);
 });
 

@@ -1,7 +1,9 @@
 // The faults that the usual first draft of this schema has.
 import assert from "node:assert/strict";
 import { testBothDoors } from "../support/doors.ts";
-import { deleteUser, ok, organization, refused, sql, team, user } from "../support/mod.ts";
+import { assertAuthorIsCaller } from "../support/isolation.ts";
+import { deleteUser, ok, refused, sql, team, user } from "../support/mod.ts";
+import { notesTable } from "../support/notes.ts";
 
 Deno.test("reading the members table does not recurse through its own policy", async () => {
   const { org, member, stranger } = await team();
@@ -13,78 +15,40 @@ Deno.test("reading the members table does not recurse through its own policy", a
   assert.equal(ok(await stranger.rpc("org_role", { org_id: org })), null);
 });
 
-testBothDoors("an admin can neither make nor unmake an owner", async (door) => {
+testBothDoors("an admin can neither make nor unmake an owner", async (api) => {
   const { org, owner, admin, member, stranger } = await team();
-  refused(await door.setRole(admin, org, admin, "owner"), 403, "forbidden");
-  refused(await door.invite(admin, org, stranger.email, { role: "owner" }), 403, "forbidden");
+  refused(await api.setRole(admin, org, admin, "owner"), 403, "forbidden");
+  refused(await api.invite(admin, org, stranger.email, { role: "owner" }), 403, "forbidden");
   const asOwner = { organization_id: org, user_id: stranger.id, role: "owner" };
   refused(await admin.from("organization_members").insert(asOwner), 403, "forbidden");
   refused(await admin.rpc("invite_member", { org_id: org, new_user_id: stranger.id, new_role: "owner" }), 403);
 
   // With a second owner, so that it is not the last-owner rule that refuses.
-  ok(await door.setRole(owner, org, member, "owner"));
-  refused(await door.removeMember(admin, org, owner), 403, "forbidden");
-  refused(await door.setRole(admin, org, owner, "member"), 403, "forbidden");
+  ok(await api.setRole(owner, org, member, "owner"));
+  refused(await api.removeMember(admin, org, owner), 403, "forbidden");
+  refused(await api.setRole(admin, org, owner, "member"), 403, "forbidden");
   refused(await admin.from("organization_members").delete().match({ organization_id: org, role: "owner" }), 403);
 });
 
-testBothDoors("a ticket cannot point to another tenant's project, even for a member of both", async (door) => {
-  const owner = await user();
-  const [org, other] = [await organization(owner), await organization(owner)];
-  const project_id = ok(await door.createProject(owner, { organization_id: other, name: "Theirs" })).id;
-  const ticket = ok(await door.createTicket(owner, { organization_id: org, title: "Ours" }));
-
-  for (
-    const answer of [
-      await door.createTicket(owner, { organization_id: org, title: "Ours", project_id }),
-      await door.updateTicket(owner, ticket, { project_id }),
-    ]
-  ) {
-    if (answer.error) assert.equal(answer.error.code, "23503");
-    else assert.equal(refused(answer, 422, "invalid_reference").errors[0].path, "project_id");
-  }
-});
-
 Deno.test("created_by is the caller, and cannot be forged", async () => {
+  await using notes = await notesTable();
   const { org: organization_id, owner, member } = await team();
-  const ticket = ok(await member.post("/tickets", { organization_id, title: "Mine" }));
-  assert.equal(ticket.created_by, member.id);
-  refused(await member.post("/tickets", { organization_id, title: "Forged", created_by: owner.id }), 422);
-
-  for (
-    const [table, fields] of Object.entries({
-      organizations: { name: "Mine" },
-      projects: { organization_id, name: "Mine" },
-      tickets: { organization_id, title: "Mine" },
-      ticket_comments: { organization_id, ticket_id: ticket.id, body: "Mine" },
-    })
-  ) {
-    const [{ id, created_by }] = ok(await member.from(table).insert(fields).select());
-    assert.equal(created_by, member.id);
-    ok(await member.from(table).insert({ ...fields, created_by: member.id }));
-    refused(await member.from(table).insert({ ...fields, created_by: owner.id }), 403);
-    refused(await member.from(table).insert({ ...fields, created_by: null }), 403);
-    refused(await member.from(table).update({ created_by: owner.id }).eq("id", id), 403);
-  }
-  refused(
-    await member.rpc("create_ticket", { fields: { organization_id, title: "Forged", created_by: owner.id } }),
-    403,
-  );
+  await assertAuthorIsCaller(member, owner, { organizations: { name: "Mine" }, [notes.table]: { organization_id } });
 });
 
-testBothDoors("anyone can create an organization, gets the row back and owns it", async (door) => {
+testBothDoors("anyone can create an organization, gets the row back and owns it", async (api) => {
   const founder = await user();
-  const { id, name } = ok(await door.createOrganization(founder, "Acme"), 201);
+  const { id, name } = ok(await api.createOrganization(founder, "Acme"), 201);
   assert.equal(name, "Acme");
   assert.equal(ok(await founder.rpc("org_role", { org_id: id })), "owner");
 });
 
-Deno.test("invite_member refuses a stranger, whose role is null, and a plain member", async () => {
+Deno.test("invite_member refuses a non-member, whose role is null, and a plain member", async () => {
   const { org, member, stranger } = await team();
-  const addStranger = { org_id: org, new_user_id: stranger.id, new_role: "member" };
-  refused(await stranger.rpc("invite_member", addStranger), 403, "not_found");
-  refused(await stranger.rpc("invite_member", { ...addStranger, new_user_id: member.id, new_role: "admin" }), 403);
-  refused(await member.rpc("invite_member", addStranger), 403, "forbidden");
+  const addNonMember = { org_id: org, new_user_id: stranger.id, new_role: "member" };
+  refused(await stranger.rpc("invite_member", addNonMember), 403, "not_found");
+  refused(await stranger.rpc("invite_member", { ...addNonMember, new_user_id: member.id, new_role: "admin" }), 403);
+  refused(await member.rpc("invite_member", addNonMember), 403, "forbidden");
   assert.equal(ok(await stranger.rpc("is_org_member", { org_id: org })), false);
 });
 
@@ -101,17 +65,14 @@ Deno.test("invite_member adds a user, changes their role, and names what is wron
 });
 
 Deno.test("a user who created things can be deleted, and their content stays without an author", async () => {
-  const { org: organization_id, owner, admin } = await team();
-  ok(await owner.post("/projects", { organization_id, name: "Kept" }));
-  const ticket = ok(await owner.post("/tickets", { organization_id, title: "Kept", assignee_id: owner.id }));
-  ok(await owner.patch(`/tickets/${ticket.id}`, { status: "closed" }));
-  ok(await owner.post(`/tickets/${ticket.id}/comments`, { body: "Kept" }));
-  ok(await owner.patch(`/organizations/${organization_id}/members/${admin.id}`, { role: "owner" }));
+  await using notes = await notesTable();
+  const { org, owner, admin } = await team();
+  ok(await notes.add(owner, org));
+  ok(await owner.patch(`/organizations/${org}/members/${admin.id}`, { role: "owner" }));
 
   await deleteUser(owner);
-  for (const table of ["organizations", "projects", "tickets", "ticket_comments"]) {
+  for (const table of ["organizations", notes.table]) {
     assert.deepEqual(ok(await admin.from(table).select("created_by")), [{ created_by: null }], table);
   }
-  assert.equal(ok(await admin.get(`/tickets/${ticket.id}`)).assignee_id, null);
   assert.equal((await sql`select from profiles where id = ${owner.id}`).count, 0);
 });

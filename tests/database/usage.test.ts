@@ -38,7 +38,7 @@ async function rolledBack(story) {
         } returning id`;
         return id;
       },
-      /** Closes all that is due, and answers with each invoice as [start, end, total]. */
+      /** Closes all that is due, and returns each invoice as [start, end, total]. */
       async close() {
         while ((await tx`select from close_usage_periods(100)`).count > 0);
         const rows = await tx`
@@ -137,7 +137,7 @@ Deno.test("a second trial does not make the first one's days billable", () =>
     assert.deepEqual((await linesOf(tx, id)).map(({ seat_days }) => seat_days), [6 * 3]);
   }));
 
-Deno.test("a change of plan or price holds from its day on, and the total is still rounded once", async () => {
+Deno.test("a change of plan or price applies from its day on, and the total is still rounded once", async () => {
   for (
     const change of [
       (tx, id) => tx`update subscriptions set plan_id = 'large' where id = ${id}`,

@@ -1,10 +1,9 @@
 // Bad input for every route of the OpenAPI document: a request that would work, with one part spoiled at a time.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { Webhook } from "standardwebhooks";
-import Stripe from "stripe";
 import { operationAt, operations, resolve } from "../support/contract.ts";
 import { anon, info, ok, refused, signToken, team, withToken } from "../support/mod.ts";
+import { fixtureOf, jsonBodyOf, send, userOperations, workingRequest } from "../support/requests.ts";
 
 const SEED = 20_261_220;
 
@@ -28,71 +27,10 @@ function violationsOf(schema) {
   ].filter((value) => value !== false && value !== undefined);
 }
 
-const SIGNERS = {
-  "/cron": (body) => {
-    const now = new Date();
-    return {
-      "webhook-id": "msg",
-      "webhook-timestamp": String(Math.floor(now.getTime() / 1000)),
-      "webhook-signature": new Webhook(info.cronSecret).sign("msg", now, body),
-    };
-  },
-  "/stripe-webhook": async (payload) => ({
-    "stripe-signature": await Stripe.webhooks.generateTestHeaderStringAsync({
-      payload,
-      secret: info.stripeWebhookSecret,
-    }),
-  }),
-};
-
-/** A request for the operation from its documented example, about things that exist, so that it reaches the database. */
-async function workingRequest({ path, parameters = [], requestBody }) {
-  const { org, owner, member, stranger } = await team();
-  const project = ok(await owner.post("/projects", { organization_id: org, name: "Site" }));
-  const ticket = ok(await owner.post("/tickets", { organization_id: org, title: "Title" }));
-  const comment = ok(await owner.post(`/tickets/${ticket.id}/comments`, { body: "Body" }));
-  const invitation = ok(
-    await owner.post("/invitations", { organization_id: org, email: stranger.email, send_email: false }),
-  );
-  const known = {
-    id: { projects: project, tickets: ticket, invitations: invitation }[path.split("/")[1]]?.id ?? org,
-    organization_id: org,
-    project_id: project.id,
-    comment_id: comment.id,
-    user_id: member.id,
-    assignee_id: member.id,
-    token: invitation.token,
-    job: "prune",
-  };
-
-  const request = { owner, org, path: {}, query: {}, header: {} };
-  for (const { name, in: place } of parameters.filter(({ required }) => required)) request[place][name] = known[name];
-  const example = requestBody?.content["application/json"].example;
-  if (example) {
-    request.body = Object.fromEntries(Object.entries(example).map(([name, value]) => [name, known[name] ?? value]));
-  }
-  delete request.body?.version;
-  return request;
-}
-
-async function send({ method, path }, request, as = request.owner) {
-  const text = (value) =>
-    encodeURIComponent((typeof value === "string" ? value : JSON.stringify(value)).toWellFormed());
-  const url = path.replace(/\{(\w+)\}/g, (_, name) => text(request.path[name]));
-  const query = Object.entries(request.query).map(([name, value]) => `${name}=${text(value)}`).concat(
-    request.rawQuery ?? [],
-  ).join("&");
-  const body = JSON.stringify(request.body);
-  const headers = Object.fromEntries(Object.entries(request.header).map(([name, value]) => [name, text(value)]));
-  if (request.contentType) headers["Content-Type"] = request.contentType;
-  const signature = await SIGNERS[path]?.(body ?? "");
-  return await as.call(method, query ? `${url}?${query}` : url, body, { ...headers, ...signature });
-}
-
 for (const operation of operations) {
-  const bodySchema = resolve(operation.requestBody?.content["application/json"].schema ?? {});
+  const bodySchema = resolve(jsonBodyOf(operation)?.schema ?? {});
   const parts = [
-    ...(operation.parameters ?? []).filter(({ in: place }) => !(place === "header" && operation.path in SIGNERS)),
+    ...(operation.parameters ?? []).filter(({ in: place }) => !(place === "header" && fixtureOf(operation).sign)),
     ...Object.entries(bodySchema.properties ?? {}).map(([name, schema]) => ({ name, in: "body", schema })),
   ];
   if (parts.length === 0 && !operation.requestBody) continue;
@@ -109,9 +47,9 @@ for (const operation of operations) {
 
     for (const part of parts) {
       const isPathOrHeader = part.in === "path" || part.in === "header";
-      // An empty query parameter counts as absent.
-      const violations = violationsOf(resolve(part.schema)).filter((value) => !(part.in === "query" && value === ""));
-      // An empty path segment names another route.
+      // An empty query parameter counts as absent, and an empty path segment names another route.
+      const isInUrl = part.in === "query" || part.in === "path";
+      const violations = violationsOf(resolve(part.schema)).filter((value) => !(isInUrl && value === ""));
       const awkward = AWKWARD.filter((value) => !(isPathOrHeader && value === ""));
       await Promise.all(violations.map((value) => attemptWith(part, value, 400)));
       await Promise.all(awkward.map((value) => attemptWith(part, value)));
@@ -160,7 +98,7 @@ for (const operation of operations) {
       const { errors } = refused(await send(operation, { ...request, rawQuery }), 422, "validation_failed");
       assert.equal(errors[0].message, "Unknown field", rawQuery);
     }
-    if (operation.method !== "GET" && operation.path !== "/stripe-webhook") {
+    if (operation.method !== "GET" && !fixtureOf(operation).openBody) {
       const body = { ...request.body, dry_run: true };
       assert.equal(refused(await send(operation, { ...request, body }), 422).errors[0].path, "dry_run");
       const asText = await send(operation, { ...request, body, contentType: "text/plain" });
@@ -178,7 +116,7 @@ for (const [path, declared] of Map.groupBy(operations, ({ path }) => path)) {
       const bodies = method === "GET" || method === "HEAD" ? [undefined] : [undefined, request.body ?? {}];
       for (const body of bodies) {
         const responses = await Promise.all(
-          CONTENT_TYPES.map((contentType) => send({ method, path }, { ...request, body, contentType })),
+          CONTENT_TYPES.map((contentType) => send({ ...declared[0], method }, { ...request, body, contentType })),
         );
         for (const [index, { status, headers }] of responses.entries()) {
           const shown = `${method} as ${CONTENT_TYPES[index]} gave ${status}`;
@@ -191,13 +129,13 @@ for (const [path, declared] of Map.groupBy(operations, ({ path }) => path)) {
 }
 
 Deno.test("empty parameters, supabase-js's region and an empty body are no input", async () => {
-  const operation = operationAt("DELETE", "/tickets/id");
+  const operation = operationAt("DELETE", "/invitations/id");
   for (const extra of [{ rawQuery: "version=&forceFunctionRegion=eu-west-1" }, { body: {} }, { body: null }]) {
     ok(await send(operation, { ...await workingRequest(operation), ...extra }), 204);
   }
 });
 
-Deno.test("every user route answers 401 to a forged, an expired and a wrong-role token", async () => {
+Deno.test("every user route returns 401 to a forged, an expired and a wrong-role token", async () => {
   const { id: sub } = (await team()).owner;
   const tokens = [
     await signToken({ sub }, "x".repeat(40)),
@@ -205,13 +143,10 @@ Deno.test("every user route answers 401 to a forged, an expired and a wrong-role
     await signToken({ sub, role: "service_role" }),
     info.serviceRoleKey,
   ];
-  for (const { method, path } of operations.filter(({ path }) => !(path in SIGNERS))) {
+  for (const { method, path } of userOperations) {
     for (const as of [anon, ...tokens.map(withToken)]) {
-      refused(
-        await as.call(method, path.replace(/\{\w+\}/g, sub), method === "GET" ? undefined : {}),
-        401,
-        "unauthenticated",
-      );
+      const response = await as.call(method, path.replace(/\{\w+\}/g, sub), method === "GET" ? undefined : {});
+      refused(response, 401, "unauthenticated");
     }
   }
 });

@@ -62,7 +62,7 @@ Deno.test("the billing jobs", async (t) => {
     "a 429": { status: 429 },
     "a 500 before the work": { at: "before", status: 500 },
     "a 500 after the work": { at: "after", status: 500 },
-    "a lost answer": { at: "reply", drop: true },
+    "a lost response": { at: "reply", drop: true },
   };
 
   /** One tenant for each step, twice: the first half will retry with its keys, the second after they have expired. */
@@ -240,7 +240,7 @@ Deno.test("the billing jobs", async (t) => {
   });
 
   await t.step(
-    "a live subscription, unbilled seats and an unpaid invoice each stop a deletion, by any door",
+    "a live subscription, unbilled seats and an unpaid invoice each stop a deletion, through any API",
     async () => {
       const acme = await owing();
       const { org, owner } = acme;

@@ -84,7 +84,7 @@ Deno.test("many clicks before any webhook make one customer, one page and one su
   const spellings = [acme.org, acme.org.toUpperCase()];
   const clicks = await Promise.all([0, 1, 0, 1, 0, 1].map((i) => checkout({ ...acme, org: spellings[i] })));
   ok(await acme.owner.patch(`/organizations/${acme.org}`, { name: "Renamed" }));
-  const urls = new Set([...clicks, await checkout(acme)].map((answer) => ok(answer).url));
+  const urls = new Set([...clicks, await checkout(acme)].map((response) => ok(response).url));
   assert.equal(urls.size, 1);
 
   await pay([...urls][0]);

@@ -1,15 +1,18 @@
 // What every user function shares: tokens, CORS, request ids, the log line, bodies and settings.
 import assert from "node:assert/strict";
+import { join } from "node:path";
 import { corsHeaders } from "@supabase/supabase-js/cors";
 import { ERRORS } from "../../functions-shared/errors.ts";
+import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { answerOf, eventually, info, ok, refused, signToken, sql, team, uniqueEmail, user } from "../support/mod.ts";
+import { importFromProject, manualPage } from "../support/project.ts";
 
 /** The function in this process, with these settings and no gateway in front of it. */
 async function boot(name, settings = {}) {
   const env = { SUPABASE_URL: info.apiUrl, SUPABASE_ANON_KEY: info.anonKey, ...settings };
   for (const [key, value] of Object.entries(env)) Deno.env.set(key, value);
   try {
-    const { default: { fetch } } = await import(`../../supabase/functions/${name}/index.ts?${crypto.randomUUID()}`);
+    const { default: { fetch } } = await importFromProject(`supabase/functions/${name}/index.ts`, { fresh: true });
     return async (path, init) => answerOf(await fetch(new Request(`http://localhost${path}`, init)));
   } finally {
     for (const key of Object.keys(env)) Deno.env.delete(key);
@@ -73,7 +76,7 @@ Deno.test("cron hands a job that it runs in the background to the runtime", asyn
 });
 
 Deno.test("the service client works with a new key and with a legacy one", async () => {
-  const { serviceClient } = await import("../../functions-shared/service-client.ts");
+  const { serviceClient } = await importFromProject("functions-shared/service-client.ts");
   const keys = {
     SUPABASE_SECRET_KEYS: JSON.stringify({ default: info.secretKey }),
     SUPABASE_SERVICE_ROLE_KEY: info.serviceRoleKey,
@@ -88,9 +91,9 @@ Deno.test("the service client works with a new key and with a legacy one", async
 });
 
 Deno.test("CORS lets supabase-js through from the configured origins, also on errors", async () => {
-  const call = await boot("tickets", { ALLOWED_ORIGINS: "https://app.example.com/, https://admin.example.com" });
+  const call = await boot("organizations", { ALLOWED_ORIGINS: "https://app.example.com/, https://admin.example.com" });
   const wanted = `${corsHeaders["Access-Control-Allow-Headers"]}, idempotency-key`;
-  const preflight = await call("/tickets", {
+  const preflight = await call("/organizations", {
     method: "OPTIONS",
     headers: { Origin: "https://app.example.com", "Access-Control-Request-Headers": wanted },
   });
@@ -99,31 +102,29 @@ Deno.test("CORS lets supabase-js through from the configured origins, also on er
   assert.match(preflight.headers.get("Access-Control-Allow-Methods"), /PATCH.*DELETE/);
 
   const allowed = async (app, Origin) =>
-    (await app("/tickets", { headers: { Origin } })).headers.get("Access-Control-Allow-Origin");
+    (await app("/organizations", { headers: { Origin } })).headers.get("Access-Control-Allow-Origin");
   assert.equal(await allowed(call, "https://app.example.com"), "https://app.example.com");
   assert.equal(await allowed(call, "https://app.example.com.evil.test"), null);
-  assert.equal(await allowed(await boot("tickets"), "https://anywhere.test"), "*");
+  assert.equal(await allowed(await boot("organizations"), "https://anywhere.test"), "*");
 });
 
 Deno.test("an error is a problem with a request id, and shows no SQL", async () => {
-  const { org, member, stranger } = await team();
-  const answer = await member.post("/tickets", { organization_id: org, title: "", colour: "red" });
-  assert.equal(answer.headers.get("Content-Type"), "application/problem+json");
-  assert.deepEqual(answer.body, {
+  const { org, owner, member } = await team();
+  const response = await member.post("/organizations", { name: "", colour: "red" });
+  assert.equal(response.headers.get("Content-Type"), "application/problem+json");
+  assert.deepEqual(response.body, {
     status: 422,
     title: "Invalid input",
-    detail: "title: Must not be blank; colour: Unknown field",
+    detail: "name: Must not be blank; colour: Unknown field",
     code: "validation_failed",
-    request_id: answer.headers.get("X-Request-Id"),
-    errors: [{ path: "title", message: "Must not be blank" }, { path: "colour", message: "Unknown field" }],
+    request_id: response.headers.get("X-Request-Id"),
+    errors: [{ path: "name", message: "Must not be blank" }, { path: "colour", message: "Unknown field" }],
   });
-  const byConstraint = await member.post("/tickets", {
-    organization_id: org,
-    title: "Title",
-    assignee_id: stranger.id,
-  });
-  assert.doesNotMatch(JSON.stringify(refused(byConstraint, 422)), /violates|fkey|organization_members/);
-  for (const path of ["/tickets/not-a-uuid", "/tickets/a/b/c"]) refused(await member.get(path), 404, "not_found");
+  const byDatabase = await owner.patch(`/organizations/${org}/members/${member.id}`, { role: "king" });
+  assert.doesNotMatch(JSON.stringify(refused(byDatabase, 422)), /violates|fkey|organization_members/);
+  for (const path of ["/organizations/not-a-uuid", "/organizations/a/b/c"]) {
+    refused(await member.get(path), 404, "not_found");
+  }
 });
 
 Deno.test("each request logs one JSON line, without tokens or users' text", async () => {
@@ -134,7 +135,7 @@ Deno.test("each request logs one JSON line, without tokens or users' text", asyn
   const garbled = await admin.call("GET", "/profile", undefined, { "X-Request-Id": '"},{"level":"error' });
   assert.match(garbled.headers.get("X-Request-Id"), /^[\da-f-]{36}$/);
   const q = uniqueEmail();
-  ok(await admin.call("GET", `/tickets?organization_id=${org}&q=${q}`, undefined, { "X-Request-Id": id }));
+  ok(await admin.call("GET", `/organizations/${org}/audit-log?action=${q}`, undefined, { "X-Request-Id": id }));
 
   const log = await eventually(async () => {
     const text = await Deno.readTextFile(info.logFile);
@@ -142,7 +143,11 @@ Deno.test("each request logs one JSON line, without tokens or users' text", asyn
     return text;
   });
   const lines = log.split("\n").filter((line) => line.includes(id)).map((line) => JSON.parse(line));
-  assert.deepEqual(lines.map(({ route, status, user_id }) => [route, status, user_id]), [["/tickets", 200, admin.id]]);
+  assert.deepEqual(lines.map(({ route, status, user_id }) => [route, status, user_id]), [[
+    "/organizations/:id/audit-log",
+    200,
+    admin.id,
+  ]]);
   for (const secret of [token, admin.token, stranger.email, q]) assert.ok(!log.includes(secret));
 });
 
@@ -162,9 +167,9 @@ Deno.test("a body that is too large, not JSON or unreadable is refused by name",
 });
 
 Deno.test("an endless body is cut off at the limit, and a deep or wide one is refused before it is parsed", async () => {
-  const [{ headers }, call] = [await user(), await boot("tickets")];
+  const [{ headers }, call] = [await user(), await boot("organizations")];
   const send = (body) =>
-    call("/tickets", { method: "POST", headers: { ...headers, "Content-Type": "application/json" }, body });
+    call("/organizations", { method: "POST", headers: { ...headers, "Content-Type": "application/json" }, body });
   let pulled = 0;
   const endless = new ReadableStream({
     pull: (stream) => ++pulled < 1000 ? stream.enqueue(new Uint8Array(2 ** 16).fill(32)) : stream.close(),
@@ -172,47 +177,49 @@ Deno.test("an endless body is cut off at the limit, and a deep or wide one is re
   refused(await send(endless), 413, "body_too_large");
   assert.ok(pulled < 20, `${pulled} chunks were read`);
 
-  for (const body of ["[".repeat(500_000) + "]".repeat(500_000), `{"labels":[${"1,".repeat(500_000)}1]}`]) {
+  for (const body of ["[".repeat(500_000) + "]".repeat(500_000), `{"names":[${"1,".repeat(500_000)}1]}`]) {
     assert.match(refused(await send(body), 422).detail, /more than 2000 values/);
   }
-  assert.doesNotMatch(refused(await send(JSON.stringify({ body: '\\",[{'.repeat(5000) })), 422).detail, /values/);
+  assert.doesNotMatch(refused(await send(JSON.stringify({ name: '\\",[{'.repeat(5000) })), 422).detail, /values/);
 });
 
-Deno.test("when the Data API is away the caller gets a 503 with Retry-After", async () => {
+Deno.test("when the Data API is unavailable the caller gets a 503 with Retry-After", async () => {
   const closed = Deno.listen({ hostname: "127.0.0.1", port: 0 });
   closed.close();
   const call = await boot("profile", { SUPABASE_URL: `http://127.0.0.1:${closed.addr.port}` });
-  const answer = await call("/profile", bearer((await user()).token));
-  assert.doesNotMatch(JSON.stringify(refused(answer, 503, "unavailable")), /127\.0\.0\.1/);
-  assert.ok(Number(answer.headers.get("Retry-After")) > 0);
+  const response = await call("/profile", bearer((await user()).token));
+  assert.doesNotMatch(JSON.stringify(refused(response, 503, "unavailable")), /127\.0\.0\.1/);
+  assert.ok(Number(response.headers.get("Retry-After")) > 0);
 });
 
 Deno.test("a gateway's failure, and a connection that broke during the statement, are a 503 too", async () => {
-  const answers = [
+  const responses = [
     Response.json({ code: "unavailable" }, { status: 503 }),
     new Response("<h1>Bad gateway</h1>", { status: 502 }),
     Response.json({ code: "", message: "" }, { status: 400 }),
   ];
-  await using gateway = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, () => answers.shift());
+  await using gateway = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, () => responses.shift());
   const call = await boot("profile", { SUPABASE_URL: `http://127.0.0.1:${gateway.addr.port}` });
   const { token } = await user();
-  while (answers.length > 0) refused(await call("/profile", bearer(token)), 503, "unavailable");
+  while (responses.length > 0) refused(await call("/profile", bearer(token)), 503, "unavailable");
 });
 
 Deno.test("docs/api.md lists every error code, and the migrations raise no other", async () => {
-  const page = await Deno.readTextFile(new URL("../../docs/api.md", import.meta.url));
+  const page = await manualPage("api.md");
   const listed = [...page.matchAll(/^\| (\d{3}) +\| `(\w+)`/gm)].map(([, status, code]) => [code, Number(status)]);
   assert.deepEqual(
     Object.fromEntries(listed),
     Object.fromEntries(Object.entries(ERRORS).map(([code, { status }]) => [code, status])),
   );
 
-  const migrations = new URL("../../supabase/migrations/", import.meta.url);
+  // The project may have codes of its own, which the manual does not list.
+  const { ERRORS: known } = await importFromProject("functions-shared/errors.ts");
+  const migrations = join(CHECKOUT, "supabase", "migrations");
   for (const { name } of Deno.readDirSync(migrations)) {
     for (
-      const [, code] of Deno.readTextFileSync(new URL(name, migrations)).matchAll(/private\.fail\(\s*\d+, '(\w+)',/g)
+      const [, code] of Deno.readTextFileSync(join(migrations, name)).matchAll(/private\.fail\(\s*\d+, '(\w+)',/g)
     ) {
-      assert.ok(code in ERRORS, `${name} raises ${code}`);
+      assert.ok(code in known, `${name} raises ${code}`);
     }
   }
 });

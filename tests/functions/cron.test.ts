@@ -8,7 +8,7 @@ Deno.test("cron takes a current signature and nothing else", async () => {
   const minutesAway = (minutes) => ({ at: new Date(Date.now() + minutes * 60_000) });
   ok(await runJob("prune", minutesAway(-4)));
   for (
-    const answer of [
+    const response of [
       await runJob("prune", minutesAway(-6)),
       await runJob("prune", minutesAway(6)),
       await runJob("prune", { secret: `whsec_${btoa("x".repeat(32))}` }),
@@ -16,7 +16,7 @@ Deno.test("cron takes a current signature and nothing else", async () => {
       await service.post("/cron", { job: "prune" }),
       await post({ Authorization: `Bearer ${info.cronSecret}` }, "not even JSON"),
     ]
-  ) refused(answer, 401, "invalid_cron_signature");
+  ) refused(response, 401, "invalid_cron_signature");
   for (const job of ["nap", "constructor"]) assert.match(refused(await runJob(job), 422).detail, /send-emails/);
 });
 
@@ -46,14 +46,16 @@ Deno.test("users cannot reach the jobs' SQL functions", async () => {
   ) assert.equal((await owner.rpc(name, args)).error?.code, "42501", name);
 });
 
-Deno.test("prune clears old runs, sent mail, dead invitations and spent keys, and nothing newer", async () => {
+Deno.test("prune clears old runs, sent email, dead invitations and spent keys, and nothing newer", async () => {
   const { org: organization_id, owner } = await team();
   const invite = async () =>
     ok(await owner.post("/invitations", { organization_id, email: uniqueEmail(), send_email: false }));
   const [dead, live] = [await invite(), await invite()];
+  await using session = await owner.begin();
   for (const key of ["old", "new"]) {
-    ok(await owner.post("/tickets", { organization_id, title: key }, { "Idempotency-Key": key }));
+    await session.sql`select private.claim_idempotency_key(${organization_id}, 'public.invitations', ${key}, '{}')`;
   }
+  await session.commit();
   const job = crypto.randomUUID();
   await sql`update invitations set expires_at = now() - interval '31 days' where id = ${dead.id}`;
   await sql`update private.idempotency_keys set created_at = now() - interval '25 hours' where user_id = ${owner.id} and key = 'old'`;

@@ -1,7 +1,9 @@
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
 import { find as findLinks } from "linkifyjs";
-import { inertText } from "../../supabase/functions/cron/inert-text.ts";
+import { importFromProject } from "../support/project.ts";
+
+const { inertText } = await importFromProject("supabase/functions/cron/inert-text.ts");
 
 Deno.test("ordinary names stay as they are", () => {
   const names = [

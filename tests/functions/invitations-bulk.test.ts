@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
-import { parseAddressList } from "../../supabase/functions/invitations/address-list.ts";
 import { ok, refused, team, uniqueEmail, upgrade } from "../support/mod.ts";
+import { importFromProject } from "../support/project.ts";
+
+const { parseAddressList } = await importFromProject("supabase/functions/invitations/address-list.ts");
 
 Deno.test("pasted lists give the same two addresses", () => {
   for (

@@ -6,9 +6,9 @@ import { allItems, ok, refused, sql, team, uniqueEmail, user } from "../support/
 const expire = ({ id }) => sql`update invitations set expires_at = now() - interval '1 second' where id = ${id}`;
 const roleOf = async (who, org) => ok(await who.rpc("org_role", { org_id: org }));
 
-async function invited(door, terms) {
+async function invited(api, terms) {
   const people = await team();
-  const invitation = ok(await door.invite(people.admin, people.org, people.stranger.email, terms));
+  const invitation = ok(await api.invite(people.admin, people.org, people.stranger.email, terms));
   return { ...people, invitee: people.stranger, invitation, key: { token: invitation.token } };
 }
 
@@ -34,162 +34,162 @@ Deno.test("the token is 256 bits, valid 7 days, shown once and stored as a hash"
   assert.equal((await sql`select from private.mail_outbox where invitation_id = ${id}`).count, 0);
 });
 
-testBothDoors("an address in other case and with spaces reaches its owner, in the invited role", async (door) => {
+testBothDoors("an address in other case and with spaces reaches its owner, in the invited role", async (api) => {
   const { org, admin, stranger } = await team();
-  const { token } = ok(await door.invite(admin, org, ` ${stranger.email.toUpperCase()} `, { role: "admin" }));
-  assert.equal(ok(await door.answer(stranger, "accept", { token }), 200).organization_id, org);
+  const { token } = ok(await api.invite(admin, org, ` ${stranger.email.toUpperCase()} `, { role: "admin" }));
+  assert.equal(ok(await api.answer(stranger, "accept", { token }), 200).organization_id, org);
   assert.equal(await roleOf(stranger, org), "admin");
 });
 
-testBothDoors("only the confirmed holder of the address can use the token", async (door) => {
-  const { org, admin, key } = await invited(door);
+testBothDoors("only the confirmed holder of the address can use the token", async (api) => {
+  const { org, admin, key } = await invited(api);
   const [thief, unconfirmed] = [await user(), await user("unconfirmed", { confirmed: false })];
-  const { token } = ok(await door.invite(admin, org, unconfirmed.email));
+  const { token } = ok(await api.invite(admin, org, unconfirmed.email));
   for (const verb of ["preview", "accept", "decline"]) {
-    refused(await door.answer(thief, verb, key), 403, "wrong_recipient");
-    refused(await door.answer(unconfirmed, verb, { token }), 403, "email_unconfirmed");
-    refused(await door.answer(thief, verb, { token: "0".repeat(64) }), 404, "not_found");
-    refused(await door.answer(thief, verb, {}), 422);
+    refused(await api.answer(thief, verb, key), 403, "wrong_recipient");
+    refused(await api.answer(unconfirmed, verb, { token }), 403, "email_unconfirmed");
+    refused(await api.answer(thief, verb, { token: "0".repeat(64) }), 404, "not_found");
+    refused(await api.answer(thief, verb, {}), 422);
   }
-  assert.deepEqual(await door.myInvitations(unconfirmed), []);
+  assert.deepEqual(await api.myInvitations(unconfirmed), []);
 });
 
-testBothDoors("an address that only lower-cases to the invited one is another address", async (door) => {
+testBothDoors("an address that only lower-cases to the invited one is another address", async (api) => {
   const { org, admin } = await team();
   const address = uniqueEmail("kelvin");
   const lookAlike = await user("other", { email: address.replace("k", "\u212a") });
-  const { token } = ok(await door.invite(admin, org, address));
-  refused(await door.answer(lookAlike, "accept", { token }), 403, "wrong_recipient");
+  const { token } = ok(await api.invite(admin, org, address));
+  refused(await api.answer(lookAlike, "accept", { token }), 403, "wrong_recipient");
 });
 
-testBothDoors("a token works once: it does not bring a removed member back", async (door) => {
-  const { org, admin, invitee, key } = await invited(door);
-  ok(await door.answer(invitee, "accept", key));
-  ok(await door.removeMember(admin, org, invitee));
-  refused(await door.answer(invitee, "accept", key), 410, "invitation_accepted");
+testBothDoors("a token works once: it does not bring a removed member back", async (api) => {
+  const { org, admin, invitee, key } = await invited(api);
+  ok(await api.answer(invitee, "accept", key));
+  ok(await api.removeMember(admin, org, invitee));
+  refused(await api.answer(invitee, "accept", key), 410, "invitation_accepted");
 });
 
-testBothDoors("two accepts at once give one membership and no error", async (door) => {
-  const { org, invitee, key } = await invited(door);
+testBothDoors("two accepts at once give one membership and no error", async (api) => {
+  const { org, invitee, key } = await invited(api);
   await using first = await invitee.begin();
   await first.sql`select accept_invitation(${key.token})`;
-  const second = Promise.resolve(door.answer(invitee, "accept", key));
+  const second = Promise.resolve(api.answer(invitee, "accept", key));
   await first.blocks();
   await first.commit();
   assert.equal(ok(await second).user_id, invitee.id);
   assert.equal((await sql`select from organization_members where organization_id = ${org}`).count, 4);
 });
 
-testBothDoors("an accept that waits behind a revocation is refused", async (door) => {
-  const { admin, invitee, invitation, key } = await invited(door);
+testBothDoors("an accept that waits behind a revocation is refused", async (api) => {
+  const { admin, invitee, invitation, key } = await invited(api);
   await using revoking = await admin.begin();
   await revoking.sql`select revoke_invitation(${invitation.id})`;
-  const accept = Promise.resolve(door.answer(invitee, "accept", key));
+  const accept = Promise.resolve(api.answer(invitee, "accept", key));
   await revoking.blocks();
   await revoking.commit();
   refused(await accept, 410, "invitation_revoked");
 });
 
-testBothDoors("members do not invite, and nobody touches an invitation above their role", async (door) => {
-  const { org, owner, admin, member, invitation } = await invited(door);
-  refused(await door.invite(member, org, uniqueEmail()), 403, "forbidden");
-  const forOwner = ok(await door.invite(owner, org, uniqueEmail(), { role: "owner" }));
+testBothDoors("members do not invite, and nobody touches an invitation above their role", async (api) => {
+  const { org, owner, admin, member, invitation } = await invited(api);
+  refused(await api.invite(member, org, uniqueEmail()), 403, "forbidden");
+  const forOwner = ok(await api.invite(owner, org, uniqueEmail(), { role: "owner" }));
   for (const [who, what] of [[member, invitation], [admin, forOwner]]) {
-    refused(await door.resend(who, what), 403, "forbidden");
-    refused(await door.revoke(who, what), 403, "forbidden");
+    refused(await api.resend(who, what), 403, "forbidden");
+    refused(await api.revoke(who, what), 403, "forbidden");
   }
   refused(await member.get(`/invitations?organization_id=${org}`), 403, "forbidden");
   assert.deepEqual(ok(await member.from("invitations").select()), []);
   refused(await owner.from("invitations").update({ role: "owner" }).eq("id", invitation.id), 403);
 });
 
-testBothDoors("a member, an invited address, a malformed one and an unknown role are refused by name", async (door) => {
-  const { org, admin, member, invitee } = await invited(door);
-  refused(await door.invite(admin, org, member.email.toUpperCase()), 409, "already_member");
-  refused(await door.invite(admin, org, invitee.email), 409, "already_invited");
-  refused(await door.invite(admin, org, uniqueEmail(), { role: "king" }), 422);
+testBothDoors("a member, an invited address, a malformed one and an unknown role are refused by name", async (api) => {
+  const { org, admin, member, invitee } = await invited(api);
+  refused(await api.invite(admin, org, member.email.toUpperCase()), 409, "already_member");
+  refused(await api.invite(admin, org, invitee.email), 409, "already_invited");
+  refused(await api.invite(admin, org, uniqueEmail(), { role: "king" }), 422);
   for (const email of ["", "bob", "bob@example", "a@b.co, c@d.co", "a@b.co\nBcc: c@d.co", `${"a".repeat(250)}@b.co`]) {
-    assert.match(JSON.stringify(refused(await door.invite(admin, org, email), 422)), /not an email address/);
+    assert.match(JSON.stringify(refused(await api.invite(admin, org, email), 422)), /not an email address/);
   }
 });
 
-testBothDoors("an invitee finds their invitation without the link, previews it and accepts by id", async (door) => {
-  const { org, admin, invitee, key } = await invited(door);
-  const [mine, ...others] = await door.myInvitations(invitee);
+testBothDoors("an invitee finds their invitation without the link, previews it and accepts by id", async (api) => {
+  const { org, admin, invitee, key } = await invited(api);
+  const [mine, ...others] = await api.myInvitations(invitee);
   assert.deepEqual([mine.organization_name, mine.invited_by_name, mine.role, others], [
     "Acme",
     admin.name,
     "member",
     [],
   ]);
-  assert.deepEqual(ok(await door.answer(invitee, "preview", key)), mine);
+  assert.deepEqual(ok(await api.answer(invitee, "preview", key)), mine);
   assert.equal(await roleOf(invitee, org), null);
-  ok(await door.answer(invitee, "accept", { id: mine.id }));
-  assert.deepEqual(await door.myInvitations(invitee), []);
+  ok(await api.answer(invitee, "accept", { id: mine.id }));
+  assert.deepEqual(await api.myInvitations(invitee), []);
 });
 
-testBothDoors("an expired, revoked or declined invitation is gone, and does not block a new one", async (door) => {
+testBothDoors("an expired, revoked or declined invitation is gone, and does not block a new one", async (api) => {
   const endings = {
     expired: ({ invitation }) => expire(invitation),
-    revoked: async ({ admin, invitation }) => ok(await door.revoke(admin, invitation), 204),
-    declined: async ({ invitee, key }) => ok(await door.answer(invitee, "decline", key), 200),
+    revoked: async ({ admin, invitation }) => ok(await api.revoke(admin, invitation), 204),
+    declined: async ({ invitee, key }) => ok(await api.answer(invitee, "decline", key), 200),
   };
   for (const [status, end] of Object.entries(endings)) {
-    const story = await invited(door);
+    const story = await invited(api);
     const { org, admin, invitee, invitation, key } = story;
     await end(story);
     for (const verb of ["preview", "accept"]) {
-      refused(await door.answer(invitee, verb, key), 410, `invitation_${status}`);
+      refused(await api.answer(invitee, verb, key), 410, `invitation_${status}`);
     }
-    assert.deepEqual(await door.myInvitations(invitee), []);
+    assert.deepEqual(await api.myInvitations(invitee), []);
     const list = `/invitations?organization_id=${org}&limit=1`;
     assert.deepEqual((await allItems(admin, `${list}&status=${status}`)).map(({ id }) => id), [invitation.id]);
 
-    ok(await door.invite(admin, org, invitee.email));
+    ok(await api.invite(admin, org, invitee.email));
     assert.deepEqual((await allItems(admin, list)).map((each) => each.status), ["pending", status]);
-    assert.equal((await door.resend(admin, invitation)).status, status === "expired" ? 409 : 410);
+    assert.equal((await api.resend(admin, invitation)).status, status === "expired" ? 409 : 410);
   }
 });
 
-testBothDoors("resending renews an expired invitation and kills the old token", async (door) => {
-  const { admin, invitee, invitation, key } = await invited(door);
+testBothDoors("resending renews an expired invitation and kills the old token", async (api) => {
+  const { admin, invitee, invitation, key } = await invited(api);
   await expire(invitation);
-  const { id, token } = ok(await door.resend(admin, invitation), 200);
+  const { id, token } = ok(await api.resend(admin, invitation), 200);
   assert.equal(id, invitation.id);
-  refused(await door.answer(invitee, "accept", key), 404);
-  ok(await door.answer(invitee, "accept", { token }));
+  refused(await api.answer(invitee, "accept", key), 404);
+  ok(await api.answer(invitee, "accept", { token }));
 });
 
-testBothDoors("an invitation dies when its sender loses the right to have sent it", async (door) => {
-  const { org, owner, admin, invitee, key } = await invited(door);
-  ok(await door.setRole(owner, org, admin, "owner"));
-  const forOwner = ok(await door.invite(admin, org, uniqueEmail(), { role: "owner" }));
+testBothDoors("an invitation dies when its sender loses the right to have sent it", async (api) => {
+  const { org, owner, admin, invitee, key } = await invited(api);
+  ok(await api.setRole(owner, org, admin, "owner"));
+  const forOwner = ok(await api.invite(admin, org, uniqueEmail(), { role: "owner" }));
 
-  ok(await door.setRole(owner, org, admin, "admin"));
+  ok(await api.setRole(owner, org, admin, "admin"));
   assert.deepEqual(ok(await owner.from("invitations").select("id").eq("status", "revoked")), [{ id: forOwner.id }]);
-  ok(await door.answer(invitee, "preview", key));
+  ok(await api.answer(invitee, "preview", key));
 
-  ok(await door.removeMember(owner, org, admin));
+  ok(await api.removeMember(owner, org, admin));
   ok(await owner.rpc("invite_member", { org_id: org, new_user_id: admin.id, new_role: "admin" }));
-  refused(await door.answer(invitee, "accept", key), 410, "invitation_revoked");
+  refused(await api.answer(invitee, "accept", key), 410, "invitation_revoked");
 });
 
-testBothDoors("an admin who is being demoted cannot slip an invitation through", async (door) => {
+testBothDoors("an admin who is being demoted cannot slip an invitation through", async (api) => {
   const { org, owner, admin } = await team();
   await using demoting = await owner.begin();
   await demoting.sql`select invite_member(${org}, ${admin.id}, 'member')`;
-  const invitation = Promise.resolve(door.invite(admin, org, uniqueEmail(), { role: "admin" }));
+  const invitation = Promise.resolve(api.invite(admin, org, uniqueEmail(), { role: "admin" }));
   await demoting.blocks();
   await demoting.commit();
   refused(await invitation, 403, "forbidden");
 });
 
-testBothDoors("someone who is added directly keeps no invitation to come back with", async (door) => {
-  const { org, admin, invitee, key } = await invited(door, { role: "admin" });
+testBothDoors("someone who is added directly keeps no invitation to come back with", async (api) => {
+  const { org, admin, invitee, key } = await invited(api, { role: "admin" });
   ok(await admin.rpc("invite_member", { org_id: org, new_user_id: invitee.id, new_role: "member" }));
-  ok(await door.removeMember(admin, org, invitee));
+  ok(await api.removeMember(admin, org, invitee));
   // Not "accepted": they never got the invited role.
-  refused(await door.answer(invitee, "accept", key), 410, "invitation_revoked");
+  refused(await api.answer(invitee, "accept", key), 410, "invitation_revoked");
 });
 
 Deno.test("adding someone while they accept waits its turn instead of deadlocking", async () => {
@@ -206,23 +206,23 @@ Deno.test("adding someone while they accept waits its turn instead of deadlockin
 });
 
 testBothDoors(
-  "an inviter sends 200 mails an hour, over all organizations; links alone are not counted",
-  async (door) => {
+  "an inviter sends 200 emails an hour, over all organizations; links alone are not counted",
+  async (api) => {
     const { org, owner, admin } = await team();
     await sql`
     insert into private.mail_allowance_uses
     select ${owner.id}, now() - interval '30 minutes' + n * interval '1 ms' from generate_series(1, 199) n
     union all select ${owner.id}::uuid, now() - interval '61 minutes'`;
-    const last = ok(await door.invite(owner, org, uniqueEmail()));
-    ok(await door.resend(admin, last));
-    refused(await door.resend(owner, last), 429, "rate_limited");
+    const last = ok(await api.invite(owner, org, uniqueEmail()));
+    ok(await api.resend(admin, last));
+    refused(await api.resend(owner, last), 429, "rate_limited");
 
-    ok(await door.deleteOrganization(owner, org));
-    const { id: next } = ok(await door.createOrganization(owner, "Next"));
-    const answer = await door.invite(owner, next, uniqueEmail());
-    refused(answer, 429, "rate_limited");
-    const wait = Number(answer.error?.details ?? answer.headers.get("Retry-After"));
+    ok(await api.deleteOrganization(owner, org));
+    const { id: next } = ok(await api.createOrganization(owner, "Next"));
+    const response = await api.invite(owner, next, uniqueEmail());
+    refused(response, 429, "rate_limited");
+    const wait = Number(response.error?.details ?? response.headers.get("Retry-After"));
     assert.ok(wait > 1500 && wait <= 1801, `${wait} s`);
-    ok(await door.invite(owner, next, uniqueEmail(), { send_email: false }));
+    ok(await api.invite(owner, next, uniqueEmail(), { send_email: false }));
   },
 );

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import postgres from "postgres";
 import { testBothDoors } from "../support/doors.ts";
 import { allItems, eventually, info, ok, organization, refused, sql, team, user } from "../support/mod.ts";
+import { notesTable } from "../support/notes.ts";
 
 const rolesIn = async (org) =>
   Object.fromEntries(await sql`select user_id, role from organization_members where organization_id = ${org}`.values());
@@ -20,50 +21,50 @@ Deno.test("a user lists their organizations with their role in each, and the mem
   );
 });
 
-testBothDoors("admins rename, owners delete, and the others get an error", async (door) => {
+testBothDoors("admins rename, owners delete, and the others get an error", async (api) => {
   const { org, owner, admin, member } = await team();
-  refused(await door.renameOrganization(member, org, "Mine"), 403);
-  assert.equal(ok(await door.renameOrganization(admin, org, "Renamed")).name, "Renamed");
-  refused(await door.deleteOrganization(admin, org), 403, "forbidden");
-  ok(await door.deleteOrganization(owner, org), 204);
+  refused(await api.renameOrganization(member, org, "Mine"), 403);
+  assert.equal(ok(await api.renameOrganization(admin, org, "Renamed")).name, "Renamed");
+  refused(await api.deleteOrganization(admin, org), 403, "forbidden");
+  ok(await api.deleteOrganization(owner, org), 204);
   refused(await owner.get(`/organizations/${org}`), 404);
 });
 
-testBothDoors("a member can leave, but neither re-role nor remove anyone", async (door) => {
+testBothDoors("a member can leave, but neither re-role nor remove anyone", async (api) => {
   const { org, admin, member } = await team();
-  refused(await door.setRole(member, org, member, "admin"), 403, "forbidden");
-  refused(await door.removeMember(member, org, admin), 403, "forbidden");
-  ok(await door.removeMember(member, org, member), 204);
+  refused(await api.setRole(member, org, member, "admin"), 403, "forbidden");
+  refused(await api.removeMember(member, org, admin), 403, "forbidden");
+  ok(await api.removeMember(member, org, member), 204);
   assert.equal((await rolesIn(org))[member.id], undefined);
 });
 
-testBothDoors("a demotion and a removal hold on the next request with the old token", async (door) => {
+testBothDoors("a demotion and a removal apply on the next request with the old token", async (api) => {
   const { org, owner, admin } = await team();
-  assert.equal(ok(await door.setRole(owner, org, admin, "member")).role, "member");
-  refused(await door.renameOrganization(admin, org, "Mine"), 403);
-  ok(await door.removeMember(owner, org, admin));
+  assert.equal(ok(await api.setRole(owner, org, admin, "member")).role, "member");
+  refused(await api.renameOrganization(admin, org, "Mine"), 403);
+  ok(await api.removeMember(owner, org, admin));
   refused(await admin.get(`/organizations/${org}`), 404);
   assert.deepEqual(ok(await admin.from("organizations").select()), []);
 });
 
-testBothDoors("an admin can step down", async (door) => {
+testBothDoors("an admin can step down", async (api) => {
   const { org, admin } = await team();
-  assert.equal(ok(await door.setRole(admin, org, admin, "member")).role, "member");
+  assert.equal(ok(await api.setRole(admin, org, admin, "member")).role, "member");
 });
 
-testBothDoors("the last owner can neither leave nor step down", async (door) => {
+testBothDoors("the last owner can neither leave nor step down", async (api) => {
   const { org, owner } = await team();
-  refused(await door.removeMember(owner, org, owner), 409, "last_owner");
-  refused(await door.setRole(owner, org, owner, "admin"), 409, "last_owner");
+  refused(await api.removeMember(owner, org, owner), 409, "last_owner");
+  refused(await api.setRole(owner, org, owner, "admin"), 409, "last_owner");
   assert.equal((await rolesIn(org))[owner.id], "owner");
 });
 
-testBothDoors("of two owners who go at once, the second is refused", async (door) => {
+testBothDoors("of two owners who go at once, the second is refused", async (api) => {
   for (
-    const go of [(org, who) => door.removeMember(who, org, who), (org, who) => door.setRole(who, org, who, "admin")]
+    const go of [(org, who) => api.removeMember(who, org, who), (org, who) => api.setRole(who, org, who, "admin")]
   ) {
     const { org, owner, admin: second } = await team();
-    ok(await door.setRole(owner, org, second, "owner"));
+    ok(await api.setRole(owner, org, second, "owner"));
 
     await using first = await owner.begin();
     await first.sql`delete from organization_members where organization_id = ${org} and user_id = ${owner.id}`;
@@ -76,12 +77,12 @@ testBothDoors("of two owners who go at once, the second is refused", async (door
   }
 });
 
-testBothDoors("of two admins who remove each other at once, one stays", async (door) => {
+testBothDoors("of two admins who remove each other at once, one stays", async (api) => {
   const { org, owner, admin, member: second } = await team();
-  ok(await door.setRole(owner, org, second, "admin"));
+  ok(await api.setRole(owner, org, second, "admin"));
   await using first = await admin.begin();
   await first.sql`delete from organization_members where organization_id = ${org} and user_id = ${second.id}`;
-  const racing = Promise.resolve(door.removeMember(second, org, admin));
+  const racing = Promise.resolve(api.removeMember(second, org, admin));
   await first.blocks();
   await first.commit();
   assert.match(JSON.stringify(await racing), /not_found/);
@@ -90,18 +91,20 @@ testBothDoors("of two admins who remove each other at once, one stays", async (d
 
 Deno.test("a deletion that loses a deadlock to a writer is tried again", async () => {
   const { org, owner, member } = await team();
-  ok(await member.post("/tickets", { organization_id: org, title: "Busy" }));
+  await using notes = await notesTable();
+  ok(await notes.add(member, org));
   // Only a superuser may put off its own deadlock check, which leaves the deletion to be the victim.
   const writer = postgres(info.adminDbUrl, { max: 1, connection: { deadlock_timeout: "60s" } });
   try {
-    await writer.unsafe(`begin; select from tickets where organization_id = '${org}' for update`);
+    await writer.unsafe(`begin; select from ${notes.table} where organization_id = '${org}' for update`);
     const deletion = owner.delete(`/organizations/${org}`);
     await eventually(async () => {
       const waiting =
         await writer`select from pg_locks where not granted and pg_backend_pid() = any (pg_blocking_pids(pid))`;
       assert.equal(waiting.count, 1);
     });
-    await writer.unsafe(`update tickets set title = 'Edited' where organization_id = '${org}'; commit`);
+    // The new row's foreign key waits for the organization, which the deletion has locked.
+    await writer.unsafe(`insert into ${notes.table} (organization_id) values ('${org}'); commit`);
     ok(await deletion, 204);
   } finally {
     await writer.end();
@@ -119,23 +122,23 @@ Deno.test("an owner with an old snapshot cannot leave after the other has", asyn
   );
 });
 
-testBothDoors("only an owner transfers, only to another member, and all at once", async (door) => {
+testBothDoors("only an owner transfers, only to another member, and all at once", async (api) => {
   const { org, owner, admin, member, stranger } = await team();
   const before = await rolesIn(org);
-  refused(await door.transfer(admin, org, member), 403, "forbidden");
-  refused(await door.transfer(owner, org, stranger), 422, "invalid_reference");
-  refused(await door.transfer(owner, org, owner), 422, "invalid_reference");
+  refused(await api.transfer(admin, org, member), 403, "forbidden");
+  refused(await api.transfer(owner, org, stranger), 422, "invalid_reference");
+  refused(await api.transfer(owner, org, owner), 422, "invalid_reference");
   assert.deepEqual(await rolesIn(org), before);
 
-  assert.equal(ok(await door.transfer(owner, org, member)).role, "owner");
+  assert.equal(ok(await api.transfer(owner, org, member)).role, "owner");
   assert.deepEqual(await rolesIn(org), { ...before, [owner.id]: "admin", [member.id]: "owner" });
 });
 
-testBothDoors("a transfer to someone who is leaving at that moment fails whole", async (door) => {
+testBothDoors("a transfer to someone who is leaving at that moment fails whole", async (api) => {
   const { org, owner, member } = await team();
   await using leaving = await member.begin();
   await leaving.sql`delete from organization_members where organization_id = ${org} and user_id = ${member.id}`;
-  const racing = Promise.resolve(door.transfer(owner, org, member));
+  const racing = Promise.resolve(api.transfer(owner, org, member));
   await leaving.blocks();
   await leaving.commit();
   refused(await racing, 422, "invalid_reference");
@@ -150,12 +153,12 @@ Deno.test("whoever created an organization and left it sees it no more", async (
   refused(await owner.get(`/organizations/${org}`), 404);
 });
 
-testBothDoors("a user creates at most 100 organizations, also in a race for the last", async (door) => {
+testBothDoors("a user creates at most 100 organizations, also in a race for the last", async (api) => {
   const founder = await user();
   ok(await founder.from("organizations").insert(Array(99).fill({ name: "One of many" })));
   await using hundredth = await founder.begin();
   await hundredth.sql`insert into organizations (name) values ('Last')`;
-  const racing = Promise.resolve(door.createOrganization(founder, "One too many"));
+  const racing = Promise.resolve(api.createOrganization(founder, "One too many"));
   await hundredth.blocks();
   await hundredth.commit();
   refused(await racing, 409, "organization_limit");

@@ -28,7 +28,7 @@ Deno.test("an event without a current signature over its exact bytes is refused,
     secret: info.stripeWebhookSecret,
   });
   for (
-    const answer of [
+    const response of [
       await deliver(event, { secret: "whsec_another" }),
       await deliver(event, { timestamp: seconds(Date.now()) - 600 }),
       await deliver(JSON.stringify(event, null, 1), { signature }),
@@ -38,7 +38,7 @@ Deno.test("an event without a current signature over its exact bytes is refused,
     ]
   ) {
     assert.equal(
-      refused(answer, 400, "invalid_stripe_signature").detail,
+      refused(response, 400, "invalid_stripe_signature").detail,
       "The request needs a current Stripe-Signature.",
     );
   }
@@ -108,13 +108,13 @@ Deno.test("a delivery that fetched early and writes late does not undo a later o
   assert.equal(await stateOf(acme), "free unpaid");
 });
 
-Deno.test("when the write or Stripe fails the answer is 5xx, nothing is recorded, and the redelivery applies", async () => {
+Deno.test("when the write or Stripe fails the response is 5xx, nothing is recorded, and the redelivery applies", async () => {
   const acme = await tenant("drop");
   await startSubscription(acme.customer);
   const event = eventFor({ customer: acme.customer });
   {
     await using _broken = await stripe.breakWrites("public.subscriptions", acme.org);
-    assert.ok((await deliver(event)).status >= 500);
+    refused(await deliver(event), 500, "internal_error");
   }
   for (const status of [429, 500]) {
     await stripe.fault({ about: acme.customer, status });
@@ -125,7 +125,7 @@ Deno.test("when the write or Stripe fails the answer is 5xx, nothing is recorded
   assert.deepEqual([await isRecorded(event), await stateOf(acme)], [true, "pro active"]);
 });
 
-Deno.test("events that are not ours answer 200", async () => {
+Deno.test("events that are not ours get a 200", async () => {
   const withMetadata = async (organization_id) => (await api.customers.create({ metadata: { organization_id } })).id;
   const elsewhere = await withMetadata(crypto.randomUUID());
   const untouched = await startSubscription(elsewhere);
@@ -193,7 +193,7 @@ Deno.test("shuffled, duplicated, dropped and concurrent events always end in Str
       }
       // The last event has to arrive. Losing that one too is the case for reconcile-billing.
       send(events.at(-1));
-      for (const answer of await Promise.all(deliveries)) ok(answer, 200);
+      for (const response of await Promise.all(deliveries)) ok(response, 200);
 
       const atStripe = (await api.subscriptions.list({ customer: acme.customer, status: "all" })).data;
       const stored = ok(await acme.owner.from("subscriptions").select().eq("organization_id", acme.org));

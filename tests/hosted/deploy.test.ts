@@ -1,4 +1,4 @@
-// The real CLI deploys to a stand-in. What it uploaded then runs under the hosted runtime's Deno, on the local stack.
+// The real CLI deploys to a mock. What it uploaded then runs under the hosted runtime's Deno, on the local stack.
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { join } from "node:path";
@@ -7,6 +7,7 @@ import { hostedSettings, hostFunction } from "../../scripts/bench/hosted-runtime
 import { CHECKOUT, findFunctions } from "../../scripts/stack/project.ts";
 import { billing } from "../support/billing.ts";
 import { backend, eventually, inbox, info, ok, shared, sql, team, uniqueEmail } from "../support/mod.ts";
+import { succeed, userOperations, workingRequest } from "../support/requests.ts";
 import { startManagementApi } from "./management-api.ts";
 import { frontOf } from "./front.ts";
 
@@ -18,8 +19,6 @@ const STORIES = {
   organizations: async ({ owner, org }) => assert.equal(ok(await owner.get("/organizations")).items[0].id, org),
   invitations: async ({ owner, org }) =>
     ok(await owner.post("/invitations", { organization_id: org, email: uniqueEmail() }), 201),
-  projects: async ({ owner, org }) => ok(await owner.post("/projects", { organization_id: org, name: "Roof" }), 201),
-  tickets: async ({ owner, org }) => ok(await owner.post("/tickets", { organization_id: org, title: "Leak" }), 201),
 
   async billing({ owner, org }) {
     const { url } = ok(await owner.post("/billing/checkout", { organization_id: org, plan: "pro" }));
@@ -37,7 +36,7 @@ const STORIES = {
   },
 
   async cron({ org, owner }, hosted) {
-    // The stack's own cron function runs on a schedule and may take a mail first. Then there is another.
+    // The stack's own cron function runs on a schedule and may take an email first. Then there is another.
     await eventually(async () => {
       const email = uniqueEmail();
       await sql`delete from invitations where organization_id = ${org}`;
@@ -50,6 +49,14 @@ const STORIES = {
     });
   },
 };
+
+/** For a function without a story: its `POST /`, if it has one. Otherwise it has at least started. */
+async function createThrough(hosted, name) {
+  const operation = userOperations.find(({ method, path }) => method === "POST" && path === `/${name}`);
+  if (!operation) return;
+  const request = await workingRequest(operation);
+  await succeed(operation, request, hosted.withToken(request.caller.token));
+}
 
 Deno.test("a deploy as docs/deploy.md describes it", async (t) => {
   await using api = await startManagementApi();
@@ -83,9 +90,9 @@ Deno.test("a deploy as docs/deploy.md describes it", async (t) => {
       await using host = await hostFunction(entrypoint, environment);
       await using front = frontOf({ [name]: host });
       await using hosted = backend({ ...info, apiUrl: front.url });
+      if (!STORIES[name]) return await createThrough(hosted, name);
       const { org, owner } = await team();
-      // A function that you have added has at least started by now.
-      await STORIES[name]?.({ org, owner: { ...owner, ...hosted.withToken(owner.token) } }, hosted);
+      await STORIES[name]({ org, owner: { ...owner, ...hosted.withToken(owner.token) } }, hosted);
     });
   }
 });

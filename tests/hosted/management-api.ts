@@ -1,4 +1,4 @@
-// A stand-in for the part of Supabase's management API that a deploy calls, and the real CLI pointed at it.
+// A mock for the part of Supabase's management API that a deploy calls, and the real CLI pointed at it.
 import { dirname, join } from "node:path";
 import { supabaseBinary } from "../../scripts/stack/binaries.ts";
 import { run } from "../../scripts/stack/processes.ts";
@@ -40,7 +40,7 @@ export async function startManagementApi() {
       case "PUT /functions":
         return Response.json({ functions: await request.json() });
       default:
-        return Response.json({ message: "The stand-in has no such route." }, { status: 404 });
+        return Response.json({ message: "The mock has no such route." }, { status: 404 });
     }
   });
 
@@ -48,14 +48,14 @@ export async function startManagementApi() {
   const profile = join(home, "profile.json");
   await Deno.writeTextFile(
     profile,
-    JSON.stringify({ name: "stand-in", api_url: url, dashboard_url: url, project_host: "localhost" }),
+    JSON.stringify({ name: "mock", api_url: url, dashboard_url: url, project_host: "localhost" }),
   );
 
   return {
     home,
     uploads,
     secrets,
-    /** With a home of its own the CLI sees no real login, and with the stand-in as its proxy it reaches nothing else. */
+    /** With a home of its own the CLI sees no real login, and with the mock as its proxy it reaches nothing else. */
     cli: (root, ...args) =>
       run({
         argv: [supabaseBinary(), ...args, `--remote=${PROJECT}`, "--profile", profile, "--agent", "no", "--yes"],

@@ -1,30 +1,14 @@
 // The platform runs as many copies of a function as it likes. Here two hosts share one database, and each race has a
 // runner on both. A held lock makes sure that both are under way before either can finish.
 import assert from "node:assert/strict";
-import { startStack } from "../../scripts/stack/stack.ts";
-import { backend, ok, refused, uniqueEmail } from "../support/backend.ts";
+import { ok, refused, uniqueEmail } from "../support/backend.ts";
 import { billing } from "../support/billing.ts";
-
-const statuses = (answers) => answers.map(({ status }) => status).sort();
+import { startTwoHosts, statuses } from "../support/two-hosts.ts";
 
 Deno.test("two function hosts on one database", async (t) => {
-  await using stack = await startStack();
-  await using first = backend(stack.info);
-  await using second = backend((await stack.startReplica()).info);
-  const hosts = [first, second];
-  const { sql } = first;
-  const onBoth = (who) => hosts.map((host) => host.withToken(who.token));
-
-  /** Holds the organization's row until every request waits for it, or for another that does. */
-  async function race(org, requests) {
-    await using holder = await (await first.user()).begin();
-    await holder.sql`reset role`;
-    await holder.sql`select from organizations where id = ${org} for update`;
-    const answers = Promise.all(requests.map((request) => request()));
-    await holder.blocks(requests.length);
-    await holder.commit();
-    return await answers;
-  }
+  await using both = await startTwoHosts();
+  const { first, second, hosts, onBoth, race } = both;
+  const { sql, info } = first;
 
   await t.step("of two owners who leave at once, one stays", async () => {
     const { org, owner } = await first.team();
@@ -45,28 +29,13 @@ Deno.test("two function hosts on one database", async (t) => {
     const { org, owner, stranger } = await first.team();
     const terms = { organization_id: org, email: stranger.email, send_email: false };
     const { token } = ok(await owner.post("/invitations", terms));
-    const answers = await race(org, onBoth(stranger).map((as) => () => as.post("/invitations/accept", { token })));
-    assert.deepEqual(ok(answers[0]), ok(answers[1]));
+    const responses = await race(org, onBoth(stranger).map((as) => () => as.post("/invitations/accept", { token })));
+    assert.deepEqual(ok(responses[0]), ok(responses[1]));
     const added = await sql`select from audit_log where action = 'member.added' and target_id = ${stranger.id}`;
     assert.equal(added.count, 1);
   });
 
-  await t.step("an idempotency key makes one ticket, and tickets without one get a number each", async () => {
-    const { org, member } = await first.team();
-    const file = (headers) => (as) => () => as.post("/tickets", { organization_id: org, title: "Leak" }, headers);
-    const twins = await race(org, onBoth(member).map(file({ "Idempotency-Key": "once" })));
-    const others = await race(org, onBoth(member).map(file()));
-    assert.deepEqual([...twins, ...others].map((answer) => ok(answer).number).sort(), [1, 1, 2, 3]);
-  });
-
-  await t.step("of two edits to one version, one is stale", async () => {
-    const { org, member } = await first.team();
-    const { id, version } = ok(await member.post("/tickets", { organization_id: org, title: "Leak" }));
-    const edit = (as, n) => () => as.patch(`/tickets/${id}`, { title: `From host ${n}`, version });
-    assert.deepEqual(statuses(await race(org, onBoth(member).map(edit))), [200, 409]);
-  });
-
-  await t.step("a removal on one host holds on the other at once", async () => {
+  await t.step("a removal on one host applies on the other at once", async () => {
     const { org, owner, member } = await first.team();
     const elsewhere = second.withToken(member.token);
     ok(await elsewhere.get(`/organizations/${org}`));
@@ -74,7 +43,7 @@ Deno.test("two function hosts on one database", async (t) => {
     refused(await elsewhere.get(`/organizations/${org}`), 404);
   });
 
-  await t.step("they share the outbox, and each mail goes once", async () => {
+  await t.step("they share the outbox, and each email goes once", async () => {
     const { org, owner } = await first.team();
     await first.upgrade(org);
     // More than one run may send, so both have work whichever starts first.
@@ -82,16 +51,18 @@ Deno.test("two function hosts on one database", async (t) => {
     for (const part of [emails.slice(0, 60), emails.slice(60)]) {
       ok(await owner.post("/invitations/bulk", { organization_id: org, emails: part }));
     }
-    const runs = (await Promise.all(hosts.map((host) => host.runJob("send-emails")))).map((answer) => ok(answer));
+    const runs = (await Promise.all(hosts.map((host) => host.runJob("send-emails")))).map((response) => ok(response));
     assert.ok(runs.every(({ counts }) => counts.sent > 0), JSON.stringify(runs));
-    const received = await (await fetch(stack.info.inboxUrl)).json();
+    const received = await (await fetch(info.inboxUrl)).json();
     assert.deepEqual(received.map(({ to }) => to).sort(), emails.sort());
   });
 
   await t.step("they share the due invoices, and each reaches Stripe once", async () => {
     const stripe = billing(first);
     const tenants = await Promise.all(Array.from({ length: 12 }, () => stripe.owing()));
-    const runs = (await Promise.all(hosts.map((host) => host.runJob("daily-invoices")))).map((answer) => ok(answer));
+    const runs = (await Promise.all(hosts.map((host) => host.runJob("daily-invoices")))).map((response) =>
+      ok(response)
+    );
     assert.deepEqual(runs.flatMap(({ failures }) => failures), []);
     for (const tenant of tenants) {
       assert.deepEqual((await stripe.seatInvoicesAtStripe(tenant)).map(({ total }) => total), [2400]);
@@ -112,7 +83,7 @@ Deno.test("two function hosts on one database", async (t) => {
     const tenant = await stripe.tenant("drop");
     await stripe.startSubscription(tenant.customer);
     const event = (await stripe.events(tenant.customer)).find(({ type }) => type === "customer.subscription.created");
-    for (const answer of await Promise.all(hosts.map((host) => billing(host).deliver(event)))) ok(answer);
+    for (const response of await Promise.all(hosts.map((host) => billing(host).deliver(event)))) ok(response);
     assert.equal((await sql`select from subscriptions where organization_id = ${tenant.org}`).count, 1);
   });
 });

@@ -18,18 +18,18 @@ async function open(options) {
   return { ...server, ...controls, api, price, customer, subscribe };
 }
 
-function receiver(standIn, answer = () => 200) {
+function receiver(mock, response = () => 200) {
   const events = [];
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, async (request) => {
     const signature = request.headers.get("stripe-signature");
-    events.push(await standIn.stripe.webhooks.constructEventAsync(await request.text(), signature, SECRET));
-    return new Response(null, { status: answer(events) });
+    events.push(await mock.stripe.webhooks.constructEventAsync(await request.text(), signature, SECRET));
+    return new Response(null, { status: response(events) });
   });
-  standIn.deliverTo({ url: `http://127.0.0.1:${server.addr.port}`, secret: SECRET });
+  mock.deliverTo({ url: `http://127.0.0.1:${server.addr.port}`, secret: SECRET });
   return { events, [Symbol.asyncDispose]: () => server.shutdown() };
 }
 
-Deno.test("the stand-in refuses live keys, unknown parameters and missing objects as Stripe does", async () => {
+Deno.test("the mock refuses live keys, unknown parameters and missing objects as Stripe does", async () => {
   await using s = await open();
   await assert.rejects(createStripe({ secretKey: "sk_live_x", apiUrl: s.url }).v1.customers.list(), {
     type: "StripeAuthenticationError",

@@ -1,4 +1,4 @@
-// How tests reach a running stack: as a named user through either door, or as `postgres` to arrange and inspect.
+// How tests reach a running stack: as a named user through either API, or as `postgres` to arrange and inspect.
 import assert from "node:assert/strict";
 import { createClient } from "@supabase/supabase-js";
 import { SignJWT } from "jose";
@@ -6,24 +6,33 @@ import postgres from "postgres";
 import { Webhook } from "standardwebhooks";
 import { documented } from "./contract.ts";
 
+/** Reads a fetch `Response` into `{ status, headers, body }`, with a JSON body parsed. */
 export async function answerOf(response) {
   const text = await response.text();
   const isJson = /^application\/([\w.]+\+)?json/.test(response.headers.get("content-type") ?? "");
   return { status: response.status, headers: response.headers, body: isJson && text ? JSON.parse(text) : text };
 }
 
-/** The helpers, bound to one stack's `info`. */
+/**
+ * The helpers, bound to one stack's `info`. Dispose of the result to close its connections.
+ *
+ * @example
+ * const { org, owner, member } = await team();
+ * ok(await owner.patch(`/organizations/${org}`, { name: "Globex" }));
+ * refused(await member.from("organizations").update({ name: "Mine" }).eq("id", org), 403);
+ */
 export function backend(info) {
   const connect = (url, options = {}) => postgres(url, { max: 4, idle_timeout: 1, onnotice() {}, ...options });
   const sql = connect(info.dbUrl);
 
+  /** A JWT for the role `authenticated` that is valid for six hours, unless `claims` say otherwise. */
   function signToken(claims, secret = info.jwtSecret) {
     const exp = Math.floor(Date.now() / 1000) + 6 * 3600;
     return new SignJWT({ role: "authenticated", aud: "authenticated", exp, ...claims })
       .setProtectedHeader({ alg: "HS256", typ: "JWT" }).sign(new TextEncoder().encode(secret));
   }
 
-  /** `call` is the function door. `from` and `rpc` are supabase-js on the Data API. */
+  /** A caller. `call`, `get`, `post`, `patch` and `delete` use the functions, `from` and `rpc` the Data API. */
   function withToken(token) {
     const headers = { apikey: info.anonKey, Authorization: `Bearer ${token}` };
     const client = createClient(info.apiUrl, info.anonKey, { accessToken: () => Promise.resolve(token) });
@@ -79,7 +88,7 @@ export function backend(info) {
     };
   }
 
-  /** Written straight into auth.users: signing up would spend most of a test on hashing passwords. */
+  /** A new signed-in user: `id`, `email` and the methods of `withToken`. It skips sign-up and its slow password hash. */
   async function user(name = "user", { email = uniqueEmail(name), confirmed = true, sso = false } = {}) {
     const id = crypto.randomUUID();
     await sql`
@@ -90,10 +99,12 @@ export function backend(info) {
     return { id, email, name, begin: (level) => begin(id, level), ...withToken(await signToken({ sub: id, email })) };
   }
 
+  /** Creates an organization that `owner` owns, and returns its id. */
   async function organization(owner, name = "Acme") {
     return ok(await owner.post("/organizations", { name }), 201).id;
   }
 
+  /** Creates a user who is a member of `org` with this role, and returns them. */
   async function join(org, role, name = role) {
     const newcomer = await user(name);
     await sql`insert into organization_members (organization_id, user_id, role) values (${org}, ${newcomer.id}, ${role})`;
@@ -105,13 +116,14 @@ export function backend(info) {
     await sql`insert into subscriptions (organization_id, plan_id, status) values (${org}, 'pro', 'active')`;
   }
 
-  /** An organization with one user of each role, and a stranger. */
+  /** A new organization's id as `org`, with its `owner`, an `admin` and a `member`, and a user who is not a member. */
   async function team() {
     const [owner, stranger] = await Promise.all([user("owner"), user("stranger")]);
     const org = await organization(owner);
     return { org, owner, admin: await join(org, "admin"), member: await join(org, "member"), stranger };
   }
 
+  /** Runs a background job now, through a signed request to the `cron` function, and returns the response. */
   async function runJob(job, { secret = info.cronSecret, at = new Date(), headers: extraHeaders } = {}) {
     const body = JSON.stringify({ job });
     const id = `msg_${crypto.randomUUID()}`;
@@ -126,7 +138,7 @@ export function backend(info) {
     return documented("POST", "/cron", await answerOf(response));
   }
 
-  /** As Auth does it. Soft deletion keeps the row and scrambles the address. */
+  /** Deletes the user as Supabase Auth does. Soft deletion keeps the row and scrambles the address. */
   async function deleteUser({ id }, { soft = false } = {}) {
     const auth = connect(info.authDbUrl, { max: 1 });
     try {
@@ -138,7 +150,9 @@ export function backend(info) {
   }
 
   return {
+    /** The stack's URLs and keys. */
     info,
+    /** A postgres.js connection as `postgres`, which bypasses Row Level Security (RLS). */
     sql,
     signToken,
     withToken,
@@ -149,30 +163,34 @@ export function backend(info) {
     team,
     runJob,
     deleteUser,
+    /** A caller who is not signed in. */
     anon: withToken(info.anonKey),
+    /** A caller with the service role. */
     service: withToken(info.serviceRoleKey),
+    /** The emails that this address has received so far. */
     inbox: async (address) => (await fetch(`${info.inboxUrl}?to=${encodeURIComponent(address)}`)).json(),
     [Symbol.asyncDispose]: () => sql.end({ timeout: 0 }),
   };
 }
 
+/** An email address that no other test uses. */
 export function uniqueEmail(name = "user") {
   return `${name.toLowerCase().replace(/[^a-z]/g, "").slice(0, 20)}-${crypto.randomUUID().slice(0, 13)}@example.com`;
 }
 
-/** The body of a function's answer or the data of a Data API result, which must have succeeded. */
-export function ok(answer, status) {
-  const shown = JSON.stringify(answer.error ?? answer.body);
-  if (status) assert.equal(answer.status, status, `${answer.status} ${shown}`);
-  else assert.ok(answer.status >= 200 && answer.status < 300, `${answer.status} ${shown}`);
-  return "data" in answer ? answer.data : answer.body;
+/** Asserts success, or exactly `status`, and returns a function's body or the Data API's data. */
+export function ok(response, status) {
+  const shown = JSON.stringify(response.error ?? response.body);
+  if (status) assert.equal(response.status, status, `${response.status} ${shown}`);
+  else assert.ok(response.status >= 200 && response.status < 300, `${response.status} ${shown}`);
+  return "data" in response ? response.data : response.body;
 }
 
-/** Asserts a refusal by either door. A function gives the stable code as `code`, the Data API as `hint`. */
-export function refused(answer, status, code) {
-  const failure = answer.error ?? answer.body;
-  assert.equal(answer.status, status, `${answer.status} ${JSON.stringify(failure ?? answer.data)}`);
-  if (code) assert.equal(answer.error ? failure.hint : failure.code, code, JSON.stringify(failure));
+/** Asserts a refusal by either API, and returns the error. `code` is a function's `code`, or the Data API's `hint`. */
+export function refused(response, status, code) {
+  const failure = response.error ?? response.body;
+  assert.equal(response.status, status, `${response.status} ${JSON.stringify(failure ?? response.data)}`);
+  if (code) assert.equal(response.error ? failure.hint : failure.code, code, JSON.stringify(failure));
   return failure;
 }
 
@@ -189,7 +207,7 @@ export async function eventually(check, timeoutMs = 30_000) {
   }
 }
 
-/** Every item of a list, page by page. */
+/** Every item of a paginated list. `betweenPages` is called with each page. */
 export async function allItems(actor, path, betweenPages = () => {}) {
   const items = [];
   let cursor = null;

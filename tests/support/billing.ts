@@ -1,4 +1,4 @@
-// Billing's helpers: an organization's life at the Stripe stand-in, and a past for its seats.
+// Billing's helpers: an organization's life at the Stripe mock, and a past for its seats.
 import { answerOf, ok } from "./backend.ts";
 import { connectToStandIn } from "./stripe-controls.ts";
 
@@ -7,14 +7,14 @@ export const seconds = (date) => Math.floor(new Date(date).getTime() / 1000);
 
 /** Takes what `backend` returns. */
 export function billing({ info, sql, user, organization }) {
-  const standIn = connectToStandIn(info.stripeUrl);
-  const api = standIn.stripe.v1;
+  const mock = connectToStandIn(info.stripeUrl);
+  const api = mock.stripe.v1;
 
   const checkout = ({ owner, org }, plan = "pro") => owner.post("/billing/checkout", { organization_id: org, plan });
   const summary = async ({ owner, org }) => ok(await owner.get(`/billing?organization_id=${org}`));
   const invoices = async ({ owner, org }) => ok(await owner.get(`/billing/invoices?organization_id=${org}`)).items;
 
-  /** Presses Pay, and answers with the checkout session. */
+  /** Presses Pay, and returns the checkout session. */
   const pay = async (url) => ok(await answerOf(await fetch(url, { method: "POST" })));
 
   async function customersOf(org) {
@@ -31,7 +31,7 @@ export function billing({ info, sql, user, organization }) {
   async function tenant(webhooks = "deliver") {
     const owner = await user("owner");
     const org = await organization(owner);
-    await standIn.webhooks(org, webhooks);
+    await mock.webhooks(org, webhooks);
     return { owner, org, customer: (await api.customers.create({ metadata: { organization_id: org } })).id };
   }
 
@@ -52,7 +52,7 @@ export function billing({ info, sql, user, organization }) {
     const start = Date.now() - 40 * DAY_MS;
     await seatHistory(made.org, [[start, 13]]);
     const subscription = await startSubscription(made.customer, { backdate_start_date: seconds(start) });
-    await standIn.settle(made.customer);
+    await mock.settle(made.customer);
     return { ...made, subscription };
   }
 
@@ -63,7 +63,7 @@ export function billing({ info, sql, user, organization }) {
 
   async function deliver(event, { secret = info.stripeWebhookSecret, timestamp, signature } = {}) {
     const payload = typeof event === "string" ? event : JSON.stringify(event);
-    signature ??= await standIn.stripe.webhooks.generateTestHeaderStringAsync({ payload, secret, timestamp });
+    signature ??= await mock.stripe.webhooks.generateTestHeaderStringAsync({ payload, secret, timestamp });
     const headers = { "Content-Type": "application/json", "Stripe-Signature": signature };
     return answerOf(
       await fetch(`${info.apiUrl}/functions/v1/stripe-webhook`, { method: "POST", headers, body: payload }),
@@ -78,7 +78,7 @@ export function billing({ info, sql, user, organization }) {
   }
 
   return {
-    ...standIn,
+    ...mock,
     api,
     checkout,
     summary,

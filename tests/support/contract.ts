@@ -1,4 +1,4 @@
-// Holds the functions' answers to docs/openapi.json. Every answer that a test gets through `call` passes here.
+// Checks the functions' responses against docs/openapi.json. Every response that a test gets through `call` passes here.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { Ajv2020 } from "ajv/dist/2020.js";
@@ -8,7 +8,7 @@ import { CHECKOUT } from "../../scripts/stack/project.ts";
 /** The project's own document, which has its routes and not necessarily all of ours. */
 export const document = JSON.parse(Deno.readTextFileSync(join(CHECKOUT, "docs", "openapi.json")));
 
-/** What the local gateway answers for a function that did not. */
+/** What the local gateway returns for a function that did not. */
 const GATEWAY_CODES = ["boot_error", "function_error"];
 
 /** Fixed paths come first, so that `/invitations/mine` is not taken for an id. */
@@ -57,22 +57,22 @@ export function operationAt(method, path) {
   return operations.find((operation) => operation.method === method && operation.pattern.test(path.split("?")[0]));
 }
 
-/** Gives the answer back if the document describes it. A request for no operation has nothing to be held to. */
-export function documented(method, path, answer) {
+/** Returns the response if the document describes it. A request for no documented operation is not checked. */
+export function documented(method, path, response) {
   const operation = operationAt(method, path);
-  const { status, headers, body } = answer;
-  if (!operation || status === 405 || GATEWAY_CODES.includes(body?.code)) return answer;
+  const { status, headers, body } = response;
+  if (!operation || status === 405 || GATEWAY_CODES.includes(body?.code)) return response;
 
-  const what = `${method} ${operation.path} answered ${status} ${body?.code ?? ""}, which docs/openapi.json does not ` +
-    `describe (mend the route's schema or canFail, then run "deno task openapi")`;
-  const response = resolve(operation.responses[status]);
-  assert.ok(response, what);
-  for (const name of Object.keys(response.headers ?? {})) assert.ok(headers.has(name), `${what}: no ${name} header`);
-  if (!response.content) assert.equal(body, "", what);
+  const what = `${method} ${operation.path} returned ${status} ${body?.code ?? ""}, which docs/openapi.json does not ` +
+    `describe (fix the route's schema or canFail, then run "deno task openapi")`;
+  const described = resolve(operation.responses[status]);
+  assert.ok(described, what);
+  for (const name of Object.keys(described.headers ?? {})) assert.ok(headers.has(name), `${what}: no ${name} header`);
+  if (!described.content) assert.equal(body, "", what);
   else {
-    const content = response.content[headers.get("content-type")?.split(";")[0]];
+    const content = described.content[headers.get("content-type")?.split(";")[0]];
     assert.ok(content, `${what}: the content type is ${headers.get("content-type")}`);
     assertFits(content.schema, body, what);
   }
-  return answer;
+  return response;
 }

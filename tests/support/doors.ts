@@ -1,8 +1,6 @@
 // The same operations through the functions and through the Data API, so that one story tests a rule on both.
 import { ok } from "./backend.ts";
 
-const keyHeader = (key) => key === undefined ? {} : { "Idempotency-Key": key };
-
 const functions = {
   name: "function",
   createOrganization: (as, name) => as.post("/organizations", { name }),
@@ -17,23 +15,12 @@ const functions = {
   revoke: (as, { id }) => as.delete(`/invitations/${id}`),
   answer: (as, verb, key) => as.post(`/invitations/${verb}`, key),
   myInvitations: async (as) => ok(await as.get("/invitations/mine")).items,
-
-  createProject: (as, fields) => as.post("/projects", fields),
-  updateProject: (as, { id }, fields) => as.patch(`/projects/${id}`, fields),
-  deleteProject: (as, { id }) => as.delete(`/projects/${id}`),
-
-  createTicket: (as, fields, key) => as.post("/tickets", fields, keyHeader(key)),
-  updateTicket: (as, { id }, fields) => as.patch(`/tickets/${id}`, fields),
-  deleteTicket: (as, { id }) => as.delete(`/tickets/${id}`),
-  search: async (as, org, q) => ok(await as.get(`/tickets?${new URLSearchParams({ organization_id: org, q })}`)).items,
-
-  comment: (as, ticket, body, key) => as.post(`/tickets/${ticket.id}/comments`, { body }, keyHeader(key)),
-  updateComment: (as, { id, ticket_id }, body) => as.patch(`/tickets/${ticket_id}/comments/${id}`, { body }),
-  deleteComment: (as, { id, ticket_id }) => as.delete(`/tickets/${ticket_id}/comments/${id}`),
 };
 
 const membership = (org, who) => ({ organization_id: org, user_id: who.id });
-const row = (query) => query.select().maybeSingle();
+
+/** Ends a write so that it returns its row, or null if Row Level Security hid it. */
+export const row = (query) => query.select().maybeSingle();
 
 const dataApi = {
   name: "Data API",
@@ -49,28 +36,9 @@ const dataApi = {
   revoke: (as, { id }) => as.rpc("revoke_invitation", { invitation_id: id }),
   answer: (as, verb, { token, id }) => as.rpc(`${verb}_invitation`, { token, invitation_id: id }),
   myInvitations: async (as) => ok(await as.rpc("my_invitations")),
-
-  createProject: (as, fields) => row(as.from("projects").insert(fields)),
-  updateProject: (as, { id }, fields) => row(as.from("projects").update(fields).eq("id", id)),
-  deleteProject: (as, { id }) => as.from("projects").delete().eq("id", id),
-
-  createTicket: (as, fields, idempotency_key) =>
-    idempotency_key === undefined
-      ? row(as.from("tickets").insert(fields))
-      : as.rpc("create_ticket", { fields, idempotency_key }),
-  updateTicket: (as, { id }, fields) => row(as.from("tickets").update(fields).eq("id", id)),
-  deleteTicket: (as, { id }) => as.from("tickets").delete().eq("id", id),
-  search: async (as, org, q) => ok(await as.rpc("search_tickets", { org_id: org, q })),
-
-  comment: (as, { id, organization_id }, body, idempotency_key) =>
-    idempotency_key === undefined
-      ? row(as.from("ticket_comments").insert({ organization_id, ticket_id: id, body }))
-      : as.rpc("create_comment", { ticket_id: id, body, idempotency_key }),
-  updateComment: (as, { id }, body) => row(as.from("ticket_comments").update({ body }).eq("id", id)),
-  deleteComment: (as, { id }) => as.from("ticket_comments").delete().eq("id", id),
 };
 
-/** Declares the test once for each door. */
+/** Declares the test twice: once through the functions, and once through the Data API. */
 export function testBothDoors(story, test) {
-  for (const door of [functions, dataApi]) Deno.test(`${story} (${door.name})`, () => test(door));
+  for (const api of [functions, dataApi]) Deno.test(`${story} (${api.name})`, () => test(api));
 }

@@ -1,13 +1,13 @@
-// The stand-in's control routes, and the real SDK pointed at it.
+// The mock's control routes, and the real SDK pointed at it.
 import assert from "node:assert/strict";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 
 export function connectToStandIn(url) {
   async function control(method, path, body) {
     const response = await fetch(`${url}/control${path}`, { method, body: body && JSON.stringify(body) });
-    const answer = await response.json();
-    assert.equal(response.status, 200, JSON.stringify(answer));
-    return answer;
+    const result = await response.json();
+    assert.equal(response.status, 200, JSON.stringify(result));
+    return result;
   }
 
   return {

@@ -1,10 +1,9 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { Validator } from "@seriousme/openapi-schema-validator";
-import document from "../../../docs/openapi.json" with { type: "json" };
 import { generateDocument } from "../../../scripts/openapi/document.ts";
 import { CHECKOUT } from "../../../scripts/stack/project.ts";
-import { assertFits, documented, operations, resolve } from "../../support/contract.ts";
+import { assertFits, document, documented, operations, resolve } from "../../support/contract.ts";
 
 Deno.test("what `deno task openapi` generates is committed", async () => {
   const args = ["task", "--quiet", "openapi", "--check"];
@@ -30,19 +29,23 @@ Deno.test("every JSON body and every error has an example that fits its schema",
   }
 });
 
-Deno.test("an answer that strays from the document fails the test that got it", () => {
-  const project = document.paths["/projects/{id}"].get.responses[200].content["application/json"].example;
+Deno.test("a response that strays from the document fails the test that got it", () => {
+  const organization = document.paths["/organizations/{id}"].get.responses[200].content["application/json"].example;
   const problem = (code) => document.components.examples[code].value;
   const check = (status, body, type = status < 400 ? "application/json" : "application/problem+json") =>
-    documented("GET", `/projects/${project.id}`, { status, body, headers: new Headers({ "content-type": type }) });
+    documented("GET", `/organizations/${organization.id}`, {
+      status,
+      body,
+      headers: new Headers({ "content-type": type }),
+    });
 
-  check(200, project);
+  check(200, organization);
   check(404, problem("not_found"));
-  assert.throws(() => check(200, { ...project, secret: 1 }), /unevaluated properties.*secret/);
-  assert.throws(() => check(200, { ...project, name: undefined }), /required property 'name'/);
-  assert.throws(() => check(200, { ...project, created_at: "today" }), /date-time/);
-  assert.throws(() => check(200, project, "text/plain"), /content type/);
-  assert.throws(() => check(409, problem("last_owner")), /answered 409/);
+  assert.throws(() => check(200, { ...organization, secret: 1 }), /unevaluated properties.*secret/);
+  assert.throws(() => check(200, { ...organization, name: undefined }), /required property 'name'/);
+  assert.throws(() => check(200, { ...organization, created_at: "today" }), /date-time/);
+  assert.throws(() => check(200, organization, "text/plain"), /content type/);
+  assert.throws(() => check(409, problem("last_owner")), /returned 409/);
   assert.throws(() => check(401, problem("invalid_cron_signature")), /allowed values/);
   assert.throws(() => check(503, problem("unavailable")), /Retry-After/);
 });

@@ -1,8 +1,8 @@
-// Random users make random calls through both doors, and model.ts predicts each answer.
-// The long mode: MODEL_OPERATIONS=100000 deno task test tests/model. MODEL_SEED takes another path.
+// Random users make random calls through both APIs, and model.ts predicts each response.
+// The long mode: MODEL_OPERATIONS=100000 deno task test tests/tickets/model. MODEL_SEED takes another path.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { sql, user } from "../support/mod.ts";
+import { sql, user } from "../../support/mod.ts";
 import { emptyWorld, exists, expectedRows, foreignIds, ROLES } from "./model.ts";
 import { READS } from "./reads.ts";
 import { WRITES } from "./writes.ts";
@@ -10,7 +10,7 @@ import { WRITES } from "./writes.ts";
 const OPERATIONS = Number(Deno.env.get("MODEL_OPERATIONS") ?? 1000);
 const SEED = Number(Deno.env.get("MODEL_SEED") ?? 1);
 const STEPS_PER_WORLD = 250;
-/** Worlds that run at once, so that each has strangers at work beside it. */
+/** Worlds that run at once, so that each has non-members at work around it. */
 const LANES = 4;
 /** More than a free plan seats, and few enough that they keep meeting. */
 const USERS = 7;
@@ -21,7 +21,7 @@ const anyStep = fc.record({
   call: fc.noBias(
     fc.constantFrom(...Object.entries(CALLS).flatMap(([name, { weight = 4 }]) => Array(weight).fill(name))),
   ),
-  door: fc.noBias(fc.constantFrom("function", "dataApi")),
+  api: fc.noBias(fc.constantFrom("function", "dataApi")),
   role: fc.noBias(fc.constantFrom(...ROLES)),
   coin: fc.noBias(fc.boolean()),
   thing: index,
@@ -31,7 +31,7 @@ const anyStep = fc.record({
   pick: index,
 });
 
-/** Mostly one of the likely ones, or most calls would be a stranger's and end the same way. */
+/** Mostly one of the likely ones, or most calls would be a non-member's and end the same way. */
 function choose(n, likely, all) {
   const from = n % 5 > 0 && likely.length > 0 ? likely : all;
   return from[Math.floor(n / 5) % from.length];
@@ -57,7 +57,7 @@ function plan(world, step, text) {
     anyone: world.users[step.anyone % USERS],
     pick: (list) => list[step.pick % list.length],
   });
-  return { user, ...planned, call: step.call, door: planned[step.door] ? step.door : "dataApi" };
+  return { user, ...planned, call: step.call, api: planned[step.api] ? step.api : "dataApi" };
 }
 
 const STATUSES = {
@@ -75,14 +75,14 @@ const STATUSES = {
 };
 const SQLSTATES = { 42501: "forbidden", 23503: "invalid_reference", 23505: "conflict" };
 
-/** An answer of either door as a refusal's code, or as rows. */
-function interpret({ door, rows, isOne, mayBeEmpty }, answer) {
-  if (door === "function") {
-    if (answer.status < 300) return { rows: answer.body.items ?? [answer.body] };
-    assert.equal(answer.status, STATUSES[answer.body.code], JSON.stringify(answer.body));
-    return { refusal: answer.body.code };
+/** A response of either API as a refusal's code, or as rows. */
+function interpret({ api, rows, isOne, mayBeEmpty }, response) {
+  if (api === "function") {
+    if (response.status < 300) return { rows: response.body.items ?? [response.body] };
+    assert.equal(response.status, STATUSES[response.body.code], JSON.stringify(response.body));
+    return { refusal: response.body.code };
   }
-  const { data, error } = answer;
+  const { data, error } = response;
   if (error) return { refusal: error.hint in STATUSES ? error.hint : SQLSTATES[error.code] ?? error.message };
   // Row security hides a foreign row, so asking for it, or writing to it, comes back with no rows.
   const isMissing = isOne ? data === null : !rows && !mayBeEmpty && data?.length === 0;
@@ -116,10 +116,10 @@ async function live(steps, tally) {
   const world = emptyWorld(await Promise.all(Array.from({ length: USERS }, (_, n) => user(`user ${n}`))));
   for (const [number, step] of steps.entries()) {
     const planned = plan(world, step, `text ${number}`);
-    const what = `step ${number}: ${planned.user.name} tries to ${planned.call} by ${planned.door}`;
+    const what = `step ${number}: ${planned.user.name} tries to ${planned.call} by ${planned.api}`;
     const foreign = foreignIds(world, planned.user);
-    const answer = await planned[planned.door]();
-    const { refusal, rows } = interpret(planned, answer);
+    const response = await planned[planned.api]();
+    const { refusal, rows } = interpret(planned, response);
 
     assert.equal(
       refusal,
@@ -131,11 +131,11 @@ async function live(steps, tally) {
     if (rows && planned.rows) assertRows(rows, planned.rows, what);
     if (rows) planned.apply?.(rows[0]);
     if (planned.call in WRITES) await assertStored(world, what);
-    tally.push({ call: planned.call, door: planned.door, outcome: refusal ?? "success" });
+    tally.push({ call: planned.call, api: planned.api, outcome: refusal ?? "success" });
   }
 }
 
-Deno.test("whatever users do through either door, the answer is the one that the role matrix predicts", async () => {
+Deno.test("whatever users do through either API, the response is the one that the role matrix predicts", async () => {
   const tally = [];
   const steps = fc.array(anyStep, { minLength: STEPS_PER_WORLD, maxLength: STEPS_PER_WORLD });
   const lane = (number) =>
@@ -153,7 +153,7 @@ Deno.test("whatever users do through either door, the answer is the one that the
   const counts = (key) => Object.entries(Object.groupBy(tally, (entry) => entry[key])).map(([k, v]) => [k, v.length]);
   console.log(
     `${tally.length} operations, seed ${SEED}`,
-    Object.fromEntries([...counts("door"), ...counts("outcome")]),
+    Object.fromEntries([...counts("api"), ...counts("outcome")]),
   );
   // A run in which nothing succeeds, or nothing is refused, would pass and prove nothing.
   const unmet = (names, key) => names.filter((name) => !tally.some((entry) => entry[key] === name));

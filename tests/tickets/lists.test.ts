@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothDoors } from "./support.ts";
 import { allItems, ok, organization, refused, sql, team, user } from "../support/mod.ts";
 
 const titles = (tickets) => tickets.map(({ title }) => title);
@@ -79,7 +79,7 @@ Deno.test("a cursor that the list did not give out is a 400, and a limit out of 
   }
 });
 
-testBothDoors("search ignores case and accents, and takes any text as text", async (door) => {
+testBothDoors("search ignores case and accents, and takes any text as text", async (api) => {
   const owner = await user();
   const organization_id = await organization(owner);
   const bodies = {
@@ -125,15 +125,15 @@ testBothDoors("search ignores case and accents, and takes any text as text", asy
       ["a:* & (b"],
       ["x".repeat(200)],
     ]
-  ) assert.deepEqual(titles(await door.search(owner, organization_id, q)), expected, q);
+  ) assert.deepEqual(titles(await api.search(owner, organization_id, q)), expected, q);
 });
 
-testBothDoors("search follows edits", async (door) => {
+testBothDoors("search follows edits", async (api) => {
   const { org, member } = await team();
-  const ticket = ok(await door.createTicket(member, { organization_id: org, title: "Before" }));
-  ok(await door.updateTicket(member, ticket, { title: "After" }));
-  assert.deepEqual(await door.search(member, org, "before"), []);
-  assert.deepEqual(titles(await door.search(member, org, "after")), ["After"]);
+  const ticket = ok(await api.createTicket(member, { organization_id: org, title: "Before" }));
+  ok(await api.updateTicket(member, ticket, { title: "After" }));
+  assert.deepEqual(await api.search(member, org, "before"), []);
+  assert.deepEqual(titles(await api.search(member, org, "after")), ["After"]);
 });
 
 Deno.test("only a change of title, body or labels enters a ticket in the search index again", async () => {

@@ -1,4 +1,4 @@
-// The reads that users make, planned like the writes. `rows` is exactly what the answer must hold.
+// The reads that users make, planned like the writes. `rows` is exactly what the response must contain.
 import { exists, expectedRows, hasRole, needs, pendingIn } from "./model.ts";
 
 function visibleRows(world, user, table) {
@@ -12,9 +12,9 @@ const LISTS = {
   tickets: (org) => `/tickets?organization_id=${org.id}&`,
 };
 
-/** A stranger's list is empty. A member whose role is too low is told so by the function. */
-const refusalOfAdminList = (user, org, door) =>
-  door === "function" && needs(user, org, "admin") === "forbidden" ? "forbidden" : undefined;
+/** A non-member's list is empty. A member whose role is too low is told so by the function. */
+const refusalOfAdminList = (user, org, api) =>
+  api === "function" && needs(user, org, "admin") === "forbidden" ? "forbidden" : undefined;
 
 const getting = (table) => ({ world, user, thing }) => ({
   refusal: needs(user, thing),
@@ -32,7 +32,7 @@ export const READS = {
       return { dataApi: () => user.from(table).select(), rows: visibleRows(world, user, table) };
     },
   },
-  // The model keeps no copy of these, so they are held only to showing nothing foreign.
+  // The model keeps no copy of these, so they are only checked for foreign ids.
   "read a whole log": {
     plan: ({ user, pick }) => ({
       dataApi: () => user.from(pick(["ticket_history", "audit_log"])).select(),
@@ -52,10 +52,10 @@ export const READS = {
   "list what an organization holds": {
     on: "organizations",
     weight: 8,
-    plan({ world, user, thing: org, pick, door }) {
+    plan({ world, user, thing: org, pick, api }) {
       const table = pick(Object.keys(LISTS));
       return {
-        refusal: table === "invitations" ? refusalOfAdminList(user, org, door) : undefined,
+        refusal: table === "invitations" ? refusalOfAdminList(user, org, api) : undefined,
         function: () => user.get(`${LISTS[table](org)}limit=100`),
         dataApi: () => user.from(table).select().eq("organization_id", org.id),
         rows: visibleRows(world, user, table).filter((row) => row.organization_id === org.id),
@@ -68,8 +68,8 @@ export const READS = {
   "list a ticket's comments": {
     on: "tickets",
     weight: 2,
-    plan: ({ world, user, thing: ticket, door }) => ({
-      refusal: door === "function" ? needs(user, ticket) : undefined,
+    plan: ({ world, user, thing: ticket, api }) => ({
+      refusal: api === "function" ? needs(user, ticket) : undefined,
       function: () => user.get(`/tickets/${ticket.id}/comments?limit=100`),
       dataApi: () => user.from("ticket_comments").select().eq("ticket_id", ticket.id),
       rows: visibleRows(world, user, "ticket_comments").filter((row) => row.ticket_id === ticket.id),
@@ -106,8 +106,8 @@ export const READS = {
   "read the audit log": {
     on: "organizations",
     weight: 2,
-    plan: ({ user, thing: org, door }) => ({
-      refusal: refusalOfAdminList(user, org, door),
+    plan: ({ user, thing: org, api }) => ({
+      refusal: refusalOfAdminList(user, org, api),
       function: () => user.get(`/organizations/${org.id}/audit-log?action=organization.created`),
       dataApi: () => user.from("audit_log").select().match({ organization_id: org.id, action: "organization.created" }),
       rows: hasRole(user, org, "admin") ? [{ target_id: org.id }] : [],

@@ -1,4 +1,4 @@
-// On a stack without the schedule, so that each story decides when the job runs, and with a mail server it can script.
+// On a stack without the schedule, so that each story decides when the job runs, and with an SMTP server it can script.
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { buffer } from "node:stream/consumers";
@@ -11,9 +11,9 @@ import { backend, eventually, ok, refused, uniqueEmail } from "../support/backen
 const smtpError = (responseCode, message) => Object.assign(new Error(message), { responseCode });
 
 /** `script.sender`, `.recipient` and `.message` may wait or throw. `offered` has every message, `accepted` those taken. */
-async function scriptedMailServer() {
-  const mailServer = { script: {}, offered: [], accepted: [] };
-  const step = (name, value) => Promise.resolve().then(() => mailServer.script[name]?.(value));
+async function scriptedSmtpServer() {
+  const smtpServer = { script: {}, offered: [], accepted: [] };
+  const step = (name, value) => Promise.resolve().then(() => smtpServer.script[name]?.(value));
   const server = new SMTPServer({
     disabledCommands: ["AUTH", "STARTTLS"],
     disableReverseLookup: true,
@@ -23,23 +23,23 @@ async function scriptedMailServer() {
     onData(stream, { envelope }, done) {
       const recipients = envelope.rcptTo.map(({ address }) => address);
       buffer(stream).then(async (raw) => {
-        const mail = { ...await PostalMime.parse(raw), recipients };
-        mailServer.offered.push(mail);
-        await step("message", mail);
-        mailServer.accepted.push(mail);
+        const message = { ...await PostalMime.parse(raw), recipients };
+        smtpServer.offered.push(message);
+        await step("message", message);
+        smtpServer.accepted.push(message);
       }).then(() => done(), done);
     },
   }).on("error", () => {});
   const listener = server.listen(0, "127.0.0.1");
   await once(listener, "listening");
-  return Object.assign(mailServer, {
+  return Object.assign(smtpServer, {
     url: `smtp://127.0.0.1:${listener.address().port}`,
     [Symbol.asyncDispose]: () => new Promise((closed) => server.close(closed)),
   });
 }
 
-Deno.test("invitation mail", async (t) => {
-  await using smtp = await scriptedMailServer();
+Deno.test("invitation email", async (t) => {
+  await using smtp = await scriptedSmtpServer();
   await using stack = await startStack({ env: { SMTP_URL: smtp.url } });
   await using api = backend(stack.info);
   const { sql } = api;
@@ -65,9 +65,9 @@ Deno.test("invitation mail", async (t) => {
     assert.equal(invitation.delivery_status, "queued");
     assert.deepEqual([(await send()).counts, (await send()).counts], [{ sent: 1 }, {}]);
 
-    const [mail] = smtp.accepted;
-    assert.deepEqual(mail.recipients, [invitation.email]);
-    assert.ok(mail.text.includes(invitation.url) && mail.html.includes(`href="${invitation.url}"`));
+    const [message] = smtp.accepted;
+    assert.deepEqual(message.recipients, [invitation.email]);
+    assert.ok(message.text.includes(invitation.url) && message.html.includes(`href="${invitation.url}"`));
     assert.equal((await delivery(invitation)).delivery_status, "sent");
     assert.equal((await outbox(invitation)).token, null);
   });
@@ -119,7 +119,9 @@ Deno.test("invitation mail", async (t) => {
   await story("leaves notifications alone in a cron function of release 0.1", async ({ owner, org, invite }) => {
     ok(await owner.rpc("invite_member", { org_id: org, new_user_id: (await api.user()).id }));
     const { email } = await invite();
-    assert.deepEqual(ok(await api.service.rpc("claim_mail", { batch_size: 5 })).map((mail) => mail.email), [email]);
+    assert.deepEqual(ok(await api.service.rpc("claim_mail", { batch_size: 5 })).map((message) => message.email), [
+      email,
+    ]);
     assert.deepEqual((await send()).counts, { sent: 1 });
   });
 
@@ -259,7 +261,7 @@ Deno.test("invitation mail", async (t) => {
     assert.equal(smtp.accepted.length, 1);
   });
 
-  await story("waits when the mail settings are missing, and the run names them", async ({ invite }) => {
+  await story("waits when the email settings are missing, and the run names them", async ({ invite }) => {
     const invitation = await invite();
     await using replica = await stack.startReplica({ env: { SMTP_URL: undefined } });
     await using unconfigured = backend(replica.info);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createClient } from "@supabase/supabase-js";
-import { eventually, inbox, info, ok, uniqueEmail } from "./support/mod.ts";
+import { eventually, inbox, info, ok, uniqueEmail } from "../support/mod.ts";
 
 async function signUp(key, email) {
   const client = createClient(info.apiUrl, key, { auth: { persistSession: false, autoRefreshToken: false } });

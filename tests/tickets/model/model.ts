@@ -94,7 +94,7 @@ export function setRole(world, org, user, role) {
   }
 }
 
-/** For each table, the rows that it should hold: the organization, the least role that sees it, and the row. */
+/** For each table, the rows that it should have: the organization, the least role that sees it, and the row. */
 export function expectedRows(world) {
   const rows = (things, least, columns) =>
     things.filter(exists).map((thing) => ({
@@ -127,7 +127,7 @@ export function expectedRows(world) {
   };
 }
 
-/** The ids that no answer to this user may hold. An invitation shows its invitee itself and its organization. */
+/** The ids that no response to this user may contain. An invitation shows its invitee itself and its organization. */
 export function foreignIds(world, user) {
   const invited = world.invitations.filter((invitation) => invitation.invitee === user).flatMap((i) => [i, i.org]);
   return [...world.organizations, ...world.invitations, ...world.projects, ...world.tickets, ...world.comments]

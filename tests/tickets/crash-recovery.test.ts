@@ -3,11 +3,11 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startStack } from "../../scripts/stack/stack.ts";
 import { answerOf, backend, eventually } from "../support/backend.ts";
 
-const WRITERS_PER_DOOR = 3;
+const WRITERS_PER_API = 3;
 
 /** Files tickets without pause, and sends each again under the same key until it is acknowledged. */
 function startLoad({ info }, { org, member }) {
-  const doors = {
+  const apis = {
     function: (fields, key) => member.post("/tickets", fields, { "Idempotency-Key": key }),
     dataApi: async (fields, key) =>
       answerOf(
@@ -18,16 +18,16 @@ function startLoad({ info }, { org, member }) {
         }),
       ),
   };
-  const answers = [];
+  const responses = [];
   let running = true;
-  const writers = Object.keys(doors).flatMap((door) =>
-    Array.from({ length: WRITERS_PER_DOOR }, async () => {
+  const writers = Object.keys(apis).flatMap((api) =>
+    Array.from({ length: WRITERS_PER_API }, async () => {
       let title = crypto.randomUUID();
       while (running) {
-        const answer = await doors[door]({ organization_id: org, title }, title)
+        const response = await apis[api]({ organization_id: org, title }, title)
           .catch((error) => ({ status: 0, body: error.message }));
-        answers.push({ door, title, ...answer });
-        if (isAcknowledged(answer)) title = crypto.randomUUID();
+        responses.push({ api, title, ...response });
+        if (isAcknowledged(response)) title = crypto.randomUUID();
         else await sleep(50);
       }
     })
@@ -36,40 +36,40 @@ function startLoad({ info }, { org, member }) {
     running = false;
     await Promise.all(writers);
   };
-  /** Resolves once each of the doors has given a few more such answers. */
-  const sees = (test, names = Object.keys(doors)) => {
-    const start = answers.length;
+  /** Resolves once each of the APIs has given a few more such responses. */
+  const sees = (test, names = Object.keys(apis)) => {
+    const start = responses.length;
     return eventually(() => {
-      for (const door of names) {
-        const seen = answers.slice(start).filter((answer) => answer.door === door && test(answer));
-        assert.ok(seen.length > 2 * WRITERS_PER_DOOR, `${door}: last was ${JSON.stringify(answers.at(-1))}`);
+      for (const api of names) {
+        const seen = responses.slice(start).filter((response) => response.api === api && test(response));
+        assert.ok(seen.length > 2 * WRITERS_PER_API, `${api}: last was ${JSON.stringify(responses.at(-1))}`);
       }
     }, 90_000);
   };
-  return { answers, sees, stop, [Symbol.asyncDispose]: stop };
+  return { responses, sees, stop, [Symbol.asyncDispose]: stop };
 }
 
 const isAcknowledged = ({ status }) => status >= 200 && status < 300;
-/** PostgREST's own answer to a statement that lost its connection: 400, with an empty code. */
-const wasCutOff = ({ door, status, body }) => door === "dataApi" && status === 400 && body.code === "";
+/** PostgREST's own response to a statement that lost its connection: 400, with an empty code. */
+const wasCutOff = ({ api, status, body }) => api === "dataApi" && status === 400 && body.code === "";
 const isUnavailable = ({ status }) => status === 503;
 
 Deno.test("Postgres and the functions are killed under write load", async (t) => {
   await using stack = await startStack();
-  await using api = backend(stack.info);
-  const team = await api.team();
+  await using helpers = backend(stack.info);
+  const team = await helpers.team();
   const { postgres, userFunctions } = stack.services;
-  await using load = startLoad(api, team);
+  await using load = startLoad(helpers, team);
   await load.sees(isAcknowledged);
 
-  await t.step("while Postgres is down both doors answer 503, and then writes go on", async () => {
+  await t.step("while Postgres is down both APIs return 503, and then writes go on", async () => {
     await postgres.kill();
     await load.sees(isUnavailable);
     await postgres.start();
     await load.sees(isAcknowledged);
   });
 
-  await t.step("while the functions are down they answer 503, and the Data API carries on", async () => {
+  await t.step("while the functions are down they return 503, and the Data API carries on", async () => {
     await userFunctions.kill();
     await Promise.all([load.sees(isUnavailable, ["function"]), load.sees(isAcknowledged, ["dataApi"])]);
     await userFunctions.start();
@@ -84,20 +84,20 @@ Deno.test("Postgres and the functions are killed under write load", async (t) =>
   });
   await load.stop();
 
-  await t.step("each answer was a success or a 503, and a function's 503 says when to retry", () => {
-    const others = load.answers.filter((answer) =>
-      ![isAcknowledged, isUnavailable, wasCutOff].some((is) => is(answer))
+  await t.step("each response was a success or a 503, and a function's 503 says when to retry", () => {
+    const others = load.responses.filter((response) =>
+      ![isAcknowledged, isUnavailable, wasCutOff].some((is) => is(response))
     );
-    assert.deepEqual(others.map(({ door, status, body }) => ({ door, status, body })), []);
-    const refusals = load.answers.filter((answer) => answer.door === "function" && isUnavailable(answer));
+    assert.deepEqual(others.map(({ api, status, body }) => ({ api, status, body })), []);
+    const refusals = load.responses.filter((response) => response.api === "function" && isUnavailable(response));
     assert.ok(refusals.every(({ headers, body }) => headers.has("retry-after") && body.code === "unavailable"));
   });
 
   await t.step("every acknowledged write is there, and no retry was stored twice", async () => {
-    const stored = await api.sql`select id, title, number from tickets where organization_id = ${team.org}`;
+    const stored = await helpers.sql`select id, title, number from tickets where organization_id = ${team.org}`;
     const byTitle = new Map(stored.map((ticket) => [ticket.title, ticket]));
     assert.equal(byTitle.size, stored.length);
-    for (const { title, body } of load.answers.filter(isAcknowledged)) {
+    for (const { title, body } of load.responses.filter(isAcknowledged)) {
       assert.deepEqual(byTitle.get(title), { id: body.id, title, number: body.number });
     }
   });

@@ -1,5 +1,5 @@
 // The writes that users make. Each names the kind of thing it is `on`, and plans one call: the refusal that the
-// model expects, the call through each door that offers it, and what changes in the model if it succeeds.
+// model expects, the call through each API that offers it, and what changes in the model if it succeeds.
 import {
   addMember,
   exists,
