@@ -55,7 +55,7 @@ Deno.test("a subject without a row in auth.users is told so where a user starts,
   for (const name of ["getProfile", "createOrganization", "listMyInvitations", "acceptInvitation"]) {
     refused(responses.get(name), 401, "unknown_user");
   }
-  answers.delete("listPlans");
+  responses.delete("listPlans");
   for (const [name, { status, body }] of responses) {
     assert.ok([401, 404].includes(status) || body.items?.length === 0, `${name}: ${status}`);
   }

@@ -71,7 +71,8 @@ Deno.test("row estimates", async (t) => {
       `organizations?select=id,new_notes!inner(id)&new_notes.body=eq.${body}`,
       `plans?select=id,any_notes!inner(id)&any_notes.body=eq.${body}`,
     ];
-    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), body: "invented" });
+    // Both texts sort after "own", so that `lte` matches the same rows of the caller.
+    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), body: "sample" });
     const real = paths({ org: victim.org, user: victim.owner.id, body: "secret" });
     await assertSameEstimates(request, [outsider, insider.owner], real, invented);
   });

@@ -35,7 +35,8 @@ Deno.test("row estimates of tickets", async (t) => {
       `organizations?select=id,tickets!inner(id)&tickets.title=eq.${title}`,
       `rpc/search_tickets?org_id=${org}&q=${title}`,
     ];
-    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), title: "invented" });
+    // Both texts sort after "own", so that `lte` matches the same rows of the caller.
+    const invented = paths({ org: crypto.randomUUID(), user: crypto.randomUUID(), title: "sample" });
     const real = paths({ org: victim.org, user: victim.owner.id, title: "secret" });
     await assertSameEstimates(request, [outsider, insider.owner], real, invented);
   });
