@@ -1,4 +1,4 @@
-// A mock for the part of Supabase's management API that a deploy calls, and the real CLI pointed at it.
+// A mock of the part of Supabase's management API that a deploy calls, and the real CLI pointed at it.
 import { dirname, join } from "node:path";
 import { supabaseBinary } from "../../scripts/stack/binaries.ts";
 import { run } from "../../scripts/stack/processes.ts";

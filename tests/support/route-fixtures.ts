@@ -2,15 +2,19 @@
 import { Webhook } from "standardwebhooks";
 import Stripe from "stripe";
 import { billing } from "./billing.ts";
-import { info, ok, shared, sql, upgrade, user } from "./mod.ts";
+import { info, ok, shared, sql, uniqueEmail, upgrade, user } from "./mod.ts";
+
+/** Sends no email, whose delivery would change the invitation in the middle of a test. */
+async function invite({ org, owner }, email) {
+  return ok(await owner.post("/invitations", { organization_id: org, email, send_email: false }));
+}
+
+const withInvitation = { arrange: async (people) => ({ id: (await invite(people, uniqueEmail())).id }) };
 
 const asInvitee = {
-  async arrange({ org, owner }) {
+  async arrange(people) {
     const invitee = await user("invitee");
-    const { token } = ok(
-      await owner.post("/invitations", { organization_id: org, email: invitee.email, send_email: false }),
-    );
-    return { caller: invitee, token };
+    return { caller: invitee, token: (await invite(people, invitee.email)).token };
   },
 };
 
@@ -26,6 +30,8 @@ const withInvoice = {
 };
 
 export const fixtures = {
+  resendInvitation: withInvitation,
+  revokeInvitation: withInvitation,
   listMyInvitations: asInvitee,
   previewInvitation: asInvitee,
   acceptInvitation: asInvitee,

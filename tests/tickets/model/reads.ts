@@ -49,7 +49,7 @@ export const READS = {
       rows: visibleRows(world, user, "organizations"),
     }),
   },
-  "list what an organization holds": {
+  "list what an organization has": {
     on: "organizations",
     weight: 8,
     plan({ world, user, thing: org, pick, api }) {
