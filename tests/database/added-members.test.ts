@@ -47,16 +47,16 @@ Deno.test("founding, accepting, a change of role and an import send no such emai
   assert.equal((await sql`select from private.mail_outbox where organization_id = ${org}`).count, 0);
 });
 
-function waysOut(door) {
+function waysOut(api) {
   return [
-    async ({ org, victim }) => ok(await door.removeMember(victim, org, victim)),
+    async ({ org, victim }) => ok(await api.removeMember(victim, org, victim)),
     ({ victim }) => deleteUser(victim),
     ({ victim }) => deleteUser(victim, { soft: true }),
   ];
 }
 
-testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (door) => {
-  for (const getOut of waysOut(door)) {
+testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (api) => {
+  for (const getOut of waysOut(api)) {
     const trapped = await trap();
     const [member, admin] = [await join(trapped.org, "member"), await join(trapped.org, "admin")];
     await getOut(trapped);
@@ -64,8 +64,8 @@ testBothDoors("when an added sole owner goes, the highest-ranking member takes o
   }
 });
 
-testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (door) => {
-  for (const getOut of waysOut(door)) {
+testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (api) => {
+  for (const getOut of waysOut(api)) {
     for (const paying of [false, true]) {
       const trapped = await trap({ paying });
       await getOut(trapped);
@@ -80,20 +80,20 @@ Deno.test("the service role still cannot remove the last owner", async () => {
   assert.deepEqual(await membersOf(org), { [victim.id]: "owner" });
 });
 
-testBothDoors("leaving never deletes content, also in a table with policies of its own", async (door) => {
+testBothDoors("leaving never deletes content, also in a table with policies of its own", async (api) => {
   const { org, victim } = await trap();
   await sql`create table by_hand (team uuid references organizations on delete cascade)`;
   await using _table = { [Symbol.asyncDispose]: () => sql`drop table by_hand`.execute() };
   await sql`insert into by_hand values (${org})`;
-  ok(await door.removeMember(victim, org, victim));
+  ok(await api.removeMember(victim, org, victim));
   assert.deepEqual([await membersOf(org), (await sql`table by_hand`).count], [{}, 1]);
 });
 
-testBothDoors("a user who came back by invitation is an owner like any other", async (door) => {
+testBothDoors("a user who came back by invitation is an owner like any other", async (api) => {
   const { org, owner, stranger } = await team();
   ok(await owner.rpc("invite_member", { org_id: org, new_user_id: stranger.id }));
-  ok(await door.removeMember(stranger, org, stranger));
-  ok(await door.answer(stranger, "accept", { token: ok(await door.invite(owner, org, stranger.email)).token }));
-  ok(await door.transfer(owner, org, stranger));
-  refused(await door.removeMember(stranger, org, stranger), 409, "last_owner");
+  ok(await api.removeMember(stranger, org, stranger));
+  ok(await api.answer(stranger, "accept", { token: ok(await api.invite(owner, org, stranger.email)).token }));
+  ok(await api.transfer(owner, org, stranger));
+  refused(await api.removeMember(stranger, org, stranger), 409, "last_owner");
 });
