@@ -45,10 +45,15 @@ function decode(bytes: ArrayBuffer): string {
 /** Refuses a body that the validators would misread or choke on. */
 export const screenBody: MiddlewareHandler = async (c, next) => {
   if (!["GET", "HEAD", "DELETE"].includes(c.req.method) && /json/i.test(c.req.header("Content-Type") ?? "")) {
-    const text = decode(await c.req.raw.arrayBuffer());
-    if (hasTooManyValues(text)) throw invalidField("", `The body has more than ${MAX_JSON_VALUES} values.`);
-    // The validators read the checked text. Many clients send the JSON content type also with an empty body.
-    c.req.raw = new Request(c.req.url, { method: c.req.method, headers: c.req.raw.headers, body: text || "{}" });
+    // Many clients send the JSON content type also with an empty body, which the validators must see as `{}`.
+    if (!(Number(c.req.header("Content-Length")) > 0)) {
+      const bytes = await c.req.raw.arrayBuffer();
+      const { method, headers } = c.req.raw;
+      c.req.raw = new Request(c.req.url, { method, headers, body: bytes.byteLength > 0 ? bytes : "{}" });
+    }
+    if (hasTooManyValues(decode(await c.req.arrayBuffer()))) {
+      throw invalidField("", `The body has more than ${MAX_JSON_VALUES} values.`);
+    }
   }
   await next();
 };

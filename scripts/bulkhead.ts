@@ -9,6 +9,7 @@ const COMMANDS = new Map<string | undefined, () => Promise<Command>>([
   ["init", async () => (await import("./package/init.ts")).init],
   ["upgrade", async () => (await import("./package/upgrade.ts")).upgrade],
   ["remove", async () => (await import("./package/remove.ts")).remove],
+  ["doctor", async () => (await import("./doctor/main.ts")).main],
   ["audit", async () => (await import("./audit/main.ts")).main],
 ]);
 const WITH_OWN_HELP = ["audit", "doctor"];

@@ -1,8 +1,7 @@
 // Deliberate exceptions: each names one check and one object, and says why.
 import { existsSync } from "node:fs";
 import { z } from "zod";
-import { messageOf } from "../stack/errors.ts";
-import { readUserText } from "../stack/text-file.ts";
+import { readDataFile } from "../stack/data-file.ts";
 import { CHECKS, type Finding } from "./finding.ts";
 import type { Probe } from "./probes/run-probes.ts";
 
@@ -17,14 +16,8 @@ const Exceptions = z.array(z.strictObject({
 export type Exception = z.infer<typeof Exceptions>[number];
 
 export function readExceptions(path: string | undefined): Exception[] {
-  if (path === undefined && !existsSync(EXCEPTIONS_FILE)) return [];
-  const file = path ?? EXCEPTIONS_FILE;
-  try {
-    return Exceptions.parse(JSON.parse(readUserText(file)));
-  } catch (error) {
-    const [issue] = error instanceof z.ZodError ? error.issues : [];
-    throw new Error(`${file}: ${issue ? `${z.core.toDotPath(issue.path)}: ${issue.message}` : messageOf(error)}`);
-  }
+  if (path !== undefined && !existsSync(path)) throw new Error(`${path} does not exist`);
+  return readDataFile(path ?? EXCEPTIONS_FILE, Exceptions) ?? [];
 }
 
 export interface Sorted {

@@ -1,7 +1,7 @@
 // Work for the cron function: emails in the outbox, and usage periods that are due.
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 import { withConnection } from "../stack/postgres.ts";
-import { STAND_IN_KEY } from "../stack/stripe.ts";
+import { STRIPE_MOCK_KEY } from "../stack/stripe.ts";
 import { fetchOk, type Site } from "./site.ts";
 
 export function queueMail({ info }: Site, count: number): Promise<unknown> {
@@ -20,7 +20,7 @@ export function queueMail({ info }: Site, count: number): Promise<unknown> {
 
 async function subscribeAtStripe({ info }: Site, count: number) {
   await (await fetchOk(`${info.stripeUrl}/control/webhooks`, { method: "POST", body: '{"mode": "drop"}' })).json();
-  const stripe = createStripe({ secretKey: STAND_IN_KEY, apiUrl: info.stripeUrl }).v1;
+  const stripe = createStripe({ secretKey: STRIPE_MOCK_KEY, apiUrl: info.stripeUrl }).v1;
   const { data: prices } = await stripe.prices.list({ lookup_keys: ["bulkhead_pro_monthly"] });
   const subscribed = [];
   while (subscribed.length < count) {

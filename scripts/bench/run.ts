@@ -1,6 +1,6 @@
 // The whole benchmark, part by part.
 import { cpus, loadavg, totalmem } from "node:os";
-import { CHECKOUT, findFunctions } from "../stack/project.ts";
+import { findFunctions } from "../stack/project.ts";
 import type { StackOptions } from "../stack/stack.ts";
 import { type BulkWork, measureExport, measureInvoices, measureMail } from "./bulk-work.ts";
 import { type Bundle, bundleOf } from "./bundles.ts";
@@ -11,7 +11,7 @@ import { growthSections } from "./growth.ts";
 import type { Effort, Section } from "./measure.ts";
 import { policySections } from "./policies.ts";
 import { requestLimitSections } from "./request-limit.ts";
-import { openSite, type Site } from "./site.ts";
+import { MEASURED, openSite, type Site } from "./site.ts";
 import { throughputSections } from "./throughput.ts";
 import { type Contention, measureWriters } from "./writers.ts";
 
@@ -53,7 +53,7 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),
   "bundles": async ({ results }) => {
-    for (const { name, entrypoint } of findFunctions(CHECKOUT)) {
+    for (const { name, entrypoint } of findFunctions(MEASURED)) {
       results.bundles.push({ name, ...await bundleOf(entrypoint) });
     }
   },

@@ -4,11 +4,16 @@ import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { SignJWT } from "jose";
 import { stringify } from "smol-toml";
+import { readManifest } from "../package/manifest.ts";
 import { withConnection } from "../stack/postgres.ts";
-import { CHECKOUT, findFunctions, readConfig } from "../stack/project.ts";
+import { CHECKOUT, findFunctions, PACKAGE_ROOT, readConfig } from "../stack/project.ts";
 import { type StackInfo, type StackOptions, startStack } from "../stack/stack.ts";
 import { type DataSize, loadData, readSql } from "./data.ts";
 import { claimsOf } from "./session.ts";
+
+const choices = readManifest(CHECKOUT);
+/** The benchmark's data is tickets. A project whose schema cannot hold it measures Bulkhead as it ships. */
+export const MEASURED = !choices || (choices.tickets && choices.profilesTable === "profiles") ? CHECKOUT : PACKAGE_ROOT;
 
 export const BARE_FUNCTION = fileURLToPath(new URL("bare/index.ts", import.meta.url));
 
@@ -29,14 +34,14 @@ export interface Site {
 }
 
 export function entrypointOf(name: string): string {
-  return join(CHECKOUT, "supabase", "functions", name, "index.ts");
+  return join(MEASURED, "supabase", "functions", name, "index.ts");
 }
 
 async function writeProject(root: string): Promise<void> {
-  cpSync(join(CHECKOUT, "supabase", "migrations"), join(root, "supabase", "migrations"), { recursive: true });
-  const served = [...findFunctions(CHECKOUT), { name: "bare", entrypoint: BARE_FUNCTION, verifyJwt: true }];
+  cpSync(join(MEASURED, "supabase", "migrations"), join(root, "supabase", "migrations"), { recursive: true });
+  const served = [...findFunctions(MEASURED), { name: "bare", entrypoint: BARE_FUNCTION, verifyJwt: true }];
   const functions = served.map(({ name, entrypoint, verifyJwt }) => [name, { entrypoint, verify_jwt: verifyJwt }]);
-  const config = { project_id: "bench", api: readConfig(CHECKOUT).api, functions: Object.fromEntries(functions) };
+  const config = { project_id: "bench", api: readConfig(MEASURED).api, functions: Object.fromEntries(functions) };
   await Deno.writeTextFile(join(root, "supabase", "config.toml"), stringify(config));
 }
 

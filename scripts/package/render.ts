@@ -56,7 +56,7 @@ function adapt(path: string, original: string, choices: Choices): string {
     text = text.replace("create schema private", "create schema if not exists private");
   }
   if (path.startsWith("frontend/")) {
-    text = text.replaceAll("../../client", "../client").replaceAll("task example", "task frontend")
+    text = text.replace(/\.\.\/(?=\.\.\/(client|functions-shared)\b)/g, "").replaceAll("task example", "task frontend")
       .replaceAll("examples/nextjs", "frontend").replaceAll("../../docs/", `../${TOOLING_DIR}/docs/`)
       .replace(/,\n +"test": "node --test .*"/, "");
   }

@@ -1,5 +1,5 @@
 import { join, resolve } from "node:path";
-import type { StripeStandIn } from "../stripe-stand-in/server.ts";
+import type { StripeMock } from "../stripe-mock/server.ts";
 import { type Backend, startBackend } from "./backend.ts";
 import type { DataDir } from "./data-dir.ts";
 import { claimDataDir, type DatabaseOptions } from "./database.ts";
@@ -79,7 +79,7 @@ interface Shared {
   dataDir: DataDir;
   keys: ApiKeys;
   email: EmailCatcher;
-  stripe: StripeStandIn;
+  stripe: StripeMock;
 }
 
 /** The whole backend on loopback: Postgres, the Data API, Auth, the functions, an email catcher and a Stripe mock. */

@@ -1,32 +1,32 @@
 import { join } from "node:path";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 import { provisionPrice, readPaidPlans } from "../stripe-setup/provision.ts";
-import { startStripeStandIn, type StripeStandIn } from "../stripe-stand-in/server.ts";
+import { startStripeMock, type StripeMock } from "../stripe-mock/server.ts";
 import { ignoreMissing } from "./errors.ts";
-import { type Settings, STAND_IN_KEY } from "./function-settings.ts";
+import { type Settings, STRIPE_MOCK_KEY } from "./function-settings.ts";
 import { withConnection } from "./postgres.ts";
 
-export { STAND_IN_KEY };
+export { STRIPE_MOCK_KEY };
 
 /** Its objects belong with the database's rows, so they are kept, and discarded, together. */
-export async function startLocalStripe(dataDir: string, fresh: boolean): Promise<StripeStandIn> {
+export async function startLocalStripe(dataDir: string, fresh: boolean): Promise<StripeMock> {
   const stateFile = join(dataDir, "stripe.ndjson");
   if (fresh) await Deno.remove(stateFile).catch(ignoreMissing);
-  return startStripeStandIn({ stateFile });
+  return startStripeMock({ stateFile });
 }
 
 /** Points the functions at the mock, unless the developer has given a key of their own. */
-export function withStripeMock(settings: Settings, mock: StripeStandIn): Settings {
-  return settings.STRIPE_SECRET_KEY === STAND_IN_KEY ? { STRIPE_API_URL: mock.url, ...settings } : settings;
+export function withStripeMock(settings: Settings, mock: StripeMock): Settings {
+  return settings.STRIPE_SECRET_KEY === STRIPE_MOCK_KEY ? { STRIPE_API_URL: mock.url, ...settings } : settings;
 }
 
 /** Does for the mock what `deno task stripe-setup` does for a real account. */
-export async function createPrices(mock: StripeStandIn, dbUrl: string): Promise<void> {
+export async function createPrices(mock: StripeMock, dbUrl: string): Promise<void> {
   const plans = await withConnection(dbUrl, async (sql) => {
     const billed = await sql`
       select from pg_attribute where attrelid = to_regclass('public.plans') and attname = 'stripe_lookup_key'`;
     return billed.count > 0 ? readPaidPlans(sql) : [];
   });
-  const stripe = createStripe({ secretKey: STAND_IN_KEY, apiUrl: mock.url });
+  const stripe = createStripe({ secretKey: STRIPE_MOCK_KEY, apiUrl: mock.url });
   for (const plan of plans) await provisionPrice(stripe, plan);
 }

@@ -1,7 +1,7 @@
 // A user whom an admin added by id is told, and cannot be trapped as the only owner.
 import assert from "node:assert/strict";
 import { billing } from "../support/billing.ts";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { deleteUser, eventually, inbox, join, ok, refused, service, shared, sql, team, user } from "../support/mod.ts";
 
 const stripe = billing(shared);
@@ -39,9 +39,9 @@ Deno.test("a user who is added by id is told by email, even if they are removed 
 });
 
 Deno.test("founding, accepting, a change of role and an import send no such email", async () => {
-  const [{ org, owner, member, stranger }, imported] = [await team(), await user()];
-  const { token } = ok(await owner.post("/invitations", { organization_id: org, email: stranger.email }));
-  ok(await stranger.post("/invitations/accept", { token }));
+  const [{ org, owner, member, nonMember }, imported] = [await team(), await user()];
+  const { token } = ok(await owner.post("/invitations", { organization_id: org, email: nonMember.email }));
+  ok(await nonMember.post("/invitations/accept", { token }));
   ok(await owner.rpc("invite_member", { org_id: org, new_user_id: member.id, new_role: "admin" }));
   ok(await service.from("organization_members").insert({ organization_id: org, user_id: imported.id }));
   assert.equal((await sql`select from private.mail_outbox where organization_id = ${org}`).count, 0);
@@ -55,7 +55,7 @@ function waysOut(api) {
   ];
 }
 
-testBothDoors("when an added sole owner goes, the highest-ranking member takes over", async (api) => {
+testBothApis("when an added sole owner goes, the highest-ranking member takes over", async (api) => {
   for (const getOut of waysOut(api)) {
     const trapped = await trap();
     const [member, admin] = [await join(trapped.org, "member"), await join(trapped.org, "admin")];
@@ -64,7 +64,7 @@ testBothDoors("when an added sole owner goes, the highest-ranking member takes o
   }
 });
 
-testBothDoors("when they are alone, the organization goes with them, unless its billing is unsettled", async (api) => {
+testBothApis("when they are alone, the organization goes with them, unless its billing is unsettled", async (api) => {
   for (const getOut of waysOut(api)) {
     for (const paying of [false, true]) {
       const trapped = await trap({ paying });
@@ -80,7 +80,7 @@ Deno.test("the service role still cannot remove the last owner", async () => {
   assert.deepEqual(await membersOf(org), { [victim.id]: "owner" });
 });
 
-testBothDoors("leaving never deletes content, also in a table with policies of its own", async (api) => {
+testBothApis("leaving never deletes content, also in a table with policies of its own", async (api) => {
   const { org, victim } = await trap();
   await sql`create table by_hand (team uuid references organizations on delete cascade)`;
   await using _table = { [Symbol.asyncDispose]: () => sql`drop table by_hand`.execute() };
@@ -89,11 +89,11 @@ testBothDoors("leaving never deletes content, also in a table with policies of i
   assert.deepEqual([await membersOf(org), (await sql`table by_hand`).count], [{}, 1]);
 });
 
-testBothDoors("a user who came back by invitation is an owner like any other", async (api) => {
-  const { org, owner, stranger } = await team();
-  ok(await owner.rpc("invite_member", { org_id: org, new_user_id: stranger.id }));
-  ok(await api.removeMember(stranger, org, stranger));
-  ok(await api.answer(stranger, "accept", { token: ok(await api.invite(owner, org, stranger.email)).token }));
-  ok(await api.transfer(owner, org, stranger));
-  refused(await api.removeMember(stranger, org, stranger), 409, "last_owner");
+testBothApis("a user who came back by invitation is an owner like any other", async (api) => {
+  const { org, owner, nonMember } = await team();
+  ok(await owner.rpc("invite_member", { org_id: org, new_user_id: nonMember.id }));
+  ok(await api.removeMember(nonMember, org, nonMember));
+  ok(await api.answer(nonMember, "accept", { token: ok(await api.invite(owner, org, nonMember.email)).token }));
+  ok(await api.transfer(owner, org, nonMember));
+  refused(await api.removeMember(nonMember, org, nonMember), 409, "last_owner");
 });

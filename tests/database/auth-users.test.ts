@@ -2,12 +2,12 @@
 import assert from "node:assert/strict";
 import { startDatabase } from "../../scripts/stack/database.ts";
 import { withConnection } from "../../scripts/stack/postgres.ts";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { deleteUser, ok, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
 import { BEFORE_UPGRADE, projectWith } from "../support/project.ts";
 import { notesTable } from "../support/notes.ts";
 
-testBothDoors("a soft-deleted user's token opens nothing, and their seat is free", async (api) => {
+testBothApis("a soft-deleted user's token opens nothing, and their seat is free", async (api) => {
   await using notes = await notesTable();
   const { org, owner, admin } = await team();
   ok(await notes.add(admin, org));
@@ -65,27 +65,27 @@ Deno.test("users who were soft-deleted before the upgrade are removed by it", as
 
 const impostorOf = ({ email }) => user("impostor", { email, sso: true });
 
-testBothDoors("an SSO user needs the token, whatever address their provider asserts", async (api) => {
-  const { org, admin, stranger } = await team();
-  const ssoUser = await impostorOf(stranger);
-  const { id, token } = ok(await api.invite(admin, org, stranger.email));
+testBothApis("an SSO user needs the token, whatever address their provider asserts", async (api) => {
+  const { org, admin, nonMember } = await team();
+  const ssoUser = await impostorOf(nonMember);
+  const { id, token } = ok(await api.invite(admin, org, nonMember.email));
 
   assert.deepEqual(await api.myInvitations(ssoUser), []);
   for (const verb of ["preview", "accept", "decline"]) {
     refused(await api.answer(ssoUser, verb, { id }), 404, "not_found");
   }
-  assert.equal((await api.myInvitations(stranger)).length, 1);
+  assert.equal((await api.myInvitations(nonMember)).length, 1);
   refused(await api.answer(await impostorOf(admin), "accept", { token }), 403, "wrong_recipient");
   assert.equal(ok(await api.answer(ssoUser, "accept", { token })).user_id, ssoUser.id);
 });
 
-testBothDoors("an SSO member neither blocks nor closes the invitation of another account", async (api) => {
-  const { org, admin, stranger } = await team();
-  const invitation = ok(await api.invite(admin, org, stranger.email));
-  ok(await admin.rpc("invite_member", { org_id: org, new_user_id: (await impostorOf(stranger)).id }));
+testBothApis("an SSO member neither blocks nor closes the invitation of another account", async (api) => {
+  const { org, admin, nonMember } = await team();
+  const invitation = ok(await api.invite(admin, org, nonMember.email));
+  ok(await admin.rpc("invite_member", { org_id: org, new_user_id: (await impostorOf(nonMember)).id }));
   ok(await api.resend(admin, invitation));
   ok(await api.revoke(admin, invitation));
-  ok(await api.answer(stranger, "accept", { token: ok(await api.invite(admin, org, stranger.email)).token }));
+  ok(await api.answer(nonMember, "accept", { token: ok(await api.invite(admin, org, nonMember.email)).token }));
 });
 
 for (const soft of [false, true]) {
@@ -105,8 +105,8 @@ for (const soft of [false, true]) {
   });
 }
 
-testBothDoors("an anonymous user creates no organization and brings nobody in, until they sign up", async (api) => {
-  const { org, admin, stranger } = await team();
+testBothApis("an anonymous user creates no organization and brings nobody in, until they sign up", async (api) => {
+  const { org, admin, nonMember } = await team();
   const invitation = ok(await api.invite(admin, org, uniqueEmail()));
   await sql`update auth.users set is_anonymous = true where id = ${admin.id}`;
 
@@ -117,7 +117,7 @@ testBothDoors("an anonymous user creates no organization and brings nobody in, u
       await api.invite(admin, org, uniqueEmail(), { send_email: false }),
       await api.resend(admin, invitation),
       await admin.post("/invitations/bulk", { organization_id: org, emails: [uniqueEmail()] }),
-      await admin.rpc("invite_member", { org_id: org, new_user_id: stranger.id }),
+      await admin.rpc("invite_member", { org_id: org, new_user_id: nonMember.id }),
     ]
   ) assert.match(JSON.stringify(refused(response, 403, "forbidden")), /anonymous user/);
   ok(await api.revoke(admin, invitation));

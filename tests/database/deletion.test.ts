@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { tablesMentioning, testDeletion } from "../support/deletion.ts";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
 import { notesTable } from "../support/notes.ts";
 
-testBothDoors("deleting an organization leaves nothing of it but the record that it happened", async (api) => {
+testBothApis("deleting an organization leaves nothing of it but the record that it happened", async (api) => {
   await using notes = await notesTable();
   const { org: organization_id, owner, member } = await team();
   ok(await notes.add(member, organization_id));
@@ -67,10 +67,10 @@ testDeletion(
 );
 
 testDeletion("a deleted user's pending invitations die with them", async (deleteUser) => {
-  const { org, admin, stranger } = await team();
-  ok(await admin.post("/invitations", { organization_id: org, email: stranger.email }));
+  const { org, admin, nonMember } = await team();
+  ok(await admin.post("/invitations", { organization_id: org, email: nonMember.email }));
   await deleteUser(admin);
-  assert.deepEqual(ok(await stranger.get("/invitations/mine")).items, []);
+  assert.deepEqual(ok(await nonMember.get("/invitations/mine")).items, []);
 });
 
 testDeletion(

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { deleteUser, join, ok, organization, refused, sql, team, uniqueEmail, upgrade, user } from "../support/mod.ts";
 
 async function founder() {
@@ -12,26 +12,26 @@ function assertLimited(response, per) {
   assert.match(message ?? detail, new RegExp(`a day per ${per} is reached`));
 }
 
-testBothDoors("one organization emails an address five times a day, whoever sends and however", async (api) => {
-  const { org, owner, admin, stranger } = await team();
-  ok(await api.answer(stranger, "decline", { id: ok(await api.invite(owner, org, stranger.email)).id }));
-  const invitation = ok(await api.invite(admin, org, stranger.email));
+testBothApis("one organization emails an address five times a day, whoever sends and however", async (api) => {
+  const { org, owner, admin, nonMember } = await team();
+  ok(await api.answer(nonMember, "decline", { id: ok(await api.invite(owner, org, nonMember.email)).id }));
+  const invitation = ok(await api.invite(admin, org, nonMember.email));
   for (const sender of [owner, admin, owner]) ok(await api.resend(sender, invitation));
 
   assertLimited(await api.resend(admin, invitation), "organization and recipient");
   ok(await api.revoke(admin, invitation));
-  assertLimited(await api.invite(owner, org, stranger.email), "organization and recipient");
-  const bulk = ok(await owner.rpc("create_invitations", { org_id: org, emails: [stranger.email, uniqueEmail()] }));
+  assertLimited(await api.invite(owner, org, nonMember.email), "organization and recipient");
+  const bulk = ok(await owner.rpc("create_invitations", { org_id: org, emails: [nonMember.email, uniqueEmail()] }));
   assert.deepEqual(bulk.map(({ status }) => status), ["rate_limited", "invited"]);
 
-  const byHand = ok(await api.invite(owner, org, stranger.email, { send_email: false }));
+  const byHand = ok(await api.invite(owner, org, nonMember.email, { send_email: false }));
   const retryAfter = Number((await owner.post(`/invitations/${byHand.id}/resend`)).headers.get("Retry-After"));
   assert.ok(retryAfter > 80_000 && retryAfter <= 86_400, String(retryAfter));
   await sql`update private.email_limit_uses set used_at = used_at - interval '1 day' where organization_id = ${org}`;
   ok(await api.resend(admin, byHand));
 });
 
-testBothDoors("one sender gets ten for an inbox in any spelling, and cannot keep others from it", async (api) => {
+testBothApis("one sender gets ten for an inbox in any spelling, and cannot keep others from it", async (api) => {
   const [sender, name] = [await user(), crypto.randomUUID().replaceAll("-", "")];
   for (let sent = 1; sent <= 11; sent++) {
     const org = await organization(sender);
@@ -60,7 +60,7 @@ Deno.test("an inbox gets twenty a day from everyone, although senders are delete
   await assert.rejects(slow.commit(), /20 emails a day per recipient/);
 });
 
-testBothDoors("an organization sends 500 a day, through all of its admins", async (api) => {
+testBothApis("an organization sends 500 a day, through all of its admins", async (api) => {
   const { org, owner } = await founder();
   await upgrade(org);
   await sql`

@@ -126,23 +126,29 @@ Deno.test("a new role is rows, and needs no new policy", async () => {
 });
 
 Deno.test("an invitation dies when the matrix takes its sender's right away", async () => {
-  const { org, admin, stranger } = await team();
+  const { org, admin, nonMember } = await team();
   await scratch(async (run, as) => {
-    const [{ token }] = await as(admin, `select create_invitation('${org}', '${stranger.email}') ->> 'token' as token`);
+    const [{ token }] = await as(
+      admin,
+      `select create_invitation('${org}', '${nonMember.email}') ->> 'token' as token`,
+    );
     await run(`select private.define_permission('members.manage', 'Owners only', '{owner}')`);
-    assert.equal(await as(stranger, `select accept_invitation('${token}')`), "PT410");
+    assert.equal(await as(nonMember, `select accept_invitation('${token}')`), "PT410");
   });
 });
 
 Deno.test("without members.add, people join only by accepting, and roles still change", async () => {
-  const { org, owner, member, stranger } = await team();
+  const { org, owner, member, nonMember } = await team();
   await scratch(async (run, as) => {
     await run(`delete from private.role_permissions where permission = 'members.add'`);
-    assert.equal(await as(owner, `select invite_member('${org}', '${stranger.id}')`), "42501");
+    assert.equal(await as(owner, `select invite_member('${org}', '${nonMember.id}')`), "42501");
     assert.deepEqual(await as(owner, `select role from invite_member('${org}', '${member.id}', 'admin')`), [{
       role: "admin",
     }]);
-    const [{ token }] = await as(owner, `select create_invitation('${org}', '${stranger.email}') ->> 'token' as token`);
-    assert.deepEqual(await as(stranger, `select role from accept_invitation('${token}')`), [{ role: "member" }]);
+    const [{ token }] = await as(
+      owner,
+      `select create_invitation('${org}', '${nonMember.email}') ->> 'token' as token`,
+    );
+    assert.deepEqual(await as(nonMember, `select role from accept_invitation('${token}')`), [{ role: "member" }]);
   });
 });

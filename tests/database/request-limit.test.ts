@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { withConnection } from "../../scripts/stack/postgres.ts";
 import { startStack } from "../../scripts/stack/stack.ts";
-import { answerOf, backend, eventually, ok, refused } from "../support/backend.ts";
+import { backend, eventually, ok, readResponse, refused } from "../support/backend.ts";
 import { BEFORE_INSTALL, projectWith } from "../support/project.ts";
 
 const GATE = `
@@ -22,7 +22,7 @@ async function slowRequests({ sql, info }, as, count, running) {
   await keeper`select pg_advisory_lock(1)`;
   const settled = [];
   const all = Promise.all(times(count, async () => {
-    const response = await answerOf(
+    const response = await readResponse(
       await fetch(`${info.apiUrl}/rest/v1/rpc/slow`, { method: "POST", headers: as.headers }),
     );
     settled.push(response);

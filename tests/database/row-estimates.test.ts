@@ -32,7 +32,7 @@ Deno.test("row estimates", async (t) => {
   const { sql } = api;
 
   const [victim, insider] = [await api.team(), await api.team()];
-  const outsider = victim.stranger;
+  const outsider = victim.nonMember;
   for (const [{ org, owner }, count, body] of [[victim, 2000, "secret"], [insider, 1100, "own"]]) {
     for (const table of ["old_notes", "new_notes", "by_hand"]) {
       await sql`

@@ -17,11 +17,11 @@ async function fullTeam() {
 
 Deno.test("the sixth seat is refused on every way in", async () => {
   const acme = await fullTeam();
-  const { org, owner, stranger } = acme;
-  const row = { organization_id: org, user_id: stranger.id };
+  const { org, owner, nonMember } = acme;
+  const row = { organization_id: org, user_id: nonMember.id };
   refused(await invite(acme), 402, "seat_limit");
   refused(await owner.rpc("create_invitation", { org_id: org, email: uniqueEmail() }), 402, "seat_limit");
-  refused(await owner.rpc("invite_member", { org_id: org, new_user_id: stranger.id }), 402, "seat_limit");
+  refused(await owner.rpc("invite_member", { org_id: org, new_user_id: nonMember.id }), 402, "seat_limit");
   refused(await owner.from("organization_members").insert(row), 402, "seat_limit");
   refused(await service.from("organization_members").insert(row), 402, "seat_limit");
   assert.equal(await seats(acme), 5);
@@ -39,19 +39,19 @@ Deno.test("a bulk invitation fills the seats that are left, and says which addre
 });
 
 Deno.test("those who may not add members do not learn that the organization is full", async () => {
-  const { org, member, stranger } = await fullTeam();
-  for (const actor of [member, stranger]) {
-    refused(await actor.from("organization_members").insert({ organization_id: org, user_id: stranger.id }), 403);
-    refused(await actor.rpc("invite_member", { org_id: org, new_user_id: stranger.id }), 403);
+  const { org, member, nonMember } = await fullTeam();
+  for (const actor of [member, nonMember]) {
+    refused(await actor.from("organization_members").insert({ organization_id: org, user_id: nonMember.id }), 403);
+    refused(await actor.rpc("invite_member", { org_id: org, new_user_id: nonMember.id }), 403);
   }
-  refused(await invite({ owner: stranger, org }), 404);
+  refused(await invite({ owner: nonMember, org }), 404);
 });
 
 Deno.test("an invitation's seat passes to its member, whether they accept or are added", async () => {
   const acme = await fullTeam();
-  const { org, owner, guests, stranger } = acme;
+  const { org, owner, guests, nonMember } = acme;
   const rows = (users) => users.map(({ id }) => ({ organization_id: org, user_id: id }));
-  refused(await owner.from("organization_members").insert(rows([guests[0], stranger])), 402);
+  refused(await owner.from("organization_members").insert(rows([guests[0], nonMember])), 402);
   ok(await guests[0].post("/invitations/accept", { token: acme.invitations[0].token }));
   ok(await owner.from("organization_members").insert(rows([guests[1]])));
   assert.equal(await seats(acme), 5);
@@ -108,12 +108,12 @@ Deno.test("of ten requests that race for the last seat, by any way in, one gets 
 
 for (const [isolation, code] of [["read committed", "PT402"], ["repeatable read", "40001"]]) {
   Deno.test(`under ${isolation}, the second taker of the last seat waits for the first and fails`, async () => {
-    const { org, owner, admin, stranger } = await team();
+    const { org, owner, admin, nonMember } = await team();
     await join(org, "member");
     const other = await user();
     await using first = await owner.begin(isolation);
     await using second = await admin.begin(isolation);
-    await first.sql`insert into organization_members (organization_id, user_id) values (${org}, ${stranger.id})`;
+    await first.sql`insert into organization_members (organization_id, user_id) values (${org}, ${nonMember.id})`;
     const refusal = assert.rejects(
       second.sql`insert into organization_members (organization_id, user_id) values (${org}, ${other.id})`,
       { code },

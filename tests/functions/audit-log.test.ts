@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { allItems, anon, ok, organization, refused, service, team, uniqueEmail, user } from "../support/mod.ts";
 
-testBothDoors("every change to an organization is logged, with its actor and before and after", async (api) => {
+testBothApis("every change to an organization is logged, with its actor and before and after", async (api) => {
   const [owner, joiner, decliner] = [await user(), await user(), await user()];
   const org = await organization(owner, "Before");
   ok(await api.renameOrganization(owner, org, "After"));

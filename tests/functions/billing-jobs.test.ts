@@ -33,15 +33,15 @@ Deno.test("the billing jobs", async (t) => {
     assert.deepEqual((await invoice()).counts, {});
     await assertChargedOnce(acme);
 
-    const [admin, member, stranger] = [await join(acme.org, "admin"), await join(acme.org, "member"), await user()];
+    const [admin, member, nonMember] = [await join(acme.org, "admin"), await join(acme.org, "member"), await user()];
     const [listed] = await invoices({ ...acme, owner: admin });
     const { lines, ...read } = ok(await admin.get(`/billing/invoices/${listed.id}`));
     assert.deepEqual(read, listed);
     assert.deepEqual([read.number, read.total, lines.map(({ amount }) => amount)], [1, 2400, [2400]]);
 
     refused(await member.get(`/billing/invoices?organization_id=${acme.org}`), 403);
-    assert.deepEqual(await invoices({ ...acme, owner: stranger }), []);
-    for (const outsider of [member, stranger]) {
+    assert.deepEqual(await invoices({ ...acme, owner: nonMember }), []);
+    for (const outsider of [member, nonMember]) {
       refused(await outsider.get(`/billing/invoices/${listed.id}`), 404);
       for (const table of ["invoices", "invoice_lines"]) assert.deepEqual(ok(await outsider.from(table).select()), []);
     }

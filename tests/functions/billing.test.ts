@@ -11,8 +11,8 @@ const searchLags = (org) =>
   stripe.fault({ request: "GET /v1/customers/search", about: org, times: 999, status: 200, body: { data: [] } });
 
 Deno.test("any user sees the plans, and a member sees the organization's plan and seats", async () => {
-  const { org, owner, member, stranger } = await team();
-  const plans = ok(await stranger.get("/billing/plans")).items.filter(({ id }) => ["free", "pro"].includes(id));
+  const { org, owner, member, nonMember } = await team();
+  const plans = ok(await nonMember.get("/billing/plans")).items.filter(({ id }) => ["free", "pro"].includes(id));
   assert.deepEqual(
     plans.map((plan) => [plan.id, plan.monthly_price, plan.included_seats, plan.seat_limit, plan.extra_seat_price]),
     [["free", 0, 5, 5, 0], ["pro", 4900, 10, null, 800]],
@@ -29,12 +29,12 @@ Deno.test("any user sees the plans, and a member sees the organization's plan an
     trial_end: null,
     cancel_at: null,
   });
-  const foreign = refused(await stranger.get(`/billing?organization_id=${org}`), 404);
+  const foreign = refused(await nonMember.get(`/billing?organization_id=${org}`), 404);
   assert.equal(
-    refused(await stranger.get(`/billing?organization_id=${crypto.randomUUID()}`), 404).detail,
+    refused(await nonMember.get(`/billing?organization_id=${crypto.randomUUID()}`), 404).detail,
     foreign.detail,
   );
-  refused(await stranger.rpc("billing_summary", { org_id: org }), 403, "not_found");
+  refused(await nonMember.rpc("billing_summary", { org_id: org }), 403, "not_found");
 });
 
 Deno.test("an owner pays, has the plan, cancels in the portal, and subscribes again as the same customer", async () => {
@@ -65,10 +65,10 @@ Deno.test("plans page like any list", async () => {
 });
 
 Deno.test("only an owner reaches Stripe, with a plan that is sold and no return address of their own", async () => {
-  const { org, owner, admin, member, stranger } = await team();
+  const { org, owner, admin, member, nonMember } = await team();
   for (const open of [checkout, portal]) {
     for (const user of [admin, member]) refused(await open({ owner: user, org }), 403, "forbidden");
-    refused(await open({ owner: stranger, org }), 404, "not_found");
+    refused(await open({ owner: nonMember, org }), 404, "not_found");
   }
   refused(await admin.rpc("billing_account", { org_id: org }), 403, "forbidden");
   for (const plan of ["free", "gold", "", "\0"]) refused(await checkout({ owner, org }, plan), 422);

@@ -4,7 +4,18 @@ import { join } from "node:path";
 import { corsHeaders } from "@supabase/supabase-js/cors";
 import { ERRORS } from "../../functions-shared/errors.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
-import { answerOf, eventually, info, ok, refused, signToken, sql, team, uniqueEmail, user } from "../support/mod.ts";
+import {
+  eventually,
+  info,
+  ok,
+  readResponse,
+  refused,
+  signToken,
+  sql,
+  team,
+  uniqueEmail,
+  user,
+} from "../support/mod.ts";
 import { importFromProject, manualPage } from "../support/project.ts";
 
 /** The function in this process, with these settings and no gateway in front of it. */
@@ -13,7 +24,7 @@ async function boot(name, settings = {}) {
   for (const [key, value] of Object.entries(env)) Deno.env.set(key, value);
   try {
     const { default: { fetch } } = await importFromProject(`supabase/functions/${name}/index.ts`, { fresh: true });
-    return async (path, init) => answerOf(await fetch(new Request(`http://localhost${path}`, init)));
+    return async (path, init) => readResponse(await fetch(new Request(`http://localhost${path}`, init)));
   } finally {
     for (const key of Object.keys(env)) Deno.env.delete(key);
   }
@@ -128,10 +139,10 @@ Deno.test("an error is a problem with a request id, and shows no SQL", async () 
 });
 
 Deno.test("each request logs one JSON line, without tokens or users' text", async () => {
-  const { org, admin, stranger } = await team();
+  const { org, admin, nonMember } = await team();
   const id = crypto.randomUUID();
-  const { token } = ok(await admin.post("/invitations", { organization_id: org, email: stranger.email }));
-  ok(await stranger.post("/invitations/accept", { token }));
+  const { token } = ok(await admin.post("/invitations", { organization_id: org, email: nonMember.email }));
+  ok(await nonMember.post("/invitations/accept", { token }));
   const garbled = await admin.call("GET", "/profile", undefined, { "X-Request-Id": '"},{"level":"error' });
   assert.match(garbled.headers.get("X-Request-Id"), /^[\da-f-]{36}$/);
   const q = uniqueEmail();
@@ -148,7 +159,7 @@ Deno.test("each request logs one JSON line, without tokens or users' text", asyn
     200,
     admin.id,
   ]]);
-  for (const secret of [token, admin.token, stranger.email, q]) assert.ok(!log.includes(secret));
+  for (const secret of [token, admin.token, nonMember.email, q]) assert.ok(!log.includes(secret));
 });
 
 Deno.test("a body that is too large, not JSON or unreadable is refused by name", async () => {

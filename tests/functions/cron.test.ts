@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { answerOf, info, ok, refused, runJob, service, sql, team, uniqueEmail, user } from "../support/mod.ts";
+import { info, ok, readResponse, refused, runJob, service, sql, team, uniqueEmail, user } from "../support/mod.ts";
 
 const post = async (headers, body) =>
-  answerOf(await fetch(`${info.apiUrl}/functions/v1/cron`, { method: "POST", headers, body }));
+  readResponse(await fetch(`${info.apiUrl}/functions/v1/cron`, { method: "POST", headers, body }));
 
 Deno.test("cron takes a current signature and nothing else", async () => {
   const minutesAway = (minutes) => ({ at: new Date(Date.now() + minutes * 60_000) });

@@ -21,10 +21,10 @@ Deno.test("an export has every row of every tenant table once, beyond max_rows, 
 });
 
 Deno.test("only an owner exports", async () => {
-  const { org, admin, stranger } = await team();
+  const { org, admin, nonMember } = await team();
   refused(await admin.get(`/organizations/${org}/export`), 403, "forbidden");
   refused(await admin.rpc("export_organization", { org_id: org }), 403, "forbidden");
-  refused(await stranger.rpc("export_organization", { org_id: org }), 403, "not_found");
+  refused(await nonMember.rpc("export_organization", { org_id: org }), 403, "not_found");
 });
 
 Deno.test("pages are bounded in bytes, so large rows cannot fill the function's memory", async () => {

@@ -60,20 +60,20 @@ Deno.test("names among 100 pasted addresses are reported, and do not count as ad
 });
 
 Deno.test("a bulk invitation has a result for each address, and one refusal undoes no other", async () => {
-  const { org, admin, member, stranger } = await team();
+  const { org, admin, member, nonMember } = await team();
   const pending = uniqueEmail();
   ok(await admin.post("/invitations", { organization_id: org, email: pending }));
 
-  const emails = `oops; New <${stranger.email}>\n${member.email}, ${pending}, ${stranger.email.toUpperCase()}`;
+  const emails = `oops; New <${nonMember.email}>\n${member.email}, ${pending}, ${nonMember.email.toUpperCase()}`;
   const { results } = ok(await admin.post("/invitations/bulk", { organization_id: org, emails, role: "admin" }), 200);
   assert.deepEqual(results.map(({ email, status }) => [email, status]), [
     ["oops", "invalid"],
-    [stranger.email, "invited"],
+    [nonMember.email, "invited"],
     [member.email, "already_member"],
     [pending, "already_invited"],
   ]);
   const token = new URL(results[1].invitation.url).searchParams.get("token");
-  assert.equal(ok(await stranger.post("/invitations/accept", { token })).role, "admin");
+  assert.equal(ok(await nonMember.post("/invitations/accept", { token })).role, "admin");
 });
 
 Deno.test("a bulk invitation is refused whole for the wrong role, no address or more than 100", async () => {

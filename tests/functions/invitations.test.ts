@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { allItems, ok, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
 
 const expire = ({ id }) => sql`update invitations set expires_at = now() - interval '1 second' where id = ${id}`;
@@ -8,8 +8,8 @@ const roleOf = async (who, org) => ok(await who.rpc("org_role", { org_id: org })
 
 async function invited(api, terms) {
   const people = await team();
-  const invitation = ok(await api.invite(people.admin, people.org, people.stranger.email, terms));
-  return { ...people, invitee: people.stranger, invitation, key: { token: invitation.token } };
+  const invitation = ok(await api.invite(people.admin, people.org, people.nonMember.email, terms));
+  return { ...people, invitee: people.nonMember, invitation, key: { token: invitation.token } };
 }
 
 Deno.test("the token is 256 bits, valid 7 days, shown once and stored as a hash", async () => {
@@ -34,14 +34,14 @@ Deno.test("the token is 256 bits, valid 7 days, shown once and stored as a hash"
   assert.equal((await sql`select from private.mail_outbox where invitation_id = ${id}`).count, 0);
 });
 
-testBothDoors("an address in other case and with spaces reaches its owner, in the invited role", async (api) => {
-  const { org, admin, stranger } = await team();
-  const { token } = ok(await api.invite(admin, org, ` ${stranger.email.toUpperCase()} `, { role: "admin" }));
-  assert.equal(ok(await api.answer(stranger, "accept", { token }), 200).organization_id, org);
-  assert.equal(await roleOf(stranger, org), "admin");
+testBothApis("an address in other case and with spaces reaches its owner, in the invited role", async (api) => {
+  const { org, admin, nonMember } = await team();
+  const { token } = ok(await api.invite(admin, org, ` ${nonMember.email.toUpperCase()} `, { role: "admin" }));
+  assert.equal(ok(await api.answer(nonMember, "accept", { token }), 200).organization_id, org);
+  assert.equal(await roleOf(nonMember, org), "admin");
 });
 
-testBothDoors("only the confirmed holder of the address can use the token", async (api) => {
+testBothApis("only the confirmed holder of the address can use the token", async (api) => {
   const { org, admin, key } = await invited(api);
   const [thief, unconfirmed] = [await user(), await user("unconfirmed", { confirmed: false })];
   const { token } = ok(await api.invite(admin, org, unconfirmed.email));
@@ -54,7 +54,7 @@ testBothDoors("only the confirmed holder of the address can use the token", asyn
   assert.deepEqual(await api.myInvitations(unconfirmed), []);
 });
 
-testBothDoors("an address that only lower-cases to the invited one is another address", async (api) => {
+testBothApis("an address that only lower-cases to the invited one is another address", async (api) => {
   const { org, admin } = await team();
   const address = uniqueEmail("kelvin");
   const lookAlike = await user("other", { email: address.replace("k", "\u212a") });
@@ -62,14 +62,14 @@ testBothDoors("an address that only lower-cases to the invited one is another ad
   refused(await api.answer(lookAlike, "accept", { token }), 403, "wrong_recipient");
 });
 
-testBothDoors("a token works once: it does not bring a removed member back", async (api) => {
+testBothApis("a token works once: it does not bring a removed member back", async (api) => {
   const { org, admin, invitee, key } = await invited(api);
   ok(await api.answer(invitee, "accept", key));
   ok(await api.removeMember(admin, org, invitee));
   refused(await api.answer(invitee, "accept", key), 410, "invitation_accepted");
 });
 
-testBothDoors("two accepts at once give one membership and no error", async (api) => {
+testBothApis("two accepts at once give one membership and no error", async (api) => {
   const { org, invitee, key } = await invited(api);
   await using first = await invitee.begin();
   await first.sql`select accept_invitation(${key.token})`;
@@ -80,7 +80,7 @@ testBothDoors("two accepts at once give one membership and no error", async (api
   assert.equal((await sql`select from organization_members where organization_id = ${org}`).count, 4);
 });
 
-testBothDoors("an accept that waits behind a revocation is refused", async (api) => {
+testBothApis("an accept that waits behind a revocation is refused", async (api) => {
   const { admin, invitee, invitation, key } = await invited(api);
   await using revoking = await admin.begin();
   await revoking.sql`select revoke_invitation(${invitation.id})`;
@@ -90,7 +90,7 @@ testBothDoors("an accept that waits behind a revocation is refused", async (api)
   refused(await accept, 410, "invitation_revoked");
 });
 
-testBothDoors("members do not invite, and nobody touches an invitation above their role", async (api) => {
+testBothApis("members do not invite, and nobody touches an invitation above their role", async (api) => {
   const { org, owner, admin, member, invitation } = await invited(api);
   refused(await api.invite(member, org, uniqueEmail()), 403, "forbidden");
   const forOwner = ok(await api.invite(owner, org, uniqueEmail(), { role: "owner" }));
@@ -103,7 +103,7 @@ testBothDoors("members do not invite, and nobody touches an invitation above the
   refused(await owner.from("invitations").update({ role: "owner" }).eq("id", invitation.id), 403);
 });
 
-testBothDoors("a member, an invited address, a malformed one and an unknown role are refused by name", async (api) => {
+testBothApis("a member, an invited address, a malformed one and an unknown role are refused by name", async (api) => {
   const { org, admin, member, invitee } = await invited(api);
   refused(await api.invite(admin, org, member.email.toUpperCase()), 409, "already_member");
   refused(await api.invite(admin, org, invitee.email), 409, "already_invited");
@@ -113,7 +113,7 @@ testBothDoors("a member, an invited address, a malformed one and an unknown role
   }
 });
 
-testBothDoors("an invitee finds their invitation without the link, previews it and accepts by id", async (api) => {
+testBothApis("an invitee finds their invitation without the link, previews it and accepts by id", async (api) => {
   const { org, admin, invitee, key } = await invited(api);
   const [mine, ...others] = await api.myInvitations(invitee);
   assert.deepEqual([mine.organization_name, mine.invited_by_name, mine.role, others], [
@@ -128,7 +128,7 @@ testBothDoors("an invitee finds their invitation without the link, previews it a
   assert.deepEqual(await api.myInvitations(invitee), []);
 });
 
-testBothDoors("an expired, revoked or declined invitation is gone, and does not block a new one", async (api) => {
+testBothApis("an expired, revoked or declined invitation is gone, and does not block a new one", async (api) => {
   const endings = {
     expired: ({ invitation }) => expire(invitation),
     revoked: async ({ admin, invitation }) => ok(await api.revoke(admin, invitation), 204),
@@ -151,7 +151,7 @@ testBothDoors("an expired, revoked or declined invitation is gone, and does not 
   }
 });
 
-testBothDoors("resending renews an expired invitation and kills the old token", async (api) => {
+testBothApis("resending renews an expired invitation and kills the old token", async (api) => {
   const { admin, invitee, invitation, key } = await invited(api);
   await expire(invitation);
   const { id, token } = ok(await api.resend(admin, invitation), 200);
@@ -160,7 +160,7 @@ testBothDoors("resending renews an expired invitation and kills the old token", 
   ok(await api.answer(invitee, "accept", { token }));
 });
 
-testBothDoors("an invitation dies when its sender loses the right to have sent it", async (api) => {
+testBothApis("an invitation dies when its sender loses the right to have sent it", async (api) => {
   const { org, owner, admin, invitee, key } = await invited(api);
   ok(await api.setRole(owner, org, admin, "owner"));
   const forOwner = ok(await api.invite(admin, org, uniqueEmail(), { role: "owner" }));
@@ -174,7 +174,7 @@ testBothDoors("an invitation dies when its sender loses the right to have sent i
   refused(await api.answer(invitee, "accept", key), 410, "invitation_revoked");
 });
 
-testBothDoors("an admin who is being demoted cannot slip an invitation through", async (api) => {
+testBothApis("an admin who is being demoted cannot slip an invitation through", async (api) => {
   const { org, owner, admin } = await team();
   await using demoting = await owner.begin();
   await demoting.sql`select invite_member(${org}, ${admin.id}, 'member')`;
@@ -184,7 +184,7 @@ testBothDoors("an admin who is being demoted cannot slip an invitation through",
   refused(await invitation, 403, "forbidden");
 });
 
-testBothDoors("someone who is added directly keeps no invitation to come back with", async (api) => {
+testBothApis("someone who is added directly keeps no invitation to come back with", async (api) => {
   const { org, admin, invitee, key } = await invited(api, { role: "admin" });
   ok(await admin.rpc("invite_member", { org_id: org, new_user_id: invitee.id, new_role: "member" }));
   ok(await api.removeMember(admin, org, invitee));
@@ -193,19 +193,19 @@ testBothDoors("someone who is added directly keeps no invitation to come back wi
 });
 
 Deno.test("adding someone while they accept waits its turn instead of deadlocking", async () => {
-  const { org, admin, stranger } = await team();
-  const { token } = ok(await admin.post("/invitations", { organization_id: org, email: stranger.email }));
-  await using accepting = await stranger.begin();
+  const { org, admin, nonMember } = await team();
+  const { token } = ok(await admin.post("/invitations", { organization_id: org, email: nonMember.email }));
+  await using accepting = await nonMember.begin();
   // The first step of an accept, so that the add arrives in the middle of it.
   await accepting.sql.unsafe(`reset role; select private.lock_organization('${org}'); set local role authenticated`);
-  const adding = Promise.resolve(admin.rpc("invite_member", { org_id: org, new_user_id: stranger.id }));
+  const adding = Promise.resolve(admin.rpc("invite_member", { org_id: org, new_user_id: nonMember.id }));
   await accepting.blocks();
   await accepting.sql`select accept_invitation(${token})`;
   await accepting.commit();
   ok(await adding);
 });
 
-testBothDoors(
+testBothApis(
   "an inviter sends 200 emails an hour, over all organizations; links alone are not counted",
   async (api) => {
     const { org, owner, admin } = await team();

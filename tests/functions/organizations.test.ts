@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import postgres from "postgres";
-import { testBothDoors } from "../support/doors.ts";
+import { testBothApis } from "../support/apis.ts";
 import { allItems, eventually, info, ok, organization, refused, sql, team, user } from "../support/mod.ts";
 import { notesTable } from "../support/notes.ts";
 
@@ -21,7 +21,7 @@ Deno.test("a user lists their organizations with their role in each, and the mem
   );
 });
 
-testBothDoors("admins rename, owners delete, and the others get an error", async (api) => {
+testBothApis("admins rename, owners delete, and the others get an error", async (api) => {
   const { org, owner, admin, member } = await team();
   refused(await api.renameOrganization(member, org, "Mine"), 403);
   assert.equal(ok(await api.renameOrganization(admin, org, "Renamed")).name, "Renamed");
@@ -30,7 +30,7 @@ testBothDoors("admins rename, owners delete, and the others get an error", async
   refused(await owner.get(`/organizations/${org}`), 404);
 });
 
-testBothDoors("a member can leave, but neither re-role nor remove anyone", async (api) => {
+testBothApis("a member can leave, but neither re-role nor remove anyone", async (api) => {
   const { org, admin, member } = await team();
   refused(await api.setRole(member, org, member, "admin"), 403, "forbidden");
   refused(await api.removeMember(member, org, admin), 403, "forbidden");
@@ -38,7 +38,7 @@ testBothDoors("a member can leave, but neither re-role nor remove anyone", async
   assert.equal((await rolesIn(org))[member.id], undefined);
 });
 
-testBothDoors("a demotion and a removal apply on the next request with the old token", async (api) => {
+testBothApis("a demotion and a removal apply on the next request with the old token", async (api) => {
   const { org, owner, admin } = await team();
   assert.equal(ok(await api.setRole(owner, org, admin, "member")).role, "member");
   refused(await api.renameOrganization(admin, org, "Mine"), 403);
@@ -47,19 +47,19 @@ testBothDoors("a demotion and a removal apply on the next request with the old t
   assert.deepEqual(ok(await admin.from("organizations").select()), []);
 });
 
-testBothDoors("an admin can step down", async (api) => {
+testBothApis("an admin can step down", async (api) => {
   const { org, admin } = await team();
   assert.equal(ok(await api.setRole(admin, org, admin, "member")).role, "member");
 });
 
-testBothDoors("the last owner can neither leave nor step down", async (api) => {
+testBothApis("the last owner can neither leave nor step down", async (api) => {
   const { org, owner } = await team();
   refused(await api.removeMember(owner, org, owner), 409, "last_owner");
   refused(await api.setRole(owner, org, owner, "admin"), 409, "last_owner");
   assert.equal((await rolesIn(org))[owner.id], "owner");
 });
 
-testBothDoors("of two owners who go at once, the second is refused", async (api) => {
+testBothApis("of two owners who go at once, the second is refused", async (api) => {
   for (
     const go of [(org, who) => api.removeMember(who, org, who), (org, who) => api.setRole(who, org, who, "admin")]
   ) {
@@ -77,7 +77,7 @@ testBothDoors("of two owners who go at once, the second is refused", async (api)
   }
 });
 
-testBothDoors("of two admins who remove each other at once, one stays", async (api) => {
+testBothApis("of two admins who remove each other at once, one stays", async (api) => {
   const { org, owner, admin, member: second } = await team();
   ok(await api.setRole(owner, org, second, "admin"));
   await using first = await admin.begin();
@@ -122,11 +122,11 @@ Deno.test("an owner with an old snapshot cannot leave after the other has", asyn
   );
 });
 
-testBothDoors("only an owner transfers, only to another member, and all at once", async (api) => {
-  const { org, owner, admin, member, stranger } = await team();
+testBothApis("only an owner transfers, only to another member, and all at once", async (api) => {
+  const { org, owner, admin, member, nonMember } = await team();
   const before = await rolesIn(org);
   refused(await api.transfer(admin, org, member), 403, "forbidden");
-  refused(await api.transfer(owner, org, stranger), 422, "invalid_reference");
+  refused(await api.transfer(owner, org, nonMember), 422, "invalid_reference");
   refused(await api.transfer(owner, org, owner), 422, "invalid_reference");
   assert.deepEqual(await rolesIn(org), before);
 
@@ -134,7 +134,7 @@ testBothDoors("only an owner transfers, only to another member, and all at once"
   assert.deepEqual(await rolesIn(org), { ...before, [owner.id]: "admin", [member.id]: "owner" });
 });
 
-testBothDoors("a transfer to someone who is leaving at that moment fails whole", async (api) => {
+testBothApis("a transfer to someone who is leaving at that moment fails whole", async (api) => {
   const { org, owner, member } = await team();
   await using leaving = await member.begin();
   await leaving.sql`delete from organization_members where organization_id = ${org} and user_id = ${member.id}`;
@@ -153,7 +153,7 @@ Deno.test("whoever created an organization and left it sees it no more", async (
   refused(await owner.get(`/organizations/${org}`), 404);
 });
 
-testBothDoors("a user creates at most 100 organizations, also in a race for the last", async (api) => {
+testBothApis("a user creates at most 100 organizations, also in a race for the last", async (api) => {
   const founder = await user();
   ok(await founder.from("organizations").insert(Array(99).fill({ name: "One of many" })));
   await using hundredth = await founder.begin();
@@ -165,13 +165,13 @@ testBothDoors("a user creates at most 100 organizations, also in a race for the 
 });
 
 Deno.test("a user edits their own display name and nothing else", async () => {
-  const { owner, member, stranger } = await team();
+  const { owner, member, nonMember } = await team();
   assert.equal(ok(await member.patch("/profile", { display_name: "Zoë" })).display_name, "Zoë");
   assert.equal(ok(await member.get("/profile")).email, member.email);
   refused(await member.patch("/profile", { email: owner.email }), 422);
   refused(await member.from("profiles").update({ email: owner.email }).eq("id", member.id), 403);
   refused(await owner.from("profiles").update({ display_name: "Renamed" }).eq("id", member.id), 403);
-  assert.deepEqual(ok(await stranger.from("profiles").select("id")), [{ id: stranger.id }]);
+  assert.deepEqual(ok(await nonMember.from("profiles").select("id")), [{ id: nonMember.id }]);
 });
 
 Deno.test("a profile follows the address in Auth, and odd sign-up metadata does not stop it being made", async () => {

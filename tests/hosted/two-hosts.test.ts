@@ -26,12 +26,12 @@ Deno.test("two function hosts on one database", async (t) => {
   });
 
   await t.step("an invitation accepted on both makes one member", async () => {
-    const { org, owner, stranger } = await first.team();
-    const terms = { organization_id: org, email: stranger.email, send_email: false };
+    const { org, owner, nonMember } = await first.team();
+    const terms = { organization_id: org, email: nonMember.email, send_email: false };
     const { token } = ok(await owner.post("/invitations", terms));
-    const responses = await race(org, onBoth(stranger).map((as) => () => as.post("/invitations/accept", { token })));
+    const responses = await race(org, onBoth(nonMember).map((as) => () => as.post("/invitations/accept", { token })));
     assert.deepEqual(ok(responses[0]), ok(responses[1]));
-    const added = await sql`select from audit_log where action = 'member.added' and target_id = ${stranger.id}`;
+    const added = await sql`select from audit_log where action = 'member.added' and target_id = ${nonMember.id}`;
     assert.equal(added.count, 1);
   });
 

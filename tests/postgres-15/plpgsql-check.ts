@@ -24,11 +24,16 @@ const HOSTED_SIGNATURES = `
   create schema cron;
   create function cron.schedule(job_name text, schedule text, command text) returns bigint return 1;`;
 
+/** For the trigger functions that no table of Bulkhead's own uses. */
+const ADOPTER_TABLE = `
+  create table notes (id uuid primary key, organization_id uuid not null, updated_at timestamptz);
+  select private.protect_tenant_table('notes'), private.audit_table('notes', 'note');`;
+
 Deno.test("plpgsql_check finds no error in any function, on Postgres 15", async () => {
   await using database = await startDatabase();
   await withConnection(database.adminDbUrl, async (sql) => {
     assert.match((await sql`show server_version`)[0].server_version, /^15\./);
-    await sql.unsafe(`create extension plpgsql_check; ${HOSTED_SIGNATURES}`);
+    await sql.unsafe(`create extension plpgsql_check; ${HOSTED_SIGNATURES} ${ADOPTER_TABLE}`);
     const errors = async () => (await sql.unsafe(ERRORS).values()).flat();
     assert.deepEqual(await errors(), []);
 

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { provisionPrice } from "../../scripts/stripe-setup/provision.ts";
-import { startStripeStandIn } from "../../scripts/stripe-stand-in/server.ts";
+import { startStripeMock } from "../../scripts/stripe-mock/server.ts";
 import { billing } from "../support/billing.ts";
 import { info, shared, sql } from "../support/mod.ts";
-import { connectToStandIn } from "../support/stripe-controls.ts";
+import { connectToMock } from "../support/stripe-controls.ts";
 
 async function setUp(args, env) {
   const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
@@ -16,8 +16,8 @@ async function setUp(args, env) {
 }
 
 Deno.test("the set-up makes one product, price and endpoint, however often it runs or fails", async () => {
-  await using server = startStripeStandIn();
-  const { stripe: { v1: api }, fault } = connectToStandIn(server.url);
+  await using server = startStripeMock();
+  const { stripe: { v1: api }, fault } = connectToMock(server.url);
   const env = { STRIPE_SECRET_KEY: "sk_test_x", STRIPE_API_URL: server.url };
   const run = () => setUp(["--db-url", info.dbUrl, "--api-url", info.apiUrl], env);
 

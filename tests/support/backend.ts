@@ -7,7 +7,7 @@ import { Webhook } from "standardwebhooks";
 import { documented } from "./contract.ts";
 
 /** Reads a fetch `Response` into `{ status, headers, body }`, with a JSON body parsed. */
-export async function answerOf(response) {
+export async function readResponse(response) {
   const text = await response.text();
   const isJson = /^application\/([\w.]+\+)?json/.test(response.headers.get("content-type") ?? "");
   return { status: response.status, headers: response.headers, body: isJson && text ? JSON.parse(text) : text };
@@ -44,7 +44,7 @@ export function backend(info) {
           ? body
           : JSON.stringify(body),
       });
-      return documented(method, path, await answerOf(response));
+      return documented(method, path, await readResponse(response));
     }
     return {
       token,
@@ -118,9 +118,9 @@ export function backend(info) {
 
   /** A new organization's id as `org`, with its `owner`, an `admin` and a `member`, and a user who is not a member. */
   async function team() {
-    const [owner, stranger] = await Promise.all([user("owner"), user("stranger")]);
+    const [owner, nonMember] = await Promise.all([user("owner"), user("nonMember")]);
     const org = await organization(owner);
-    return { org, owner, admin: await join(org, "admin"), member: await join(org, "member"), stranger };
+    return { org, owner, admin: await join(org, "admin"), member: await join(org, "member"), nonMember };
   }
 
   /** Runs a background job now, through a signed request to the `cron` function, and returns the response. */
@@ -135,7 +135,7 @@ export function backend(info) {
       ...extraHeaders,
     };
     const response = await fetch(`${info.apiUrl}/functions/v1/cron`, { method: "POST", headers, body });
-    return documented("POST", "/cron", await answerOf(response));
+    return documented("POST", "/cron", await readResponse(response));
   }
 
   /** Deletes the user as Supabase Auth does. Soft deletion keeps the row and scrambles the address. */

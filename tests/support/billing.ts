@@ -1,13 +1,13 @@
 // Billing's helpers: an organization's life at the Stripe mock, and a past for its seats.
-import { answerOf, ok } from "./backend.ts";
-import { connectToStandIn } from "./stripe-controls.ts";
+import { ok, readResponse } from "./backend.ts";
+import { connectToMock } from "./stripe-controls.ts";
 
 export const DAY_MS = 86_400_000;
 export const seconds = (date) => Math.floor(new Date(date).getTime() / 1000);
 
 /** Takes what `backend` returns. */
 export function billing({ info, sql, user, organization }) {
-  const mock = connectToStandIn(info.stripeUrl);
+  const mock = connectToMock(info.stripeUrl);
   const api = mock.stripe.v1;
 
   const checkout = ({ owner, org }, plan = "pro") => owner.post("/billing/checkout", { organization_id: org, plan });
@@ -15,7 +15,7 @@ export function billing({ info, sql, user, organization }) {
   const invoices = async ({ owner, org }) => ok(await owner.get(`/billing/invoices?organization_id=${org}`)).items;
 
   /** Presses Pay, and returns the checkout session. */
-  const pay = async (url) => ok(await answerOf(await fetch(url, { method: "POST" })));
+  const pay = async (url) => ok(await readResponse(await fetch(url, { method: "POST" })));
 
   async function customersOf(org) {
     const all = await api.customers.list({ limit: 100 }).autoPagingToArray({ limit: 10_000 });
@@ -65,7 +65,7 @@ export function billing({ info, sql, user, organization }) {
     const payload = typeof event === "string" ? event : JSON.stringify(event);
     signature ??= await mock.stripe.webhooks.generateTestHeaderStringAsync({ payload, secret, timestamp });
     const headers = { "Content-Type": "application/json", "Stripe-Signature": signature };
-    return answerOf(
+    return readResponse(
       await fetch(`${info.apiUrl}/functions/v1/stripe-webhook`, { method: "POST", headers, body: payload }),
     );
   }

@@ -28,7 +28,7 @@ export async function assertDataApiIsolates(ours, theirs, tables) {
   const before = await everythingOf(theirs);
   for (const table of tables) assert.ok(before[table].length > 0, `${table} has a row to protect`);
 
-  for (const outsider of [ours.owner, ours.stranger, anon]) {
+  for (const outsider of [ours.owner, ours.nonMember, anon]) {
     for (const [table, [row]] of Object.entries(before).filter(([, rows]) => rows.length > 0)) {
       const key = pick(row, ["organization_id" in row ? "organization_id" : "id"]);
       const changes = pick(row, await writableColumns(table, "update"));

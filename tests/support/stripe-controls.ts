@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 
-export function connectToStandIn(url) {
+export function connectToMock(url) {
   async function control(method, path, body) {
     const response = await fetch(`${url}/control${path}`, { method, body: body && JSON.stringify(body) });
     const result = await response.json();
@@ -12,7 +12,7 @@ export function connectToStandIn(url) {
 
   return {
     stripe: createStripe({ secretKey: "sk_test_anything", apiUrl: url }),
-    /** Orders a fault (see scripts/stripe-stand-in/faults.ts) that lasts until it is used up or disposed of. */
+    /** Orders a fault (see scripts/stripe-mock/faults.ts) that lasts until it is used up or disposed of. */
     async fault(order) {
       const { id } = await control("POST", "/faults", order);
       const hits = async () => (await control("GET", `/faults/${id}`)).hits;

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { eventually, info, ok, refused, team, uniqueEmail } from "../support/mod.ts";
 
 Deno.test("a ticket's error is a problem with a request id, and a constraint's shows no SQL", async () => {
-  const { org, member, stranger } = await team();
+  const { org, member, nonMember } = await team();
   const response = await member.post("/tickets", { organization_id: org, title: "", colour: "red" });
   assert.equal(response.headers.get("Content-Type"), "application/problem+json");
   assert.deepEqual(response.body, {
@@ -17,7 +17,7 @@ Deno.test("a ticket's error is a problem with a request id, and a constraint's s
   const byConstraint = await member.post("/tickets", {
     organization_id: org,
     title: "Title",
-    assignee_id: stranger.id,
+    assignee_id: nonMember.id,
   });
   assert.doesNotMatch(JSON.stringify(refused(byConstraint, 422)), /violates|fkey|organization_members/);
   for (const path of ["/tickets/not-a-uuid", "/tickets/a/b/c"]) refused(await member.get(path), 404, "not_found");

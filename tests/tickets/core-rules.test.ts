@@ -4,11 +4,11 @@ import { completeExport } from "../support/export.ts";
 import { assertAuthorIsCaller } from "../support/isolation.ts";
 import { ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
 import { scratch } from "../support/scratch.ts";
-import { testBothDoors } from "./support.ts";
+import { testBothApis } from "./support.ts";
 
 const times = (count, make) => Array.from({ length: count }, make);
 
-testBothDoors("a ticket cannot point to another tenant's project, even for a member of both", async (api) => {
+testBothApis("a ticket cannot point to another tenant's project, even for a member of both", async (api) => {
   const owner = await user();
   const [org, other] = [await organization(owner), await organization(owner)];
   const project_id = ok(await api.createProject(owner, { organization_id: other, name: "Theirs" })).id;
@@ -59,7 +59,7 @@ Deno.test("a new role with only tickets.read sees tickets and changes none", asy
   });
 });
 
-testBothDoors("deleting a project is in the audit log, and creating one is not", async (api) => {
+testBothApis("deleting a project is in the audit log, and creating one is not", async (api) => {
   const { org, owner, admin } = await team();
   const log = async () => ok(await owner.get(`/organizations/${org}/audit-log`)).items;
   const before = await log();

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { setTimeout as sleep } from "node:timers/promises";
 import { startStack } from "../../scripts/stack/stack.ts";
-import { answerOf, backend, eventually } from "../support/backend.ts";
+import { backend, eventually, readResponse } from "../support/backend.ts";
 
 const WRITERS_PER_API = 3;
 
@@ -10,7 +10,7 @@ function startLoad({ info }, { org, member }) {
   const apis = {
     function: (fields, key) => member.post("/tickets", fields, { "Idempotency-Key": key }),
     dataApi: async (fields, key) =>
-      answerOf(
+      readResponse(
         await fetch(`${info.apiUrl}/rest/v1/rpc/create_ticket`, {
           method: "POST",
           headers: { ...member.headers, "Content-Type": "application/json" },

@@ -2,9 +2,9 @@
 import assert from "node:assert/strict";
 import { tablesMentioning, testDeletion } from "../support/deletion.ts";
 import { deleteUser, join, ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
-import { testBothDoors } from "./support.ts";
+import { testBothApis } from "./support.ts";
 
-testBothDoors("deleting an organization leaves none of its projects, tickets, comments or history", async (api) => {
+testBothApis("deleting an organization leaves none of its projects, tickets, comments or history", async (api) => {
   const { org: organization_id, owner, member } = await team();
   const project_id = ok(await api.createProject(owner, { organization_id, name: "Site" })).id;
   const fields = { organization_id, title: "Gone", project_id, assignee_id: member.id };
@@ -32,7 +32,7 @@ testDeletion("a deleted user's tickets go with an organization where they were a
   refused(await leaver.post("/tickets", { organization_id: org, title: "Ghost" }), 401, "unknown_user");
 });
 
-testBothDoors("a soft-deleted user's token opens no ticket, and their tickets stay without them", async (api) => {
+testBothApis("a soft-deleted user's token opens no ticket, and their tickets stay without them", async (api) => {
   const { org, owner, admin } = await team();
   ok(await api.createTicket(admin, { organization_id: org, title: "Stays", assignee_id: admin.id }));
   await deleteUser(admin, { soft: true });
@@ -60,7 +60,7 @@ Deno.test("a user who created projects, tickets and comments can be deleted, and
   assert.equal((await sql`select from profiles where id = ${owner.id}`).count, 0);
 });
 
-testBothDoors("an added sole owner cannot delete their projects by leaving", async (api) => {
+testBothApis("an added sole owner cannot delete their projects by leaving", async (api) => {
   const [founder, added] = [await user(), await user()];
   const org = await organization(founder);
   ok(await founder.rpc("invite_member", { org_id: org, new_user_id: added.id }));

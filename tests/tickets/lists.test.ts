@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { testBothDoors } from "./support.ts";
+import { testBothApis } from "./support.ts";
 import { allItems, ok, organization, refused, sql, team, user } from "../support/mod.ts";
 
 const titles = (tickets) => tickets.map(({ title }) => title);
@@ -79,7 +79,7 @@ Deno.test("a cursor that the list did not give out is a 400, and a limit out of 
   }
 });
 
-testBothDoors("search ignores case and accents, and takes any text as text", async (api) => {
+testBothApis("search ignores case and accents, and takes any text as text", async (api) => {
   const owner = await user();
   const organization_id = await organization(owner);
   const bodies = {
@@ -128,7 +128,7 @@ testBothDoors("search ignores case and accents, and takes any text as text", asy
   ) assert.deepEqual(titles(await api.search(owner, organization_id, q)), expected, q);
 });
 
-testBothDoors("search follows edits", async (api) => {
+testBothApis("search follows edits", async (api) => {
   const { org, member } = await team();
   const ticket = ok(await api.createTicket(member, { organization_id: org, title: "Before" }));
   ok(await api.updateTicket(member, ticket, { title: "After" }));
@@ -154,9 +154,9 @@ Deno.test("only a change of title, body or labels enters a ticket in the search 
 });
 
 Deno.test("the definer behind search checks the caller itself", async () => {
-  const { org, member, stranger } = await team();
+  const { org, member, nonMember } = await team();
   ok(await member.post("/tickets", { organization_id: org, title: "Secret" }));
-  for (const [who, expected] of [[member, 1], [stranger, 0]]) {
+  for (const [who, expected] of [[member, 1], [nonMember, 0]]) {
     await using transaction = await who.begin();
     const [{ found }] = await transaction.sql`
       select cardinality(private.matching_tickets(${org}, 'secret', null, null, null, null, null, null, null, 50)) as found`;

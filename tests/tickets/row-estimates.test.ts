@@ -7,7 +7,7 @@ const request = dataApiRequests(info);
 
 Deno.test("row estimates of tickets", async (t) => {
   const [victim, insider] = [await team(), await team()];
-  const outsider = victim.stranger;
+  const outsider = victim.nonMember;
   for (const [{ org, owner }, count, title] of [[victim, 2000, "secret"], [insider, 1100, "own"]]) {
     await sql`
       insert into tickets (organization_id, title, created_by)

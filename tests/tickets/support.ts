@@ -1,6 +1,6 @@
 // The operations of tickets through both APIs, in addition to core's.
 import { ok } from "../support/backend.ts";
-import { row, testBothDoors as testWithCoreOperations } from "../support/doors.ts";
+import { row, testBothApis as testWithCoreOperations } from "../support/apis.ts";
 
 const keyHeader = (key) => key === undefined ? {} : { "Idempotency-Key": key };
 
@@ -43,6 +43,6 @@ const dataApi = {
 const OPERATIONS = { "function": functions, "Data API": dataApi };
 
 /** Declares the test twice: once through the functions, and once through the Data API. */
-export function testBothDoors(story, test) {
+export function testBothApis(story, test) {
   testWithCoreOperations(story, (api) => test({ ...api, ...OPERATIONS[api.name] }));
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { testBothDoors } from "./support.ts";
+import { testBothApis } from "./support.ts";
 import { allItems, ok, organization, refused, sql, team } from "../support/mod.ts";
 
 async function filed(api, fields) {
@@ -14,7 +14,7 @@ function invalid(response, field, sqlState) {
   else assert.match(refused(response, 422).errors[0].path, new RegExp(`^${field}`));
 }
 
-testBothDoors("members create and rename projects; admins delete them, and the tickets stay", async (api) => {
+testBothApis("members create and rename projects; admins delete them, and the tickets stay", async (api) => {
   const { org, admin, member, ticket } = await filed(api);
   const project = ok(await api.createProject(member, { organization_id: org, name: "Site" }), 201);
   assert.equal(ok(await api.updateProject(member, project, { name: "Website" })).name, "Website");
@@ -28,7 +28,7 @@ testBothDoors("members create and rename projects; admins delete them, and the t
   assert.equal(ok(await member.get(`/tickets/${ticket.id}`)).project_id, null);
 });
 
-testBothDoors("deleting a project takes turns with the removal of a member, as both rewrite tickets", async (api) => {
+testBothApis("deleting a project takes turns with the removal of a member, as both rewrite tickets", async (api) => {
   const { org, admin, member } = await team();
   const project = ok(await api.createProject(member, { organization_id: org, name: "Site" }));
   await using leaving = await member.begin();
@@ -58,7 +58,7 @@ Deno.test("writing into a ticket or an organization that is being deleted is a 4
   }
 });
 
-testBothDoors("tickets are numbered per organization, in parallel too, and no number comes twice", async (api) => {
+testBothApis("tickets are numbered per organization, in parallel too, and no number comes twice", async (api) => {
   const { member, draft, ticket } = await filed(api);
   const batch = await Promise.all(Array.from({ length: 20 }, () => api.createTicket(member, draft)));
   const numbers = [ticket, ...batch.map((response) => ok(response))].map(({ number }) => number).sort((a, b) => a - b);
@@ -82,7 +82,7 @@ Deno.test("an import keeps its numbers, and new tickets go on after them", async
   assert.equal(ok(await member.post("/tickets", { organization_id: org, title: "New" })).number, 71);
 });
 
-testBothDoors("the limits are enforced, and count characters", async (api) => {
+testBothApis("the limits are enforced, and count characters", async (api) => {
   const labels = Array.from({ length: 20 }, (_, index) => `label ${index}`);
   const atTheLimit = { title: "😀".repeat(200), body: "😀".repeat(65_536), labels };
   const { member, draft, ticket } = await filed(api, atTheLimit);
@@ -107,7 +107,7 @@ testBothDoors("the limits are enforced, and count characters", async (api) => {
   }
 });
 
-testBothDoors("a member edits any ticket but deletes only their own; an admin deletes any", async (api) => {
+testBothApis("a member edits any ticket but deletes only their own; an admin deletes any", async (api) => {
   const { owner, admin, member, draft, ticket } = await filed(api);
   const owners = ok(await api.createTicket(owner, draft));
   ok(await api.updateTicket(member, owners, { status: "resolved" }));
@@ -117,16 +117,16 @@ testBothDoors("a member edits any ticket but deletes only their own; an admin de
   assert.deepEqual(ok(await owner.from("tickets").select()), []);
 });
 
-testBothDoors("an assignee is a member, and leaving unassigns", async (api) => {
-  const { org, admin, member, stranger, ticket } = await filed(api);
-  invalid(await api.updateTicket(member, ticket, { assignee_id: stranger.id }), "assignee_id", "23503");
+testBothApis("an assignee is a member, and leaving unassigns", async (api) => {
+  const { org, admin, member, nonMember, ticket } = await filed(api);
+  invalid(await api.updateTicket(member, ticket, { assignee_id: nonMember.id }), "assignee_id", "23503");
   ok(await api.updateTicket(member, ticket, { assignee_id: admin.id }));
   ok(await api.removeMember(admin, org, admin));
   const { assignee_id, version } = ok(await member.get(`/tickets/${ticket.id}`));
   assert.deepEqual([assignee_id, version], [null, 3]);
 });
 
-testBothDoors("a stale version changes nothing, also when the other edit is still in flight", async (api) => {
+testBothApis("a stale version changes nothing, also when the other edit is still in flight", async (api) => {
   const { admin, member, ticket } = await filed(api);
   assert.equal(ok(await api.updateTicket(member, ticket, { title: "First", version: 1 })).version, 2);
   for (const version of [1, 3]) {
@@ -143,7 +143,7 @@ testBothDoors("a stale version changes nothing, also when the other edit is stil
   assert.deepEqual([title, version], ["Winner", 3]);
 });
 
-testBothDoors("the history says who changed what, and nobody can write it", async (api) => {
+testBothApis("the history says who changed what, and nobody can write it", async (api) => {
   const { owner, admin, member, ticket } = await filed(api);
   ok(await api.updateTicket(admin, ticket, { status: "in_progress", due_on: "2027-01-31", title: ticket.title }));
   ok(await api.updateTicket(admin, ticket, { status: "in_progress" }));
@@ -157,7 +157,7 @@ testBothDoors("the history says who changed what, and nobody can write it", asyn
   refused(await owner.from("ticket_history").delete().eq("ticket_id", ticket.id), 403);
 });
 
-testBothDoors("only its author edits a comment; they and admins delete it", async (api) => {
+testBothApis("only its author edits a comment; they and admins delete it", async (api) => {
   const { owner, admin, member, ticket } = await filed(api);
   const [members, owners] = [
     ok(await api.comment(member, ticket, "One"), 201),
@@ -175,7 +175,7 @@ testBothDoors("only its author edits a comment; they and admins delete it", asyn
   invalid(await api.comment(member, ticket, " "), "body", "23514");
 });
 
-testBothDoors("comments commit in the order in which they are paged", async (api) => {
+testBothApis("comments commit in the order in which they are paged", async (api) => {
   const { org, admin, member, ticket } = await filed(api);
   await using slow = await member.begin();
   await slow.sql`insert into ticket_comments (organization_id, ticket_id, body) values (${org}, ${ticket.id}, 'Slow')`;
@@ -189,7 +189,7 @@ testBothDoors("comments commit in the order in which they are paged", async (api
   ]);
 });
 
-testBothDoors("a retry with the same idempotency key gets the first result", async (api) => {
+testBothApis("a retry with the same idempotency key gets the first result", async (api) => {
   const { org, admin, member, draft, ticket } = await filed(api);
   const first = ok(await api.createTicket(member, draft, "key"));
   ok(await api.updateTicket(member, first, { title: "Edited since" }));
@@ -205,11 +205,11 @@ testBothDoors("a retry with the same idempotency key gets the first result", asy
   assert.match(JSON.stringify(await api.createTicket(member, draft, "key")), /not_found/);
 });
 
-testBothDoors(
+testBothApis(
   "a retry that overtakes the first request waits for it, and a failed request frees its key",
   async (api) => {
-    const { member, stranger, draft } = await filed(api);
-    invalid(await api.createTicket(member, { ...draft, assignee_id: stranger.id }, "key"), "assignee_id", "23503");
+    const { member, nonMember, draft } = await filed(api);
+    invalid(await api.createTicket(member, { ...draft, assignee_id: nonMember.id }, "key"), "assignee_id", "23503");
 
     await using first = await member.begin();
     const [{ id }] = await first.sql`select id from create_ticket(${first.sql.json(draft)}, 'key')`;

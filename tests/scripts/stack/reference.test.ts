@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { answerOf, info, user } from "../../support/mod.ts";
+import { info, readResponse, user } from "../../support/mod.ts";
 
-const get = async (path, headers) => answerOf(await fetch(new URL(path, info.apiUrl), { headers }));
+const get = async (path, headers) => readResponse(await fetch(new URL(path, info.apiUrl), { headers }));
 
 Deno.test("the stack serves the API reference and all that the page loads", async () => {
   const page = await get("/docs");

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { startStack } from "../../../scripts/stack/stack.ts";
-import { STAND_IN_KEY, withStripeMock } from "../../../scripts/stack/stripe.ts";
+import { STRIPE_MOCK_KEY, withStripeMock } from "../../../scripts/stack/stripe.ts";
 import { backend, eventually, ok } from "../../support/backend.ts";
 import { billing } from "../../support/billing.ts";
 
 Deno.test("a Stripe key of the developer's own is never pointed at the mock", () => {
   const apiUrlFor = (STRIPE_SECRET_KEY) => withStripeMock({ STRIPE_SECRET_KEY }, { url: "mock" }).STRIPE_API_URL;
-  assert.deepEqual([apiUrlFor(STAND_IN_KEY), apiUrlFor("sk_test_own")], ["mock", undefined]);
+  assert.deepEqual([apiUrlFor(STRIPE_MOCK_KEY), apiUrlFor("sk_test_own")], ["mock", undefined]);
 });
 
 Deno.test("a subscription that was paid before a restart can be canceled after it", async () => {

@@ -70,7 +70,7 @@ export function createFaults(store: Store) {
         if (!fault) return next();
         if (fault.at === late) await next();
         await sleep(fault.delay_ms, undefined, { signal: fault.removed.signal }).catch(() => {});
-        const answer = answerOf(fault);
+        const answer = readResponse(fault);
         if (answer) c.res = answer;
         else if (fault.at === early) await next();
       };
@@ -78,7 +78,7 @@ export function createFaults(store: Store) {
   };
 }
 
-function answerOf({ drop, status, body }: Fault): Response | undefined {
+function readResponse({ drop, status, body }: Fault): Response | undefined {
   if (drop) return new Response('{"id": "', { headers: { "content-type": "application/json" } });
   if (status === undefined) return;
   if (body !== undefined) return Response.json(body, { status });

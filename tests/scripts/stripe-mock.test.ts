@@ -1,15 +1,15 @@
 import assert from "node:assert/strict";
 import { provisionPrice } from "../../scripts/stripe-setup/provision.ts";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
-import { startStripeStandIn } from "../../scripts/stripe-stand-in/server.ts";
-import { connectToStandIn } from "../support/stripe-controls.ts";
+import { startStripeMock } from "../../scripts/stripe-mock/server.ts";
+import { connectToMock } from "../support/stripe-controls.ts";
 
 const PLAN = { id: "pro", name: "Pro", currency: "usd", monthly_price: 4900, stripe_lookup_key: "pro_monthly" };
 const SECRET = "whsec_stand_in";
 
 async function open(options) {
-  const server = startStripeStandIn(options);
-  const controls = connectToStandIn(server.url);
+  const server = startStripeMock(options);
+  const controls = connectToMock(server.url);
   const api = controls.stripe.v1;
   await provisionPrice(controls.stripe, PLAN);
   const { data: [price] } = await api.prices.list({ lookup_keys: ["pro_monthly"] });

@@ -23,7 +23,7 @@ import {
   StripeFailure,
 } from "./wire.ts";
 
-// Accepted so that ordinary calls work. The stand-in prorates nothing.
+// Accepted so that ordinary calls work. The mock prorates nothing.
 const withoutEffect = {
   proration_behavior: z.enum(["always_invoice", "create_prorations", "none"]).optional(),
   cancellation_details: z.record(z.string(), z.string()).optional(),

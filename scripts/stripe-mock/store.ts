@@ -1,4 +1,4 @@
-// The stand-in's objects. Each write is also appended to a journal, so they survive a restart or a kill.
+// The mock's objects. Each write is also appended to a journal, so they survive a restart or a kill.
 import type Stripe from "stripe";
 import { StripeFailure } from "./wire.ts";
 

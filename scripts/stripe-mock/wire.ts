@@ -52,7 +52,7 @@ export async function readParams<Shape extends z.ZodRawShape>(c: Context, shape:
   const path = [...issue?.path ?? [], ...issue?.code === "unrecognized_keys" ? issue.keys.slice(0, 1) : []];
   const param = path.map((key, index) => index === 0 ? String(key) : `[${String(key)}]`).join("");
   if (issue?.code === "unrecognized_keys") {
-    throw new InvalidParameters(`The stand-in does not know the parameter: ${param}`, "parameter_unknown", param);
+    throw new InvalidParameters(`The mock does not know the parameter: ${param}`, "parameter_unknown", param);
   }
   if (issue?.input === undefined) {
     throw new InvalidParameters(`Missing required param: ${param}.`, "parameter_missing", param);

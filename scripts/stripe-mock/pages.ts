@@ -27,7 +27,7 @@ function show(c: Context, { title, text, button, back }: Page): Response | Promi
         ${button &&
           html`<form method="post"><button style="font: inherit; padding: .5rem 2rem">${button}</button></form>`}
         ${back && html`<p><a href="${back}">Back</a></p>`}
-        <p><small>This is the local stand-in for Stripe. No money moves.</small></p>
+        <p><small>This is the local mock for Stripe. No money moves.</small></p>
       </body>
     </html>
   `);

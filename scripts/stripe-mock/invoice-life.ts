@@ -20,7 +20,7 @@ export function draftInvoice(
     id,
     object: "invoice",
     account_country: "US",
-    account_name: "Stripe stand-in",
+    account_name: "Stripe mock",
     account_tax_ids: null,
     amount_due: 0,
     amount_overpaid: 0,

@@ -44,7 +44,7 @@ export function customerRoutes(account: Account): Hono {
   app.get("/customers/search", async (c) => {
     const { query, limit } = await readParams(c, { query: z.string(), limit: listParams.limit });
     const [, key, value] = query.match(/^metadata\[['"](.+)['"]\]:['"](.*)['"]$/) ?? [];
-    if (!key) throw new StripeFailure(400, "The stand-in searches only by metadata['key']:'value'.");
+    if (!key) throw new StripeFailure(400, "The mock searches only by metadata['key']:'value'.");
     const found = store.customers.newestFirst().filter((customer) => customer.metadata[key] === value);
     const result: Stripe.ApiSearchResult<Stripe.Customer> = {
       object: "search_result",

@@ -1,10 +1,11 @@
-// Follows docs/extending.md in a copy of the project that has only the core.
+// Follows docs/extending.md in a new project that has only the core.
 import assert from "node:assert/strict";
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { CHECKOUT } from "../scripts/stack/project.ts";
-import { startStack } from "../scripts/stack/stack.ts";
-import { allItems, backend, ok, refused } from "./support/backend.ts";
+import { CHECKOUT } from "../../scripts/stack/project.ts";
+import { startStack } from "../../scripts/stack/stack.ts";
+import { newProject } from "./support.ts";
+import { allItems, backend, ok, refused } from "../support/backend.ts";
 
 const page = readFileSync(join(CHECKOUT, "docs/extending.md"), "utf8");
 const filesIn = (text) =>
@@ -34,19 +35,6 @@ function apply(root, { language, path, content }) {
   writeFileSync(file, before.replace(context, () => `${context}\n${added}`));
 }
 
-function copyCore(root) {
-  for (const part of ["client", "deno.json", "deno.lock", "functions-shared", "scripts", "supabase"]) {
-    cpSync(join(CHECKOUT, part), join(root, part), { recursive: true });
-  }
-  mkdirSync(join(root, "docs"));
-  for (const name of ["projects", "tickets"]) rmSync(join(root, "supabase/functions", name), { recursive: true });
-  writeFileSync(join(root, "supabase/seed.sql"), "");
-  const config = join(root, "supabase/config.toml");
-  writeFileSync(config, readFileSync(config, "utf8").replace(/\[functions\.(projects|tickets)\]\n.*\n/g, ""));
-  const removal = join(root, `supabase/migrations/${nextTimestamp(root)}_remove.sql`);
-  cpSync(join(CHECKOUT, "supabase/removals/tickets.sql"), removal);
-}
-
 Deno.test("a resource takes at most 40 lines, blank ones included", () => {
   const files = filesIn(/^## Add a resource\n(.*?)^#/ms.exec(page)[1]);
   assert.deepEqual(files.map(({ language }) => language), ["sql", "ts", "ts", "toml"]);
@@ -56,8 +44,7 @@ Deno.test("a resource takes at most 40 lines, blank ones included", () => {
 
 Deno.test("the walk-through in docs/extending.md gives a working, audited feature", async (t) => {
   await using cleanup = new AsyncDisposableStack();
-  const root = cleanup.adopt(await Deno.makeTempDir(), (path) => Deno.remove(path, { recursive: true }));
-  copyCore(root);
+  const { path: root } = cleanup.use(await newProject("--without", "tickets"));
   for (const file of filesIn(page)) apply(root, file);
   await shell(root, /^```sh\n(.*?)^```/ms.exec(page)[1]);
   await shell(root, "deno fmt --check supabase/functions && deno check --quiet functions-shared supabase/functions");

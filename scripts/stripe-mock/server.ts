@@ -17,7 +17,7 @@ import { subscriptionRoutes } from "./subscriptions.ts";
 import { createWebhooks, type WebhookTarget } from "./webhooks.ts";
 import { listParams, newId, now, page, readParams, StripeFailure } from "./wire.ts";
 
-export interface StripeStandIn extends AsyncDisposable {
+export interface StripeMock extends AsyncDisposable {
   url: string;
   /** Events wait until this is called. */
   deliverTo(target: WebhookTarget): void;
@@ -30,7 +30,7 @@ const authenticate: MiddlewareHandler = async (c, next) => {
   const [scheme, credentials = ""] = c.req.header("authorization")?.split(" ") ?? [];
   const key = scheme === "Basic" ? new TextDecoder().decode(Uint8Array.fromBase64(credentials)) : credentials;
   if (!key.startsWith("sk_test_")) {
-    throw new StripeFailure(401, "Invalid API key: the stand-in takes any sk_test_ key.");
+    throw new StripeFailure(401, "Invalid API key: the mock takes any sk_test_ key.");
   }
   await next();
   c.header("request-id", newId("req"));
@@ -55,7 +55,7 @@ function passTime(account: Account): void {
 }
 
 /** Without `stateFile` everything is forgotten at the end. */
-export function startStripeStandIn(options: { port?: number; stateFile?: string } = {}): StripeStandIn {
+export function startStripeMock(options: { port?: number; stateFile?: string } = {}): StripeMock {
   const store = createStore();
   if (options.stateFile) keepInJournal(store, options.stateFile);
   const webhooks = createWebhooks(store);
@@ -66,7 +66,7 @@ export function startStripeStandIn(options: { port?: number; stateFile?: string 
   const account: Account = { store, webhooks, url: `http://127.0.0.1:${server.addr.port}` };
 
   app.onError((error) => (error instanceof StripeFailure ? error : new StripeFailure(500, error.message)).toResponse());
-  app.notFound((c) => new StripeFailure(404, `The stand-in has no ${c.req.method} ${c.req.path}.`).toResponse());
+  app.notFound((c) => new StripeFailure(404, `The mock has no ${c.req.method} ${c.req.path}.`).toResponse());
   app.use(
     "/v1/*",
     authenticate,

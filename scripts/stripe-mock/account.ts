@@ -5,6 +5,6 @@ import type { Webhooks } from "./webhooks.ts";
 export interface Account {
   store: Store;
   webhooks: Webhooks;
-  /** Where the stand-in's pages are. */
+  /** Where the mock's pages are. */
   url: string;
 }

@@ -39,6 +39,6 @@ const dataApi = {
 };
 
 /** Declares the test twice: once through the functions, and once through the Data API. */
-export function testBothDoors(story, test) {
+export function testBothApis(story, test) {
   for (const api of [functions, dataApi]) Deno.test(`${story} (${api.name})`, () => test(api));
 }
