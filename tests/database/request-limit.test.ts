@@ -104,8 +104,11 @@ Deno.test("the request limit", async (t) => {
   });
 
   await t.step("lets one user's burst of writes and parallel import through", async () => {
-    const rename = (n) => owner.patch(`/organizations/${org}`, { name: `Acme ${n}` });
-    for (const response of await Promise.all(times(100, rename))) ok(response);
+    const writer = await api.user();
+    const organizations = await api.sql`
+      insert into organizations (name, created_by) select 'Acme', ${writer.id} from generate_series(1, 100) returning id`;
+    const rename = ({ id }) => writer.patch(`/organizations/${id}`, { name: "Renamed" });
+    for (const response of await Promise.all(organizations.map(rename))) ok(response);
     const note = { organization_id: org };
     for (const response of await Promise.all(times(8, () => owner.from("notes").insert(times(300, () => note))))) {
       ok(response);
