@@ -27,7 +27,7 @@ export interface Page<Item> {
     items: Item[];
     next_cursor: string | null;
 }
-interface Answers<Body> {
+interface Returns<Body> {
     responses: {
         200: {
             content: {
@@ -38,10 +38,10 @@ interface Answers<Body> {
 }
 export type ListPath = {
     [Path in keyof paths]: paths[Path] extends {
-        get: Answers<Page<unknown>>;
+        get: Returns<Page<unknown>>;
     } ? Path : never;
 }[keyof paths];
-export type ItemOf<Path extends ListPath> = paths[Path]["get"] extends Answers<Page<infer Item>> ? Item : never;
+export type ItemOf<Path extends ListPath> = paths[Path]["get"] extends Returns<Page<infer Item>> ? Item : never;
 type ListOptions<Path extends ListPath> = Pick<FetchOptions<paths[Path]["get"]>, "params" | "headers" | "signal">;
 type ListArguments<Path extends ListPath> = ListOptions<Path> extends {
     params: object;

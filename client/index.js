@@ -30,7 +30,7 @@ async function outsideFailure(response) {
     if (response?.status === 401) {
         return problemResponse(401, "unauthenticated", "No valid user token", "The token is missing, invalid or expired.");
     }
-    const detail = response ? `The gateway answered ${response.status}.` : "The API could not be reached.";
+    const detail = response ? `The gateway returned ${response.status}.` : "The API could not be reached.";
     return problemResponse(503, "unavailable", "Temporarily unavailable", detail);
 }
 /** Sends through supabase-js, which adds the key and the session's current token. */

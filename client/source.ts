@@ -27,14 +27,14 @@ export interface Page<Item> {
   next_cursor: string | null;
 }
 
-interface Answers<Body> {
+interface Returns<Body> {
   responses: { 200: { content: { "application/json": Body } } };
 }
 
 export type ListPath = {
-  [Path in keyof paths]: paths[Path] extends { get: Answers<Page<unknown>> } ? Path : never;
+  [Path in keyof paths]: paths[Path] extends { get: Returns<Page<unknown>> } ? Path : never;
 }[keyof paths];
-export type ItemOf<Path extends ListPath> = paths[Path]["get"] extends Answers<Page<infer Item>> ? Item : never;
+export type ItemOf<Path extends ListPath> = paths[Path]["get"] extends Returns<Page<infer Item>> ? Item : never;
 
 type ListOptions<Path extends ListPath> = Pick<FetchOptions<paths[Path]["get"]>, "params" | "headers" | "signal">;
 type ListArguments<Path extends ListPath> = ListOptions<Path> extends { params: object } ? [options: ListOptions<Path>]
@@ -86,7 +86,7 @@ async function outsideFailure(response: Response | undefined): Promise<Response>
   if (response?.status === 401) {
     return problemResponse(401, "unauthenticated", "No valid user token", "The token is missing, invalid or expired.");
   }
-  const detail = response ? `The gateway answered ${response.status}.` : "The API could not be reached.";
+  const detail = response ? `The gateway returned ${response.status}.` : "The API could not be reached.";
   return problemResponse(503, "unavailable", "Temporarily unavailable", detail);
 }
 
@@ -119,7 +119,7 @@ const refuseDotSegments: Middleware = {
 
 interface AnyList {
   parameters: { path?: object; query?: { cursor?: string } };
-  responses: Answers<Page<unknown>>["responses"] & { 500: { content: { "application/problem+json": Problem } } };
+  responses: Returns<Page<unknown>>["responses"] & { 500: { content: { "application/problem+json": Problem } } };
 }
 
 /** Typed calls to every route, as whoever is signed in to `supabase` at the time of the call. */

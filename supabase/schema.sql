@@ -895,7 +895,6 @@ declare
   );
   mail private.mail_outbox;
   address text;
-  organization_name text;
 begin
   for mail in
     select * from private.mail_outbox where status = 'queued' and due_at <= now() and invitation_id is null
@@ -903,17 +902,15 @@ begin
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
     address := (select email from public.profiles where id = mail.recipient_id);
-    -- An email outlives its organization only if its data has the name.
-    organization_name := coalesce(
-      (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
-    );
-    if private.is_email(address) is not true or organization_name is null then
+    if private.is_email(address) is not true then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then
       update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes' where id = mail.id;
       claimed := claimed || (mail.data || jsonb_build_object(
         'id', mail.id, 'attempt', mail.attempts + 1, 'template', mail.template, 'email', address,
-        'organization_name', organization_name,
+        'organization_name', coalesce(
+          (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
+        ),
         'sender_name', (select coalesce(display_name, email) from public.profiles where id = mail.sender_id)
       ));
     end if;
@@ -2155,6 +2152,22 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."issue_token"(public.invitations) FROM PUBLIC;
 
+-- private/functions/keep_added_member_emails
+
+CREATE OR REPLACE FUNCTION private.keep_added_member_emails()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update private.mail_outbox set organization_id = null, data = data || jsonb_build_object('organization_name', old.name)
+  where organization_id = old.id and template = 'member_added' and status = 'queued';
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_added_member_emails"() FROM PUBLIC;
+
 -- private/functions/keep_an_owner
 
 CREATE OR REPLACE FUNCTION private.keep_an_owner()
@@ -2722,8 +2735,7 @@ begin
   -- Adding and removing someone over and over must not build up a backlog for them.
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select 'member_added', new.organization_id, new.user_id, (select id from public.profiles where id = auth.uid()),
-    -- With the name, so that deleting the organization does not keep the user from being told.
-    jsonb_build_object('role', new.role, 'organization_name', (select name from public.organizations where id = new.organization_id))
+    jsonb_build_object('role', new.role)
   where not exists (
     select from private.mail_outbox
     where recipient_id = new.user_id and organization_id = new.organization_id and template = 'member_added'
@@ -4448,7 +4460,7 @@ CREATE TABLE "private"."mail_outbox" (
   CONSTRAINT "mail_outbox_status_check" CHECK ((status = ANY (ARRAY['queued'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
   CONSTRAINT "token_only_while_queued" CHECK (((token IS NOT NULL) = ((status = 'queued'::text) AND (invitation_id IS NOT NULL)))),
   CONSTRAINT "mail_outbox_invitation_id_fkey" FOREIGN KEY (invitation_id) REFERENCES public.invitations(id) ON DELETE CASCADE,
-  CONSTRAINT "mail_outbox_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE SET NULL,
+  CONSTRAINT "mail_outbox_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
   CONSTRAINT "mail_outbox_recipient_id_fkey" FOREIGN KEY (recipient_id) REFERENCES public.profiles(id) ON DELETE CASCADE,
   CONSTRAINT "mail_outbox_sender_id_fkey" FOREIGN KEY (sender_id) REFERENCES public.profiles(id) ON DELETE SET NULL
 );
@@ -6058,6 +6070,11 @@ CREATE TRIGGER _200_require_settled_billing
   BEFORE DELETE ON public.organizations
   FOR EACH ROW
   EXECUTE FUNCTION private.require_settled_billing();
+
+CREATE TRIGGER _290_keep_added_member_emails
+  BEFORE DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.keep_added_member_emails();
 
 CREATE TRIGGER _500_audit_insert
   AFTER INSERT ON public.organizations

@@ -65,6 +65,6 @@ export async function headersOf({ info }: Site, userId: string): Promise<Record<
 
 export async function fetchOk(url: string, init: RequestInit): Promise<Response> {
   const response = await fetch(url, init);
-  if (!response.ok) throw new Error(`${url} answered ${response.status}: ${await response.text()}`);
+  if (!response.ok) throw new Error(`${url} returned ${response.status}: ${await response.text()}`);
   return response;
 }

@@ -3,6 +3,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { ReservedSql } from "postgres";
 import { type Manifest, MANIFEST_FILE } from "../package/manifest.ts";
+import { belongsToTickets } from "../package/tickets.ts";
 import { PACKAGE_ROOT } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
 import { hasFunction, hasRelation } from "./database.ts";
@@ -29,8 +30,6 @@ interface HistoryEntry {
   version: string;
   name: string | null;
 }
-
-const TICKETS_MIGRATION = /^\d+_(projects\.|tickets?[._])/;
 
 export async function readInstallation(sql: ReservedSql, root: string, manifest?: Manifest): Promise<Installation> {
   const installed = await hasFunction(sql, "private.organizations_with") &&
@@ -81,7 +80,7 @@ function packageMigrations(history: HistoryEntry[], installed: boolean): Migrati
     );
     return { ...migration, applied, isBulkheads: true };
   });
-  const isTickets = ({ file }: Migration) => TICKETS_MIGRATION.test(file);
+  const isTickets = ({ file }: Migration) => belongsToTickets(`/${file}`);
   const withoutTickets = installed && !migrations.some((migration) => isTickets(migration) && migration.applied);
   return withoutTickets ? migrations.filter((migration) => !isTickets(migration)) : migrations;
 }

@@ -13,7 +13,7 @@ const HEAD = {
     title: "Bulkhead API",
     version: "1",
     description: "The Edge Functions. Send a user's access token as the bearer. A list takes `limit` and `cursor`. " +
-      "Another tenant's row answers 404, as a missing one does, and another tenant's list is empty.",
+      "Another tenant's row returns 404, as a missing one does, and another tenant's list is empty.",
   },
   servers: [
     { url: "http://127.0.0.1:54321/functions/v1", description: "The local stack" },

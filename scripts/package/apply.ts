@@ -26,10 +26,11 @@ export type Journal = z.infer<typeof Journal>;
 const contentOf = (root: string, path: string): string | null =>
   existsSync(join(root, path)) ? readFileSync(join(root, path), "utf8") : null;
 
+/** Of an interrupted run, unless none of its changes is there: then the user has undone it, or it never began. */
 export function readJournal(root: string): Journal | undefined {
-  return existsSync(join(root, JOURNAL_FILE))
-    ? Journal.parse(unpack(readFileSync(join(root, JOURNAL_FILE))))
-    : undefined;
+  if (!existsSync(join(root, JOURNAL_FILE))) return undefined;
+  const journal = Journal.parse(unpack(readFileSync(join(root, JOURNAL_FILE))));
+  return Object.entries(journal.changes).some(([path, text]) => contentOf(root, path) === text) ? journal : undefined;
 }
 
 export function beginMerge(root: string, plan: Plan): Journal {

@@ -13,16 +13,16 @@ export const faultSchema = z.strictObject({
   times: z.int().positive().default(1),
   /**
    * `gate`: before Stripe starts work, so nothing is saved under the idempotency key (as with a 429).
-   * `before` and `after`: around the work, and the answer is saved. `reply`: the work is done and saved, and only the
-   * answer suffers.
+   * `before` and `after`: around the work, and the response is saved. `reply`: the work is done and saved, and only the
+   * response suffers.
    */
   at: z.enum(["gate", "before", "after", "reply"]).default("gate"),
   /** Waits this long, or until the fault is removed. */
   delay_ms: z.int().min(0).max(120_000).default(0),
-  /** Answers with this status, and with `body` or else an error. */
+  /** Responds with this status, and with `body` or else an error. */
   status: z.int().min(200).max(599).optional(),
   body: z.json().optional(),
-  /** Breaks off the answer midway. */
+  /** Breaks off the response midway. */
   drop: z.boolean().default(false),
 });
 
@@ -70,15 +70,15 @@ export function createFaults(store: Store) {
         if (!fault) return next();
         if (fault.at === late) await next();
         await sleep(fault.delay_ms, undefined, { signal: fault.removed.signal }).catch(() => {});
-        const answer = readResponse(fault);
-        if (answer) c.res = answer;
+        const response = responseFor(fault);
+        if (response) c.res = response;
         else if (fault.at === early) await next();
       };
     },
   };
 }
 
-function readResponse({ drop, status, body }: Fault): Response | undefined {
+function responseFor({ drop, status, body }: Fault): Response | undefined {
   if (drop) return new Response('{"id": "', { headers: { "content-type": "application/json" } });
   if (status === undefined) return;
   if (body !== undefined) return Response.json(body, { status });

@@ -71,7 +71,7 @@ export function invoiceRoutes(account: Account): Hono {
     const invoice = invoiceIn(["draft"], c.req.param("id"));
     invoice.auto_advance = params.auto_advance ?? invoice.auto_advance;
     finalizeInvoice(account, invoice);
-    // Stripe collects some time after it has answered, so the answer says `open`.
+    // Stripe collects some time after it has responded, so the response says `open`.
     const response = Response.json(invoice);
     if (invoice.auto_advance && invoice.status === "open") collect(account, invoice);
     return response;

@@ -4,7 +4,7 @@
 alter table private.mail_outbox
   alter invitation_id drop not null,
   add template text not null default 'invitation',
-  add organization_id uuid references public.organizations on delete set null,
+  add organization_id uuid references public.organizations on delete cascade,
   add recipient_id uuid references public.profiles on delete cascade,
   add sender_id uuid references public.profiles on delete set null,
   add data jsonb not null default '{}',
@@ -60,7 +60,6 @@ declare
   );
   mail private.mail_outbox;
   address text;
-  organization_name text;
 begin
   for mail in
     select * from private.mail_outbox where status = 'queued' and due_at <= now() and invitation_id is null
@@ -68,17 +67,15 @@ begin
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
     address := (select email from public.profiles where id = mail.recipient_id);
-    -- An email outlives its organization only if its data has the name.
-    organization_name := coalesce(
-      (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
-    );
-    if private.is_email(address) is not true or organization_name is null then
+    if private.is_email(address) is not true then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then
       update private.mail_outbox set attempts = attempts + 1, due_at = now() + interval '3 minutes' where id = mail.id;
       claimed := claimed || (mail.data || jsonb_build_object(
         'id', mail.id, 'attempt', mail.attempts + 1, 'template', mail.template, 'email', address,
-        'organization_name', organization_name,
+        'organization_name', coalesce(
+          (select name from public.organizations where id = mail.organization_id), mail.data ->> 'organization_name'
+        ),
         'sender_name', (select coalesce(display_name, email) from public.profiles where id = mail.sender_id)
       ));
     end if;

@@ -6,8 +6,7 @@ begin
   -- Adding and removing someone over and over must not build up a backlog for them.
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select 'member_added', new.organization_id, new.user_id, (select id from public.profiles where id = auth.uid()),
-    -- With the name, so that deleting the organization does not keep the user from being told.
-    jsonb_build_object('role', new.role, 'organization_name', (select name from public.organizations where id = new.organization_id))
+    jsonb_build_object('role', new.role)
   where not exists (
     select from private.mail_outbox
     where recipient_id = new.user_id and organization_id = new.organization_id and template = 'member_added'
@@ -19,6 +18,18 @@ end $$;
 -- The service role and SQL have no user, so imports send nothing.
 create trigger _600_notify_added_member after insert on public.organization_members
 for each row when (new.user_id <> auth.uid()) execute function private.notify_added_member();
+
+-- Deleting the organization must not keep them from being told, so that email is detached from it first.
+create function private.keep_added_member_emails()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  update private.mail_outbox set organization_id = null, data = data || jsonb_build_object('organization_name', old.name)
+  where organization_id = old.id and template = 'member_added' and status = 'queued';
+  return old;
+end $$;
+
+create trigger _290_keep_added_member_emails before delete on public.organizations
+for each row execute function private.keep_added_member_emails();
 
 -- Whether being the last owner must not hold this member back: they never chose to join, or there is nobody who could
 -- act on a refusal. Auth deletes anonymous users in batches, and one refusal would undo the whole batch.
