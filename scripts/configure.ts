@@ -16,17 +16,20 @@ await runCommand(() => {
     existsSync(join(dirname(entrypoint), "routes.ts"))
   );
   const theirs = [project, ...documented.map((edge) => functionResolution(project, edge))];
+  const imports = {
+    ...Object.fromEntries(theirs.flatMap(({ denoConfig }) => Object.entries(denoConfig.imports))),
+    ...ours.imports,
+    // The tooling follows the project's error codes and Stripe events, and not those that it was packed with.
+    "./functions-shared/": "../../functions-shared/",
+    "./supabase/functions/": "../../supabase/functions/",
+  };
+  // Because imports point into the project, Deno applies its deno.json to all below it. A narrower scope wins over that.
+  const scopes = ["./", "../../functions-shared/", "../../supabase/", "../../tests/", "../../client/"];
   const config = {
     ...ours,
     lock: LOCK_FILE,
-    scopes: project.denoConfig.scopes,
-    imports: {
-      ...Object.fromEntries(theirs.flatMap(({ denoConfig }) => Object.entries(denoConfig.imports))),
-      ...ours.imports,
-      // The tooling follows the project's error codes and Stripe events, and not those that it was packed with.
-      "./functions-shared/": "../../functions-shared/",
-      "./supabase/functions/": "../../supabase/functions/",
-    },
+    imports,
+    scopes: { ...project.denoConfig.scopes, ...Object.fromEntries(scopes.map((scope) => [scope, imports])) },
   };
 
   if (!existsSync(join(PACKAGE_ROOT, LOCK_FILE))) {

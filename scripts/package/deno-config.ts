@@ -51,10 +51,8 @@ export function renderDenoConfig(tooling: Tree, { frontend, importsTooling }: Ch
   const imports = Object.entries(ours.imports)
     .filter(([name]) => importsTooling || [...deployed, "openapi-fetch"].includes(name));
   const config = {
-    // Otherwise Deno keeps its packages out of node_modules, which may be those of a frontend.
-    ...importsTooling
-      ? { nodeModulesDir: "auto", allowScripts: ours.allowScripts }
-      : { nodeModulesDir: "none", lock: false },
+    // Otherwise Deno's default applies, which leaves alone the node_modules of a frontend.
+    ...importsTooling ? { nodeModulesDir: "auto", allowScripts: ours.allowScripts } : { lock: false },
     exclude: [".bulkhead"],
     tasks: {
       ...Object.fromEntries(
