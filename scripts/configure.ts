@@ -28,6 +28,7 @@ await runCommand(() => {
   const config = {
     ...ours,
     lock: LOCK_FILE,
+    compilerOptions: readDenoConfig(CHECKOUT).compilerOptions ?? ours.compilerOptions,
     imports,
     scopes: { ...project.denoConfig.scopes, ...Object.fromEntries(scopes.map((scope) => [scope, imports])) },
   };

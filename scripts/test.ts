@@ -1,8 +1,7 @@
 // deno task test [files and flags for deno test]
 // Runs the tests against a throwaway stack, or against the one that BULKHEAD_STACK describes.
-import { existsSync } from "node:fs";
 import { delimiter, dirname } from "node:path";
-import { PROJECT_CONFIG } from "./package/deno-config.ts";
+import { projectTestArguments } from "./package/test-arguments.ts";
 import { runCommand } from "./stack/command.ts";
 import { guard, signalProcess } from "./stack/processes.ts";
 import { CHECKOUT, PACKAGE_ROOT } from "./stack/project.ts";
@@ -11,21 +10,18 @@ import { startStack } from "./stack/stack.ts";
 // `deno test` takes any test.ts for a test file. deno.json excludes this one, which would start itself without end.
 if (!import.meta.main) throw new Error("scripts/test.ts is the test runner, not a test.");
 
-/** Unless files are named, only the backend's tests run: a project may also hold a frontend with tests of its own. */
-function inProject(): string[] {
-  if (CHECKOUT === PACKAGE_ROOT) return [];
-  const isPath = (arg: string, at: number): boolean =>
-    !arg.startsWith("-") && Deno.args[at - 1] !== "--filter" && (existsSync(arg) || /[/*]|\.[jt]s$/.test(arg));
-  const directories = Deno.args.some(isPath) ? [] : ["tests", "functions-shared", "supabase/functions"];
-  return [`--config=${PROJECT_CONFIG}`, ...directories.filter((directory) => existsSync(directory))];
-}
-
 await runCommand(async (signal) => {
   const given = Deno.env.get("BULKHEAD_STACK");
   await using stack = given ? undefined : await startStack({ schedule: true, onProgress: console.error, signal });
 
   const tests = new Deno.Command(Deno.execPath(), {
-    args: ["test", "--allow-all", "--no-check", ...inProject(), ...Deno.args],
+    args: [
+      "test",
+      "--allow-all",
+      "--no-check",
+      ...CHECKOUT === PACKAGE_ROOT ? [] : projectTestArguments(Deno.args),
+      ...Deno.args,
+    ],
     env: {
       BULKHEAD_STACK: given || JSON.stringify(stack?.info),
       PATH: [dirname(Deno.execPath()), Deno.env.get("PATH")].join(delimiter),

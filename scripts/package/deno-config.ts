@@ -43,7 +43,19 @@ const SCRIPTS = {
   bulkhead: "bulkhead.ts",
 };
 
-export function renderDenoConfig(tooling: Tree, { frontend, importsTooling }: Choices): string {
+export function tasksTakenIn(root: string): string[] {
+  return Object.keys(readDenoConfig(root).tasks).filter((task) =>
+    task in SCRIPTS || ["frontend", "tooling"].includes(task)
+  );
+}
+
+export function taskName(task: string, { prefixedTasks }: Choices): string {
+  return prefixedTasks.includes(task) ? `bulkhead:${task}` : task;
+}
+
+export function renderDenoConfig(tooling: Tree, choices: Choices): string {
+  const { frontend, importsTooling } = choices;
+  const runner = taskName("tooling", choices);
   const ours = parseDenoConfig(tooling["deno.json"]);
   const scripts = Object.entries({ ...SCRIPTS, ...frontend && { frontend: "example.ts" } });
   const deployed = Object.entries(tooling).filter(([path]) => /^supabase\/functions\/[^/]+\/deno\.json$/.test(path))
@@ -56,9 +68,11 @@ export function renderDenoConfig(tooling: Tree, { frontend, importsTooling }: Ch
     exclude: [".bulkhead"],
     tasks: {
       ...Object.fromEntries(
-        scripts.map(([task, file]) => [task, `deno task -q tooling ${TOOLING_DIR}/scripts/${file}`]),
+        scripts.map((
+          [task, file],
+        ) => [taskName(task, choices), `deno task -q ${runner} ${TOOLING_DIR}/scripts/${file}`]),
       ),
-      tooling: [...PREPARE_TOOLING, RUN_TOOLING].map((args) => `deno ${args.join(" ")}`).join(" && "),
+      [runner]: [...PREPARE_TOOLING, RUN_TOOLING].map((args) => `deno ${args.join(" ")}`).join(" && "),
     },
     compilerOptions: ours.compilerOptions,
     fmt: ours.fmt,

@@ -3,6 +3,8 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { z } from "zod";
+import { SCHEMA_FILE } from "../stack/dump-schema.ts";
+import { StackError } from "../stack/errors.ts";
 import { readPackageFile } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { migrationsOf, withoutVersion } from "./migration-names.ts";
@@ -24,8 +26,10 @@ const Snapshot = z.object({
   migrations: z.array(z.string()),
 });
 
-export const hashOf = (text: string): string =>
-  createHash("sha256").update(text.replaceAll("\r\n", "\n")).digest("hex");
+/** Without what a formatter changes, so that a copy in another style still counts as untouched. */
+export function hashOf(text: string): string {
+  return createHash("sha256").update(text.replace(/[\s,;'"|(){}]/g, "")).digest("hex");
+}
 
 export function isFrom01(root: string): boolean {
   return existsSync(join(root, "functions-shared/user-function.ts")) &&
@@ -42,12 +46,14 @@ function choicesOf(root: string): Choices {
     invitationsOnly: false,
     profilesTable: "profiles",
     importsTooling: true,
+    prefixedTasks: [],
   };
 }
 
-function importsOf(root: string, path: string): string[] {
+function importsOf(root: string, plan: Plan, path: string): string[] {
   if (!/\.[cm]?[jt]sx?$/.test(path) || !existsSync(join(root, path))) return [];
-  const specifiers = readFileSync(join(root, path), "utf8").matchAll(/\b(?:from|import)\s*\(?["'](\.\.?\/[^"']+)["']/g);
+  const text = path in plan.changes ? plan.changes[path] ?? "" : readFileSync(join(root, path), "utf8");
+  const specifiers = text.matchAll(/\b(?:from|import)\s*\(?["'](\.\.?\/[^"']+)["']/g);
   return [...specifiers].map(([, specifier = ""]) => join(dirname(path), specifier));
 }
 
@@ -70,7 +76,7 @@ function retire(root: string, plan: Plan, retired: Record<string, string>): void
 
   const kept = new Set(listFiles(root).filter((path) => !untouched.has(path)));
   for (const importer of kept) {
-    for (const path of importsOf(root, importer).filter((path) => plan.changes[path] === null)) {
+    for (const path of importsOf(root, plan, importer).filter((path) => plan.changes[path] === null)) {
       if (path.startsWith("scripts/") && path in plan.release.tooling) {
         plan.changes[path] = reExport(path);
       } else {
@@ -83,6 +89,9 @@ function retire(root: string, plan: Plan, retired: Record<string, string>): void
 
 export async function planFrom01(root: string): Promise<Plan> {
   const snapshot = Snapshot.parse(unpack(readPackageFile(SNAPSHOT_FILE)));
+  if (existsSync(join(root, SCHEMA_FILE))) {
+    throw new StackError(`nothing was written, because Bulkhead now generates ${SCHEMA_FILE}. Rename yours first.`);
+  }
   const choices = choicesOf(root);
   const files = migrationsOf(root);
   const plan = await planMerge(root, {

@@ -42,3 +42,9 @@ export async function mergeText(base: string, users: string, incoming: string, u
     await Deno.remove(directory, { recursive: true });
   }
 }
+
+/** Of these files, the ones that git has. */
+export async function trackedFiles(root: string, paths: string[]): Promise<string[]> {
+  const tracked = (await git(root, "ls-files", "-z")).stdout.split("\0");
+  return paths.filter((path) => tracked.includes(path));
+}

@@ -5,6 +5,7 @@ import { z } from "zod";
 import { EXCEPTIONS_FILE } from "../audit/exceptions.ts";
 import { StackError } from "../stack/errors.ts";
 import { beginMerge, endMerge, readJournal, regenerate, runDeno, toolingScript, writeChanges } from "./apply.ts";
+import { taskName, tasksTakenIn } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import { isFrom01 } from "./from-0.1.ts";
 import { type Choices, MANIFEST_FILE } from "./manifest.ts";
@@ -44,7 +45,15 @@ function parseChoices(args: string[]): { root: string; choices: Choices } {
   const { frontend, "invitations-only": invitationsOnly } = flags;
   return {
     root,
-    choices: { name, tickets: !flags.without, frontend, invitationsOnly, profilesTable, importsTooling: false },
+    choices: {
+      name,
+      tickets: !flags.without,
+      frontend,
+      invitationsOnly,
+      profilesTable,
+      importsTooling: false,
+      prefixedTasks: tasksTakenIn(root),
+    },
   };
 }
 
@@ -71,8 +80,11 @@ async function recordExistingFindings(root: string, signal: AbortSignal): Promis
   ]);
 }
 
-function advice({ invitationsOnly, profilesTable, frontend }: Choices): string[] {
+function advice(choices: Choices): string[] {
+  const { invitationsOnly, profilesTable, frontend, prefixedTasks } = choices;
+  const task = (name: string): string => `npx ${DENO} task ${taskName(name, choices).padEnd(10)}`;
   return [
+    ...section("Your tasks stay, so Bulkhead's are named:", prefixedTasks.map((name) => taskName(name, choices))),
     ...profilesTable === "profiles" ? [] : [
       `Your profiles table is untouched. Bulkhead's own, which holds email addresses, is public.${profilesTable}: ` +
       "read that name wherever the manual says profiles.",
@@ -83,9 +95,9 @@ function advice({ invitationsOnly, profilesTable, frontend }: Choices): string[]
         "--invitations-only to init, or later add a migration with:\n" +
         "  delete from private.role_permissions where permission = 'members.add';",
     ...section("In that directory:", [
-      `npx ${DENO} task dev        starts the backend`,
-      ...frontend ? [`npx ${DENO} task frontend   starts it with the Next.js app`] : [],
-      `npx ${DENO} task test       runs the tests`,
+      `${task("dev")} starts the backend`,
+      ...frontend ? [`${task("frontend")} starts it with the Next.js app`] : [],
+      `${task("test")} runs the tests`,
     ]),
   ];
 }
@@ -114,8 +126,12 @@ export async function init(args: string[], signal: AbortSignal): Promise<number>
     `Wrote ${Object.keys(plan.changes).length + 1} files to ${root}.`,
     ...section("Notes:", explained(plan.notes)),
     ...findings,
-    ...failure ? [failure] : [],
-    ...hadCode ? ['Before you push, run "deno task bulkhead doctor --db-url …" against your database.'] : [],
+    ...failure
+      ? [
+        `${failure}\nThe local stack has no Storage, Vault, pg_cron or pg_net, and cannot apply a migration that needs them.`,
+      ]
+      : [],
+    ...hadCode ? ['Before you push, run "deno task -q bulkhead doctor --db-url …" against your database.'] : [],
     ...advice(choices),
   ].join("\n\n"));
   return 0;

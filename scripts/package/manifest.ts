@@ -16,6 +16,8 @@ export const Choices = z.object({
   profilesTable: z.string(),
   /** A project that release 0.1 wrote had the tooling in scripts/, and its own code may import it. */
   importsTooling: z.boolean(),
+  /** The tasks whose names the project was using. Bulkhead's are named `bulkhead:<task>`. */
+  prefixedTasks: z.array(z.string()),
 });
 export type Choices = z.infer<typeof Choices>;
 

@@ -1,6 +1,6 @@
 // What becomes of one file that both the user and this release have changed, or that both have brought.
 import { CONFLICT_MARKER, mergeText } from "./git.ts";
-import { type KeyConflict, mergeJson, parseJson, setJsonValue } from "./merge-json.ts";
+import { mergeJson, parseJson } from "./merge-json.ts";
 
 export interface Merged {
   text: string;
@@ -21,29 +21,13 @@ function appendMissingLines(users: string, incoming: string): string {
   return missing ? `${users.trimEnd()}\n\n${missing}\n` : users;
 }
 
-/** A task's name that the project uses keeps its meaning, and ours gets a prefix. Other settings of theirs win. */
-function adoptJson(text: string, conflicts: KeyConflict[]): Merged {
-  const tasks = conflicts.filter(({ path }) => path[0] === "tasks" && path.length === 2);
-  if (tasks.some(({ path }) => path[1] === "tooling")) {
-    return { text, conflict: 'Bulkhead needs the task name "tooling"' };
-  }
-  const names = tasks.map(({ path }) => `bulkhead:${path[1]}`);
-  return {
-    text: tasks.reduce(
-      (json, { path, incoming }) => setJsonValue(json, ["tasks", `bulkhead:${path[1]}`], incoming),
-      text,
-    ),
-    note: names.length > 0 ? `your tasks stay, so Bulkhead's are named ${names.join(", ")}` : undefined,
-  };
-}
-
 /** For a file that the project had before Bulkhead. Undefined if there is no way to combine the two. */
 export function combineFile(path: string, users: string, incoming: string): Merged | undefined {
   if (path === "README.md") return { text: `${users.trimEnd()}\n\n${incoming.replace(/^# .*/, "## Backend")}` };
   if (LINE_LISTS.test(path)) return { text: appendMissingLines(users, incoming) };
   if (path !== "deno.json" && path !== "supabase/audit-exceptions.json") return undefined;
-  const { text, conflicts } = mergeJson(undefined, users, parseJson(incoming));
-  return adoptJson(text, conflicts);
+  // Where both have a setting, theirs stays.
+  return { text: mergeJson(undefined, users, parseJson(incoming)).text };
 }
 
 export async function mergeFile(

@@ -12,7 +12,7 @@ import { formatTree } from "./format.ts";
 import { type Choices, type Manifest, MANIFEST_FILE } from "./manifest.ts";
 import { combineFile, type Merged, mergeFile } from "./merge-file.ts";
 import { isObject } from "./merge-json.ts";
-import { migrationsOf, placeAfter } from "./migration-names.ts";
+import { planMigrations } from "./plan-migrations.ts";
 import type { Release } from "./release.ts";
 import { DERIVED, MIGRATIONS_DIR, render } from "./render.ts";
 import { functionsIn, withFunctions, withoutFunctions } from "./supabase-config.ts";
@@ -93,16 +93,6 @@ function planConfig(root: string, plan: Plan, base: Tree, rendered: Tree): void 
   record(root, plan, path, { text: withFunctions(path, kept, Object.fromEntries(wanted)) });
 }
 
-/** A migration is only ever added. One that the project has may have been applied, so it is never merged. */
-function planMigrations(root: string, plan: Plan, { migrations }: Installed, available: Tree): Manifest["migrations"] {
-  const added = Object.keys(available).map((path) => basename(path)).filter((name) => !(name in migrations)).sort();
-  const placed = placeAfter(migrationsOf(root), added);
-  for (const [name, file] of Object.entries(placed)) {
-    plan.changes[`${MIGRATIONS_DIR}/${file}`] = available[`${MIGRATIONS_DIR}/${name}`] ?? "";
-  }
-  return { ...migrations, ...placed };
-}
-
 /** Names the file in whatever goes wrong with it. */
 async function withFile(path: string, work: () => unknown): Promise<void> {
   try {
@@ -139,7 +129,7 @@ export async function planMerge(
   await withFile(placeOf(root, CONFIG), () => planConfig(root, plan, base, rendered));
   for (const path of DERIVED.filter((path) => !existsSync(join(root, path)))) plan.changes[path] = rendered[path] ?? "";
 
-  const migrations = planMigrations(root, plan, installed, {
+  const migrations = planMigrations(root, plan, installed.migrations, {
     ...filterTree(rendered, isMigration),
     ...extraMigrations,
   });

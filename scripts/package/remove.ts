@@ -1,7 +1,7 @@
 import { isDeepStrictEqual, parseArgs } from "node:util";
 import { StackError } from "../stack/errors.ts";
 import { beginMerge, readJournal } from "./apply.ts";
-import { requireCleanTree } from "./git.ts";
+import { requireCleanTree, trackedFiles } from "./git.ts";
 import { Choices, readManifest } from "./manifest.ts";
 import { planMerge } from "./plan.ts";
 import { readRelease } from "./release.ts";
@@ -45,7 +45,7 @@ export async function remove(args: string[], signal: AbortSignal): Promise<numbe
     plan.changes[path] !== null
   );
   if (edited.length > 0) await requireCleanTree(root);
-  for (const path of edited) {
+  for (const path of edited.length > 0 ? await trackedFiles(root, edited) : []) {
     plan.changes[path] = null;
     plan.notes[path] = "had changes of yours, which remain in git";
   }

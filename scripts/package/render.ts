@@ -1,7 +1,7 @@
 // A project's files as this package would write them, for the project's choices.
 import { dirname, join, relative } from "node:path";
 import { TOOLING_DIR } from "../stack/project.ts";
-import { renderDenoConfig } from "./deno-config.ts";
+import { renderDenoConfig, taskName } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { belongsToTickets, withoutTickets } from "./tickets.ts";
@@ -60,6 +60,7 @@ function adapt(path: string, original: string, choices: Choices): string {
       .replaceAll("examples/nextjs", "frontend").replaceAll("../../docs/", `../${TOOLING_DIR}/docs/`)
       .replace(/,\n +"test": "node --test .*"/, "");
   }
+  if (/\.(md|yml)$/.test(path)) text = text.replace(/(?<=\btask )[\w-]+/g, (task) => taskName(task, choices));
   if (/\.(sql|tsx?)$/.test(path)) text = text.replace(/\bprofiles\b/g, choices.profilesTable);
   return text.replaceAll("PROJECT_NAME", choices.name).replaceAll("DENO_PACKAGE", DENO);
 }

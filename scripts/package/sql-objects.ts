@@ -21,10 +21,14 @@ function qualify(name: string, defaultSchema = "public"): string {
   return (parts.length === 1 ? [defaultSchema, ...parts] : parts).join(".");
 }
 
+const withoutComments = (script: string): string => script.replace(/--.*|\/\*[^]*?\*\//g, "");
+
 /** What exists after these scripts have run in order. */
 export function objectsCreatedBy(scripts: string[]): SqlObject[] {
   const objects = new Map<string, SqlObject>();
-  const text = scripts.join("\n").replace(/--.*|\/\*[^]*?\*\//g, "");
+  const text = withoutComments(scripts.join("\n"))
+    // One statement can drop several tables.
+    .replace(/\bdrop\s+table\b[^;]*/gi, (statement) => statement.replaceAll(",", "; drop table "));
   for (const [, verb = "", type = "", written = "", newName] of text.matchAll(STATEMENT)) {
     const kind = /function/i.test(type) ? "function" : "relation";
     const add = (name: string): unknown => objects.set(`${kind} ${name}`, { kind, name });
@@ -34,4 +38,15 @@ export function objectsCreatedBy(scripts: string[]): SqlObject[] {
     if (newName) add(qualify(newName, name.split(".")[0]));
   }
   return [...objects.values()];
+}
+
+const FUNCTION = new RegExp(
+  String.raw`\bcreate\s+(?:or\s+replace\s+)?function\s+${NAME}([^;$]*(?:(\$\w*\$)[^]*?\3)?)`,
+  "gi",
+);
+
+/** Each function that the script defines, with its definition in a form that can be compared. */
+export function functionsDefinedBy(script: string): { name: string; definition: string }[] {
+  return [...withoutComments(script).matchAll(FUNCTION)]
+    .map(([, name = "", definition = ""]) => ({ name: qualify(name), definition: definition.replace(/\s+/g, "") }));
 }

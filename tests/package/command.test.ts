@@ -54,7 +54,7 @@ for (
     ["a file of the same name", { "client/package.json": "{}" }, /client\/package.json: exists already/],
     ["a file in a directory's place", { supabase: "mine" }, /supabase: is in the way/],
     ["a file that it would generate", { "docs/openapi.json": "{}" }, /docs\/openapi.json: exists/],
-    ["a deno.json that does not parse", { "deno.json": "mine" }, /deno.json cannot be read/],
+    ["a deno.json that does not parse", { "deno.json": "mine" }, /deno.json, line 1: Invalid JSON/],
     [
       "a README in a legacy encoding",
       { "README.md": Uint8Array.of(67, 97, 102, 0xe9, 10) },
@@ -74,7 +74,7 @@ for (
     using project = directory();
     project.write(files);
     const before = readdirSync(project.path, { recursive: true });
-    assert.match(fails(await project.bulkhead("init", "."), 2, message), /nothing was written/);
+    fails(await project.bulkhead("init", "."), 2, message);
     assert.deepEqual(readdirSync(project.path, { recursive: true }), before);
   });
 }

@@ -94,7 +94,8 @@ Deno.test("a project without tickets", async (t) => {
           refused(await owner.rpc("invite_member", { org_id: org, new_user_id: (await user()).id }), 403, "forbidden");
         });`,
     });
-    succeeds(await project.task("test", "tests/own.test.ts"));
+    const flags = ["--filter", "only", "--junit-path", ".bulkhead/report.xml"];
+    assert.match(succeeds(await project.task("test", ...flags)), /ok \| 1 passed \| 0 failed \| 3 filtered out/);
   });
 });
 
@@ -108,7 +109,7 @@ Deno.test("removing tickets from a project with the frontend", async (t) => {
   });
 
   await t.step("deletes no work that git does not have", async () => {
-    project.write({ "supabase/functions/tickets/mine.ts": "export {};\n" });
+    project.write({ "supabase/functions/tickets/mine.ts": "export {};\n", "supabase/functions/tickets/.env": "KEY=1" });
     fails(await project.bulkhead("remove", "tickets", "--yes"), 2, /uncommitted changes/);
     await project.commit();
   });
@@ -118,6 +119,8 @@ Deno.test("removing tickets from a project with the frontend", async (t) => {
     for (const path of ["supabase/schema.sql", "docs/openapi.json", "supabase/seed.sql"]) {
       assert.equal(project.read(path), never.read(path), path);
     }
+    assert.equal(project.read("supabase/functions/tickets/.env"), "KEY=1");
+    rmSync(join(project.path, "supabase/functions/tickets"), { recursive: true });
     assert.deepEqual(project.files("supabase/functions"), never.files("supabase/functions"));
     await project.commit();
     assert.match(succeeds(await project.bulkhead("upgrade")), /up to date/);
@@ -183,14 +186,15 @@ Deno.test("init in a Supabase project with the usual starter, a frontend and a d
     "supabase/functions/hello/index.ts": 'Deno.serve(() => new Response("hello"));\n',
     "package.json": '{"scripts": {"test": "vitest"}, "dependencies": {"not-installed": "1.0.0"}}',
     "src/app.test.ts": 'import "vitest"',
+    "tests/sum.test.ts": 'import "npm:vitest@0.0.0-none";\n',
     ".github/workflows/ci.yml": "name: Ours\n",
   };
   project.write({
     ...own,
     "README.md": "# Ours\r\n\r\nIts own words.\r\n",
-    ".gitignore": ".env\ndist/",
+    ".gitignore": ".env*\n*.gz\ndist/",
     "deno.jsonc":
-      '{\n  // Ours.\n  "tasks": { "dev": "vite" },\n  "fmt": { "lineWidth": 100 },\n  "imports": { "zod": "npm:zod@3.25.76" }\n}\n',
+      '{\n  // Ours.\n  "tasks": { "dev": "vite" },\n  "fmt": { "lineWidth": 100 },\n  "exclude": ["tests/sum.test.ts"],\n  "imports": { "zod": "npm:zod@3.25.76" }\n}\n',
   });
 
   const output = succeeds(await project.bulkhead("init", "."));
@@ -199,7 +203,7 @@ Deno.test("init in a Supabase project with the usual starter, a frontend and a d
   }
   for (const [path, text] of Object.entries(own)) assert.equal(project.read(path), text);
   assert.match(project.read("README.md"), /^# Ours\r\n\r\nIts own words.\r\n\r\n## Backend\r\n/);
-  assert.match(project.read(".gitignore"), /^\.env\ndist\/\n\nnode_modules\/\n\.env\.production\n\.bulkhead/);
+  assert.match(project.read(".gitignore"), /^\.env\*\n\*\.gz\ndist\/\n\nnode_modules\//);
   assert.match(project.read("deno.jsonc"), /Ours\.[^]*"dev": "vite"[^]*zod@3/);
   assert.match(project.read("supabase/config.jsonc"), /\/\/ Port to use[^]*"cron": \{\s*"verify_jwt": false/);
   assert.ok(!project.has("supabase/config.toml") && !project.has("deno.json") && !project.has("node_modules"));
@@ -208,6 +212,8 @@ Deno.test("init in a Supabase project with the usual starter, a frontend and a d
   project.write({ "tests/starter.test.ts": STARTER_TEST });
   succeeds(await project.run(Deno.execPath(), "fmt", "tests"));
   await project.commit();
+  assert.match(succeeds(await project.run("git", "ls-files")), /\.env\.example[^]*release\.json\.gz/);
+  assert.match(project.read("README.md"), /task bulkhead:dev/);
   await assertHealthy(project);
   assert.match(succeeds(await project.bulkhead("upgrade")), /up to date/);
 });
@@ -240,7 +246,7 @@ Deno.test("upgrading to a later release", async (t) => {
     await project.commit();
   });
 
-  await t.step("finishes after it was killed, and replaces, merges, adds, removes and regenerates", async () => {
+  async function killUpgrade() {
     // In a process group of its own, so that the kill reaches all of it.
     const doomed = new Deno.Command("node", {
       args: [LATER, "upgrade"],
@@ -251,7 +257,18 @@ Deno.test("upgrading to a later release", async (t) => {
     for (let waited = 0; !project.has("functions-shared/added.ts") && waited < 60_000; waited += 5) await sleep(5);
     Deno.kill(-doomed.pid, "SIGKILL");
     await doomed.status;
+  }
 
+  await t.step("forgets an interrupted run that was undone", async () => {
+    await killUpgrade();
+    for (const undo of [["reset", "--hard"], ["clean", "-fd"]]) succeeds(await project.run("git", ...undo));
+    project.write({ "untracked.txt": "" });
+    fails(await upgrade(), 2, /uncommitted changes/);
+    rmSync(join(project.path, "untracked.txt"));
+  });
+
+  await t.step("finishes after it was killed, and replaces, merges, adds, removes and regenerates", async () => {
+    await killUpgrade();
     assert.match(succeeds(await upgrade()), /interrupted/);
     assert.match(project.read("functions-shared/cors.ts"), /^\/\/ Theirs/);
     assert.match(project.read("functions-shared/body.ts"), /^\/\/ Theirs\.\r\n[^]*\/\/ Ours\.\r\n$/);
@@ -259,7 +276,7 @@ Deno.test("upgrading to a later release", async (t) => {
       "supabase/migrations/20280101000000_own.sql",
       "supabase/migrations/20280101000001_core_later.sql",
     ]);
-    assert.match(project.read("functions-shared/database.types.ts"), /later: \{[^]*own: \{/);
+    assert.match(project.read("functions-shared/database.types.ts"), /"later": \{[^]*"own": \{/);
     assert.deepEqual([project.has("tests/example.test.ts"), project.read("notes.txt")], [false, "Ours"]);
   });
 

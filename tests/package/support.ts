@@ -72,11 +72,11 @@ export function copyOfPackage() {
   return copy;
 }
 
-/** What a project's own workflow runs. Afterwards nothing is stale, and git sees no change. */
+/** What a project's own workflow runs, with nothing stale and no change that git sees. Returns the tests' output. */
 export async function assertHealthy(project) {
   const before = await project.status();
-  for (const task of [["check"], ["types", "--check"], ["openapi", "--check"], ["test"]]) {
-    succeeds(await project.task(...task));
-  }
+  for (const task of [["check"], ["types", "--check"], ["openapi", "--check"]]) succeeds(await project.task(...task));
+  const output = succeeds(await project.task("test"));
   assert.equal(await project.status(), before);
+  return output;
 }

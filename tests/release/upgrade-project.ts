@@ -51,7 +51,7 @@ Deno.test("a project of 0.1", async (t) => {
     Object.fromEntries([...page.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map(([, path, text]) => [path, text])),
   );
   succeeds(await project.run("sh", "-ec", /^```sh\n(.*?)^```/ms.exec(page)[1]));
-  project.write({ "tests/notes.test.ts": OWN_TEST });
+  project.write({ "tests/notes.test.ts": OWN_TEST, "lib/own.test.ts": 'Deno.test("outside tests/", () => {});\n' });
   project.edit("functions-shared/errors.ts", "  seat_limit:", '  note_locked: { status: 409, title: "Locked" },\n$&');
   project.edit("deno.json", '"imports": {', '$&\n    "ms": "npm:ms@2.1.3",');
   project.edit("deno.json", '"tasks": {', '$&\n    "hello": "echo hello",');
@@ -76,6 +76,7 @@ Deno.test("a project of 0.1", async (t) => {
       project.files("scripts"),
       ["database", "postgres", "project", "stack"].map((name) => `scripts/stack/${name}.ts`),
     );
+    assert.ok(!project.has("supabase/functions/projects/schemas.ts"));
     assert.equal(project.read("README.md"), "# Ours\n\nAll rewritten.\n");
     assert.match(project.read("client/schema.d.ts"), /note_locked/);
     assert.match(project.read("functions-shared/errors.ts"), /note_locked[^]*method_not_allowed/);
@@ -107,17 +108,40 @@ Deno.test("a project of 0.1", async (t) => {
     using clone = directory();
     succeeds(await clone.run("git", "clone", project.path, "."));
     succeeds(await clone.run(Deno.execPath(), "install", "--frozen"));
-    await assertHealthy(clone);
+    assert.match(await assertHealthy(clone), /outside tests\/ \.\.\. ok/);
     succeeds(await clone.run(Deno.execPath(), "eval", 'import "./scripts/stack/stack.ts"'));
     assert.match(succeeds(await clone.bulkhead("upgrade")), /up to date/);
   });
 });
 
-Deno.test("an edit to 0.1's copy of the tooling is kept and listed, as it no longer has an effect", async () => {
+Deno.test("nothing of the user's is undone without a word", async () => {
   await using release = await checkOut("0.1");
   using project = await projectOf01(release);
   project.edit("scripts/stack/inbox.ts", "PAGE_SIZE = 50", "PAGE_SIZE = 5");
+  project.edit("supabase/migrations/20261201001019_export.sql", ":= 2000", ":= 500");
+  project.edit("deno.json", '"lineWidth": 120', '"lineWidth": 100');
+  succeeds(await project.run(Deno.execPath(), "fmt", "scripts", "tests", "supabase", "functions-shared"));
+  project.write({
+    "supabase/schema.sql": "-- A dump of production.",
+    "supabase/migrations/20270101000000_avatars.sql":
+      "create or replace function private.sync_profile() returns trigger language plpgsql as $$ begin return null; end $$;",
+  });
   await project.commit();
-  fails(await project.bulkhead("upgrade"), 1, /Conflicts:\n {2}scripts\/stack\/inbox.ts: the tasks now run/);
+  fails(await project.bulkhead("upgrade"), 2, /supabase\/schema.sql. Rename yours/);
+  succeeds(await project.run("git", "mv", "supabase/schema.sql", "dump.sql"));
+  await project.commit();
+
+  const { out } = await project.bulkhead("upgrade");
+  const conflicts = /Conflicts:\n((?: {2}.*\n)+)/.exec(out)[1].trim().split("\n").sort();
+  assert.equal(conflicts.length, 3, out);
+  for (
+    const conflict of [
+      /inbox.ts: the tasks now run/,
+      /version of private.sync_profile/,
+      /version of public.export_organization/,
+    ]
+  ) {
+    assert.match(conflicts.join("\n"), conflict);
+  }
   assert.match(project.read("scripts/stack/inbox.ts"), /PAGE_SIZE = 5;/);
 });

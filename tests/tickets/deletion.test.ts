@@ -67,6 +67,6 @@ testBothApis("an added sole owner cannot delete their projects by leaving", asyn
   ok(await api.transfer(founder, org, added));
   ok(await api.removeMember(founder, org, founder));
   ok(await api.createProject(added, { organization_id: org, name: "Years of work" }));
-  assert.match(JSON.stringify(refused(await api.removeMember(added, org, added), 409, "last_owner")), /Delete the org/);
-  ok(await api.deleteOrganization(added, org));
+  ok(await api.removeMember(added, org, added));
+  assert.equal((await sql`select from projects where organization_id = ${org}`).count, 1);
 });

@@ -4,7 +4,9 @@ import { existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, w
 import { dirname, join } from "node:path";
 import { gunzipSync } from "node:zlib";
 
-const archive = readFileSync(join(import.meta.dirname, "release.json.gz"));
+const packed = join(import.meta.dirname, "release.json.gz");
+if (!existsSync(packed)) throw new Error(`${packed} is missing. Commit it from the checkout that has it.`);
+const archive = readFileSync(packed);
 const target = join(import.meta.dirname, "..", ".bulkhead", "tooling");
 const stamp = `.unpacked-${createHash("sha256").update(archive).digest("hex")}`;
 const isUnpacked = () => existsSync(join(target, stamp));
