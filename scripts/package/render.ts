@@ -73,7 +73,7 @@ export function render(tooling: Tree, choices: Choices): Tree {
     if (from && to) files[source.replace(from, to)] = adapt(source.replace(from, to), text, choices);
   }
   if (choices.invitationsOnly) files[`${MIGRATIONS_DIR}/20261220005901_core_invitations_only.sql`] = INVITATIONS_ONLY;
-  if (choices.importsTooling) { for (const path of DOCUMENTED_MODULES) files[path] = reExport(path); }
+  for (const path of choices.importsTooling ? DOCUMENTED_MODULES : []) files[path] = reExport(path);
   return filterTree(
     files,
     (path) => (choices.tickets || !belongsToTickets(path)) && (choices.frontend || !path.startsWith("frontend/")),
