@@ -31,6 +31,9 @@ export const PREPARE_TOOLING = [
 ];
 export const RUN_TOOLING = ["run", "--allow-all", "--quiet", `--config=${PROJECT_CONFIG}`];
 
+/** For editors. Mapped straight into the tooling, Deno would record that in the lock file whenever it is unpacked. */
+export const TESTING_MODULE = "bulkhead/testing.ts";
+
 const SCRIPTS = {
   dev: "dev.ts",
   test: "test.ts",
@@ -77,7 +80,7 @@ export function renderDenoConfig(tooling: Tree, choices: Choices): string {
     compilerOptions: ours.compilerOptions,
     fmt: ours.fmt,
     lint: ours.lint,
-    imports: { ...Object.fromEntries(imports), "bulkhead/testing": `./${TOOLING_DIR}/tests/support/testing.ts` },
+    imports: { ...Object.fromEntries(imports), "bulkhead/testing": `./${TESTING_MODULE}` },
   };
   return `${JSON.stringify(config, null, 2)}\n`;
 }
