@@ -4,7 +4,7 @@ import { z } from "zod";
 import { readDataFile } from "../stack/data-file.ts";
 import { denoConfigIn, TOOLING_DIR } from "../stack/project.ts";
 import type { Choices } from "./manifest.ts";
-import { parseJson } from "./merge-json.ts";
+import { parseJson, setJsonValue } from "./merge-json.ts";
 import type { Tree } from "./tree.ts";
 
 const Strings = z.record(z.string(), z.string()).default({});
@@ -30,9 +30,6 @@ export const PREPARE_TOOLING = [
   ["run", "--allow-all", "--quiet", `--config=${TOOLING_DIR}/deno.json`, `${TOOLING_DIR}/scripts/configure.ts`],
 ];
 export const RUN_TOOLING = ["run", "--allow-all", "--quiet", `--config=${PROJECT_CONFIG}`];
-
-/** For editors. Mapped straight into the tooling, Deno would record that in the lock file whenever it is unpacked. */
-export const TESTING_MODULE = "bulkhead/testing.ts";
 
 const SCRIPTS = {
   dev: "dev.ts",
@@ -80,7 +77,15 @@ export function renderDenoConfig(tooling: Tree, choices: Choices): string {
     compilerOptions: ours.compilerOptions,
     fmt: ours.fmt,
     lint: ours.lint,
-    imports: { ...Object.fromEntries(imports), "bulkhead/testing": `./${TESTING_MODULE}` },
+    imports: { ...Object.fromEntries(imports), "bulkhead/testing": `./${TOOLING_DIR}/tests/support/testing.ts` },
   };
   return `${JSON.stringify(config, null, 2)}\n`;
+}
+
+/**
+ * Leaves the project's lock file on. The import that only editors need goes, because Deno would record it in the lock
+ * file whenever the tooling is unpacked, and `deno install --frozen` would then fail in a fresh clone.
+ */
+export function forLockedProject(config: string): string {
+  return setJsonValue(setJsonValue(config, ["lock"], undefined), ["imports", "bulkhead/testing"], undefined);
 }

@@ -6,12 +6,12 @@ import { isDeepStrictEqual } from "node:util";
 import { messageOf, StackError } from "../stack/errors.ts";
 import { configFileOf } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
-import { denoConfigName, parseDenoConfig, readDenoConfig } from "./deno-config.ts";
+import { denoConfigName, forLockedProject, parseDenoConfig, readDenoConfig } from "./deno-config.ts";
 import { packageVersion } from "./files.js";
 import { formatTree } from "./format.ts";
 import { type Choices, type Manifest, MANIFEST_FILE } from "./manifest.ts";
 import { combineFile, type Merged, mergeFile } from "./merge-file.ts";
-import { isObject, setJsonValue } from "./merge-json.ts";
+import { isObject } from "./merge-json.ts";
 import { planMigrations } from "./plan-migrations.ts";
 import type { Release } from "./release.ts";
 import { DERIVED, MIGRATIONS_DIR, render } from "./render.ts";
@@ -116,9 +116,7 @@ export async function planMerge(
     if (isObject(style) && isObject(fmt)) style = { ...style, ...fmt };
   });
   const rendered = render(tooling, choices);
-  if (existsSync(join(root, "deno.lock"))) {
-    rendered["deno.json"] = setJsonValue(rendered["deno.json"] ?? "", ["lock"], undefined);
-  }
+  if (existsSync(join(root, "deno.lock"))) rendered["deno.json"] = forLockedProject(rendered["deno.json"] ?? "");
   const isMigration = (path: string): boolean => path.startsWith(`${MIGRATIONS_DIR}/`);
   const isTheirs = (path: string): boolean =>
     OPTIONAL.includes(path) && !(path in installed.base) && existsSync(join(root, placeOf(root, path)));

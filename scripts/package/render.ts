@@ -1,7 +1,7 @@
 // A project's files as this package would write them, for the project's choices.
 import { dirname, join, relative } from "node:path";
 import { TOOLING_DIR } from "../stack/project.ts";
-import { renderDenoConfig, taskName, TESTING_MODULE } from "./deno-config.ts";
+import { renderDenoConfig, taskName } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { belongsToTickets, withoutTickets } from "./tickets.ts";
@@ -42,9 +42,9 @@ const INVITATIONS_ONLY =
 delete from private.role_permissions where permission = 'members.add';
 `;
 
-/** A module at `path` that stands for one of the tooling's. */
-export function reExport(path: string, source = path): string {
-  const target = relative(dirname(path), join(TOOLING_DIR, source));
+/** A module at a path where the project had the tooling's own. */
+export function reExport(path: string): string {
+  const target = relative(dirname(path), join(TOOLING_DIR, path));
   return `// The tooling runs from the package. Any task unpacks it.\nexport * from "${target}";\n`;
 }
 
@@ -67,10 +67,7 @@ function adapt(path: string, original: string, choices: Choices): string {
 
 /** Migrations have the package's names here, and derived files the package's content. */
 export function render(tooling: Tree, choices: Choices): Tree {
-  const files: Tree = {
-    "deno.json": renderDenoConfig(tooling, choices),
-    [TESTING_MODULE]: reExport(TESTING_MODULE, "tests/support/testing.ts"),
-  };
+  const files: Tree = { "deno.json": renderDenoConfig(tooling, choices) };
   for (const [source, text] of Object.entries(tooling)) {
     const [from, to] = PLACES.find(([from]) => from.test(source)) ?? [];
     if (from && to) files[source.replace(from, to)] = adapt(source.replace(from, to), text, choices);

@@ -40,14 +40,7 @@ Deno.test("init writes the deployed code under the project's own name, and none 
   assert.equal(project.read(".gitignore"), readFileSync(join(CHECKOUT, ".gitignore"), "utf8"));
   assert.deepEqual(project.files().filter((path) => !/^(supabase|functions-shared|client)\//.test(path)), [
     ...[".env.example", ".gitignore", "LICENSE.bulkhead", "README.md"],
-    ...[
-      "bulkhead/project.json",
-      "bulkhead/release.json.gz",
-      "bulkhead/testing.ts",
-      "bulkhead/unpack.js",
-      "deno.json",
-      "docs/openapi.json",
-    ],
+    ...["bulkhead/project.json", "bulkhead/release.json.gz", "bulkhead/unpack.js", "deno.json", "docs/openapi.json"],
     ...["tests/audit.test.ts", "tests/example.test.ts", "tests/tenant-isolation.test.ts"],
   ]);
   assert.equal(statSync(project.path).mode, statSync(join(project.path, "supabase")).mode);

@@ -120,7 +120,7 @@ Deno.test("nothing of the user's is undone without a word", async () => {
   project.edit("scripts/stack/inbox.ts", "PAGE_SIZE = 50", "PAGE_SIZE = 5");
   project.edit("supabase/migrations/20261201001019_export.sql", ":= 2000", ":= 500");
   project.edit("deno.json", '"lineWidth": 120', '"lineWidth": 100');
-  succeeds(await project.run(Deno.execPath(), "fmt", "client", "scripts", "tests", "supabase", "functions-shared"));
+  succeeds(await project.run(Deno.execPath(), "fmt"));
   project.write({
     "supabase/schema.sql": "-- A dump of production.",
     "supabase/migrations/20270101000000_avatars.sql":
