@@ -49,7 +49,13 @@ function project({ added = {}, files = {} } = {}) {
   const migrations = Object.fromEntries([...MIGRATIONS, ...Object.keys(added)].map((file) => [file, file]));
   const choices = { name: "crm", tickets: true, frontend: false, invitationsOnly: false, profilesTable: "profiles" };
   const made = directory({
-    "bulkhead/project.json": JSON.stringify({ ...choices, importsTooling: false, version: "0.2.0", migrations }),
+    "bulkhead/project.json": JSON.stringify({
+      ...choices,
+      importsTooling: false,
+      prefixedTasks: [],
+      version: "0.2.0",
+      migrations,
+    }),
     ...Object.fromEntries(Object.entries(added).map(([file, sql]) => [`supabase/migrations/${file}`, sql])),
     ...files,
   });
