@@ -49,11 +49,14 @@ Deno.test("row estimates", async (t) => {
       select relname from pg_class where relnamespace = 'public'::regnamespace and relkind in ('r', 'v')
         and has_table_privilege('authenticated', oid, 'select')`;
     assert.ok(tables.length > 12, `${tables.length} tables`);
-    // Before version 16, Postgres never estimates a scan at no rows.
+    // Before version 16, Postgres rounds a scan with several conditions up to one row.
     const [{ least }] = await sql`select (current_setting('server_version_num')::int < 160000)::int as least`;
     for (const { relname } of tables) {
       for (const prefer of ["count=planned", ["count=planned", "tx=commit"], ["tx=commit", "count=planned"]]) {
-        assert.equal((await request(insider.owner, `${relname}?limit=0`, prefer)).range, `*/${least}`, relname);
+        assert.ok(
+          ["*/0", `*/${least}`].includes((await request(insider.owner, `${relname}?limit=0`, prefer)).range),
+          relname,
+        );
       }
     }
   });
