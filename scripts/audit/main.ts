@@ -1,10 +1,10 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
-import { messageOf } from "../stack/errors.ts";
 import { runAdvisors } from "./advisors.ts";
 import { auditDatabase, type AuditOptions, withRollback } from "./audit-database.ts";
-import { parseDbUrl, withoutPassword } from "./db-url.ts";
+import { reportCannotRun } from "./cannot-run.ts";
+import { parseDbUrl } from "./db-url.ts";
 import { applyExceptions, EXCEPTIONS_FILE, readExceptions } from "./exceptions.ts";
 import { type Finding, SOURCE_CHECKS } from "./finding.ts";
 import { formatReport, type Report } from "./report.ts";
@@ -55,11 +55,7 @@ export async function main(args: string[], signal?: AbortSignal): Promise<number
     return report.exitCode;
   } catch (error) {
     signal?.throwIfAborted();
-    // Node reports a refused connection to a name with several addresses as an AggregateError with no message.
-    const message = withoutPassword(messageOf(error instanceof AggregateError ? error.errors[0] : error));
-    if (args.includes("--json")) console.log(JSON.stringify({ exitCode: 2, error: message }));
-    console.error(`The audit could not run: ${message}`);
-    return 2;
+    return reportCannotRun("audit", error, args.includes("--json"));
   }
 }
 

@@ -1,6 +1,6 @@
 import { parseArgs } from "node:util";
-import { parseDbUrl, withoutPassword } from "../audit/db-url.ts";
-import { messageOf } from "../stack/errors.ts";
+import { reportCannotRun } from "../audit/cannot-run.ts";
+import { parseDbUrl } from "../audit/db-url.ts";
 import { withReadOnly } from "./database.ts";
 import { diagnose } from "./diagnose.ts";
 import { formatReport, type Report } from "./report.ts";
@@ -37,11 +37,7 @@ export async function main(args: string[], signal?: AbortSignal): Promise<number
     return report.exitCode;
   } catch (error) {
     signal?.throwIfAborted();
-    // Node reports a refused connection to a name with several addresses as an AggregateError with no message.
-    const message = withoutPassword(messageOf(error instanceof AggregateError ? error.errors[0] : error));
-    if (args.includes("--json")) console.log(JSON.stringify({ exitCode: 2, error: message }));
-    console.error(`The doctor could not run: ${message}`);
-    return 2;
+    return reportCannotRun("doctor", error, args.includes("--json"));
   }
 }
 

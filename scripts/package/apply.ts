@@ -6,18 +6,17 @@ import { z } from "zod";
 import { TOOLING_DIR } from "../stack/project.ts";
 import { PREPARE_TOOLING, RUN_TOOLING } from "./deno-config.ts";
 import type { Plan } from "./plan.ts";
-import { pack, readRelease, RELEASE_FILE, unpack } from "./release.ts";
+import { pack, readRelease, Release, RELEASE_FILE, Texts, unpack } from "./release.ts";
 import { removeFile, writeFile } from "./tree.ts";
 
 const JOURNAL_FILE = ".bulkhead/unfinished-merge.json.gz";
 
-const Texts = z.record(z.string(), z.string());
 const TextsOrNull = z.record(z.string(), z.string().nullable());
 const Journal = z.object({
   changes: TextsOrNull,
   conflicts: Texts,
   notes: Texts,
-  release: z.object({ tooling: Texts, base: Texts }),
+  release: Release,
   /** Each changed file as it was when the plan was made. */
   before: TextsOrNull,
 });

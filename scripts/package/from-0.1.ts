@@ -9,7 +9,7 @@ import { readPackageFile } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { migrationsOf, withoutVersion } from "./migration-names.ts";
 import { type Plan, planMerge, readProjectFile } from "./plan.ts";
-import { unpack } from "./release.ts";
+import { Texts, unpack } from "./release.ts";
 import { MIGRATIONS_DIR, reExport } from "./render.ts";
 import { objectsCreatedBy } from "./sql-objects.ts";
 import { listFiles } from "./tree.ts";
@@ -17,7 +17,6 @@ import { listFiles } from "./tree.ts";
 /** What 0.1's `init` wrote for a project named PROJECT_NAME. tests/release makes and checks it. */
 export const SNAPSHOT_FILE = "scripts/package/release-0.1.json.gz";
 
-const Texts = z.record(z.string(), z.string());
 const Snapshot = z.object({
   /** The files that a project still has. */
   base: Texts,

@@ -7,9 +7,9 @@ import { messageOf, StackError } from "../stack/errors.ts";
 
 export const RELEASE_FILE = "bulkhead/release.json.gz";
 
-const Texts = z.record(z.string(), z.string());
+export const Texts = z.record(z.string(), z.string());
 
-const Release = z.object({
+export const Release = z.object({
   /** The package, from which the tasks run. */
   tooling: Texts,
   /** The project's files as that package wrote them: the base of the next three-way merge. */
