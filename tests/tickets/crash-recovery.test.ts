@@ -4,6 +4,7 @@ import { startStack } from "../../scripts/stack/stack.ts";
 import { backend, eventually, readResponse } from "../support/backend.ts";
 
 const WRITERS_PER_API = 3;
+const HOST_KILLS = 2;
 
 /** Files tickets without pause, and sends each again under the same key until it is acknowledged. */
 function startLoad({ info }, { org, member }) {
@@ -52,6 +53,8 @@ function startLoad({ info }, { org, member }) {
 const isAcknowledged = ({ status }) => status >= 200 && status < 300;
 /** PostgREST's own response to a statement that lost its connection: 400, with an empty code. */
 const wasCutOff = ({ api, status, body }) => api === "dataApi" && status === 400 && body.code === "";
+/** A host that is killed after it has sent a response's headers can no longer change the status. */
+const brokeOff = ({ status, body }) => status === 0 && /reading a body/.test(body);
 const isUnavailable = ({ status }) => status === 503;
 
 Deno.test("Postgres and the functions are killed under write load", async (t) => {
@@ -84,11 +87,12 @@ Deno.test("Postgres and the functions are killed under write load", async (t) =>
   });
   await load.stop();
 
-  await t.step("each response was a success or a 503, and a function's 503 says when to retry", () => {
+  await t.step("each whole response was a success or a 503, and a function's 503 says when to retry", () => {
     const others = load.responses.filter((response) =>
-      ![isAcknowledged, isUnavailable, wasCutOff].some((is) => is(response))
+      ![isAcknowledged, isUnavailable, wasCutOff, brokeOff].some((is) => is(response))
     );
     assert.deepEqual(others.map(({ api, status, body }) => ({ api, status, body })), []);
+    assert.ok(load.responses.filter(brokeOff).length <= HOST_KILLS * WRITERS_PER_API);
     const refusals = load.responses.filter((response) => response.api === "function" && isUnavailable(response));
     assert.ok(refusals.every(({ headers, body }) => headers.has("retry-after") && body.code === "unavailable"));
   });
