@@ -1,7 +1,7 @@
 import type { Store } from "./store.ts";
 import type { Webhooks } from "./webhooks.ts";
 
-/** The one Stripe account that every test key opens. */
+/** The one Stripe account that every key opens. */
 export interface Account {
   store: Store;
   webhooks: Webhooks;

@@ -20,7 +20,12 @@ export function catalogRoutes({ store }: Account): Hono {
   const app = new Hono();
 
   app.post("/products", async (c) => {
-    const params = await readParams(c, { id: z.string().optional(), name: z.string(), metadata });
+    const params = await readParams(c, {
+      id: z.string().optional(),
+      name: z.string(),
+      tax_code: z.string().optional(),
+      metadata,
+    });
     if (params.id && store.products.find(params.id)) {
       throw new StripeFailure(400, "Product already exists.", { code: "resource_already_exists", param: "id" });
     }
@@ -37,6 +42,7 @@ export function catalogRoutes({ store }: Account): Hono {
       name: params.name,
       package_dimensions: null,
       shippable: null,
+      tax_code: params.tax_code ?? null,
       tax_details: null,
       type: "service",
       updated: now(),
@@ -51,7 +57,8 @@ export function catalogRoutes({ store }: Account): Hono {
       product: z.string(),
       currency: z.string().length(3),
       unit_amount: integer,
-      recurring: z.strictObject({ interval: z.literal("month") }),
+      recurring: z.strictObject({ interval: z.enum(["month", "year"]) }),
+      tax_behavior: z.enum(["exclusive", "inclusive", "unspecified"]).default("unspecified"),
       lookup_key: z.string().optional(),
       transfer_lookup_key: boolean.default(false),
       metadata,
@@ -75,8 +82,14 @@ export function catalogRoutes({ store }: Account): Hono {
       metadata: mergeMetadata({}, params.metadata),
       nickname: null,
       product: product.id,
-      recurring: { interval: "month", interval_count: 1, meter: null, trial_period_days: null, usage_type: "licensed" },
-      tax_behavior: "unspecified",
+      recurring: {
+        ...params.recurring,
+        interval_count: 1,
+        meter: null,
+        trial_period_days: null,
+        usage_type: "licensed",
+      },
+      tax_behavior: params.tax_behavior,
       tiers_mode: null,
       transform_quantity: null,
       type: "recurring",
@@ -85,16 +98,30 @@ export function catalogRoutes({ store }: Account): Hono {
     }));
   });
   app.get("/prices", async (c) => {
-    const { lookup_keys: keys, active, ...paging } = await readParams(c, {
+    const { lookup_keys: keys, active, product, ...paging } = await readParams(c, {
       ...listParams,
       lookup_keys: z.array(z.string()).max(10).optional(),
       active: boolean.default(true),
+      product: z.string().optional(),
     });
     const matches = (price: Stripe.Price) =>
-      price.active === active && (keys?.includes(price.lookup_key ?? "") ?? true);
+      price.active === active && price.product === (product ?? price.product) &&
+      (keys?.includes(price.lookup_key ?? "") ?? true);
     return page(c, store.prices.newestFirst(), paging, matches);
   });
   app.get("/prices/:id", (c) => Response.json(store.prices.get(c.req.param("id"))));
+  app.post("/prices/:id", async (c) => {
+    const params = await readParams(c, { metadata });
+    const before = store.prices.get(c.req.param("id"));
+    const price = store.prices.put({ ...before, metadata: mergeMetadata(before.metadata, params.metadata) });
+    for (const subscription of store.subscriptions.oldestFirst()) {
+      const item = subscription.items.data.find((item) => item.price.id === price.id);
+      if (!item) continue;
+      item.price = price;
+      store.subscriptions.put(subscription);
+    }
+    return Response.json(price);
+  });
 
   // Endpoints are only kept. Events go to the local stack alone, whatever is registered here.
   app.post("/webhook_endpoints", async (c) => {

@@ -3,6 +3,8 @@ import { type Context, Hono } from "hono";
 import { z } from "zod";
 import type { Account } from "./account.ts";
 import { type Faults, faultSchema } from "./faults.ts";
+import { collectAutomatically, finishAttempt, issueLink } from "./invoice-life.ts";
+import { settingsOf } from "./store.ts";
 import { endSubscription, saveSubscription } from "./subscription-life.ts";
 import { StripeFailure } from "./wire.ts";
 
@@ -12,7 +14,7 @@ async function read<Schema extends z.ZodType>(c: Context, schema: Schema): Promi
   return result.data;
 }
 
-export function controlRoutes(account: Account, faults: Faults): Hono {
+export function controlRoutes(account: Account, faults: Faults, reads: string[]): Hono {
   const { store, webhooks } = account;
   const app = new Hono();
 
@@ -25,6 +27,15 @@ export function controlRoutes(account: Account, faults: Faults): Hono {
     faults.remove(c.req.param("id"));
     return c.json({});
   });
+
+  app.post("/account", async (c) => {
+    const changes = await read(
+      c,
+      z.strictObject({ managed_payments: z.boolean(), tax_is_active: z.boolean() }).partial(),
+    );
+    return c.json(store.accounts.put({ ...settingsOf(store), ...changes }));
+  });
+  app.post("/take-reads", (c) => c.json(reads.splice(0)));
 
   app.post("/expire-idempotency-keys", async (c) => {
     const { about } = await read(c, z.strictObject({ about: z.string().default("") }));
@@ -56,19 +67,48 @@ export function controlRoutes(account: Account, faults: Faults): Hono {
     return Response.json(store.events.oldestFirst(c.req.param("id")).map(({ event }) => event));
   });
   app.post("/customers/:id/card", async (c) => {
-    const { declines } = await read(c, z.strictObject({ declines: z.boolean() }));
-    const { id } = store.customers.get(c.req.param("id"));
+    const { declines, payment_method } = await read(
+      c,
+      z.strictObject({ declines: z.boolean(), payment_method: z.string().optional() }),
+    );
+    const id = payment_method ?? store.customers.get(c.req.param("id")).id;
     if (declines) store.decliningCards.put({ id });
     else store.decliningCards.delete(id);
     return c.json({});
   });
 
+  app.post("/customers/:id/collection", async (c) => {
+    const payer = await read(
+      c,
+      z.strictObject({ delayed: z.boolean().default(false), bank_debit: z.boolean().default(false) }),
+    );
+    return c.json(store.payers.put({ ...payer, id: store.customers.get(c.req.param("id")).id }));
+  });
+
+  app.post("/invoices/:id/collect", (c) => {
+    const invoice = store.invoices.get(c.req.param("id"));
+    if (store.attempts.find(invoice.id)?.status === "processing") finishAttempt(account, invoice);
+    else collectAutomatically(account, invoice);
+    return Response.json(invoice);
+  });
+  app.post("/invoices/:id/expire-link", (c) => {
+    const invoice = store.invoices.get(c.req.param("id"));
+    issueLink(account, invoice);
+    return Response.json(store.invoices.put(invoice));
+  });
+
   app.post("/subscriptions/:id", async (c) => {
-    const schema = z.union([z.strictObject({ status: z.string() }), z.strictObject({ ended_at: z.int() })]);
-    const change = await read(c, schema);
+    const change = await read(
+      c,
+      z.union([
+        z.strictObject({ status: z.string() }),
+        z.strictObject({ created: z.int() }),
+        z.strictObject({ ended_at: z.int() }),
+      ]),
+    );
     const subscription = store.subscriptions.get(c.req.param("id"));
     if ("ended_at" in change) return Response.json(endSubscription(account, subscription, change.ended_at));
-    return Response.json(saveSubscription(account, { ...subscription, status: change.status }));
+    return Response.json(saveSubscription(account, { ...subscription, ...change }));
   });
 
   return app;

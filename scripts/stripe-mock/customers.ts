@@ -9,8 +9,14 @@ const customerParams = {
   name: z.string().max(256).optional(),
   email: z.string().optional(),
   description: z.string().optional(),
+  address: z.strictObject({ country: z.string(), postal_code: z.string().optional() }).optional()
+    .transform((given) => given && addressIn(given.country, given.postal_code)),
   metadata,
 };
+
+export function addressIn(country: string, postalCode?: string): Stripe.Address {
+  return { city: null, country, line1: null, line2: null, postal_code: postalCode ?? null, state: null };
+}
 
 export function customerRoutes(account: Account): Hono {
   const { store, webhooks } = account;
@@ -21,6 +27,7 @@ export function customerRoutes(account: Account): Hono {
     const customer = store.customers.put({
       id: newId("cus"),
       object: "customer",
+      address: params.address ?? null,
       balance: 0,
       created: now(),
       default_source: null,
@@ -62,11 +69,25 @@ export function customerRoutes(account: Account): Hono {
   });
 
   app.post("/customers/:id", async (c) => {
-    const { metadata: changes, ...fields } = await readParams(c, customerParams);
+    const { metadata: changes, address, invoice_settings, ...fields } = await readParams(c, {
+      ...customerParams,
+      invoice_settings: z.strictObject({ default_payment_method: z.string().transform((id) => id || null) }).optional(),
+    });
     const before = store.customers.get(c.req.param("id"));
-    const customer = store.customers.put({ ...before, ...fields, metadata: mergeMetadata(before.metadata, changes) });
+    const customer = store.customers.put({
+      ...before,
+      ...fields,
+      address: address ?? before.address,
+      invoice_settings: { ...before.invoice_settings, ...invoice_settings },
+      metadata: mergeMetadata(before.metadata, changes),
+    });
     webhooks.emit("customer.updated", customer.id, customer);
     return Response.json(customer);
+  });
+
+  app.post("/payment_methods/:id/detach", (c) => {
+    const { id } = store.detachedCards.put({ id: c.req.param("id") });
+    return Response.json({ id, object: "payment_method", customer: null });
   });
 
   app.delete("/customers/:id", (c) => {

@@ -1,10 +1,13 @@
 // An invoice from draft to payment.
 import Stripe from "stripe";
+import { idOf } from "../../functions-shared/stripe/client.ts";
 import type { Account } from "./account.ts";
+import { discountAmounts } from "./discounts.ts";
 import type { Owned } from "./store.ts";
+import { requireTaxLocation, taxesOn } from "./taxes.ts";
 import { list, newId, now } from "./wire.ts";
 
-type Invoice = Owned<Stripe.Invoice>;
+export type Invoice = Owned<Stripe.Invoice>;
 
 /** Stripe charges no card for less, and marks such an invoice paid. */
 const MINIMUM_CHARGE = 50;
@@ -50,7 +53,7 @@ export function draftInvoice(
     default_source: null,
     default_tax_rates: [],
     description: null,
-    discounts: [],
+    discounts: customer.discount ? [customer.discount.id] : [],
     due_date: null,
     effective_at: null,
     ending_balance: null,
@@ -98,10 +101,14 @@ export function saveInvoice({ store, webhooks }: Account, event: Stripe.Event.Ty
   return invoice;
 }
 
+function sum(parts: { amount: number }[]): number {
+  return parts.reduce((total, { amount }) => total + amount, 0);
+}
+
 export function addLine(
   { store }: Account,
   invoice: Invoice,
-  line: Pick<Stripe.InvoiceLineItem, "amount" | "description" | "metadata" | "parent" | "period">,
+  line: Pick<Stripe.InvoiceLineItem, "amount" | "description" | "metadata" | "parent" | "period" | "pricing">,
 ): void {
   invoice.lines.data.push({
     id: newId("il"),
@@ -113,7 +120,6 @@ export function addLine(
     invoice: invoice.id,
     livemode: false,
     pretax_credit_amounts: [],
-    pricing: null,
     quantity: 1,
     quantity_decimal: Stripe.Decimal.from(1),
     subscription: null,
@@ -121,34 +127,73 @@ export function addLine(
     taxes: [],
     ...line,
   });
-  const total = invoice.total + line.amount;
-  invoice.subtotal =
-    invoice.subtotal_excluding_tax =
-    invoice.total =
-    invoice.total_excluding_tax =
-      total;
-  invoice.amount_due = invoice.amount_remaining = total;
+  invoice.subtotal = invoice.subtotal_excluding_tax = invoice.subtotal + line.amount;
+  invoice.total_discount_amounts = discountAmounts(store, invoice);
+  const discounted = invoice.subtotal - sum(invoice.total_discount_amounts);
+  invoice.total_taxes = taxesOn(discounted, invoice);
+  invoice.total = discounted + sum(invoice.total_taxes.filter(({ tax_behavior }) => tax_behavior === "exclusive"));
+  invoice.total_excluding_tax = invoice.total - sum(invoice.total_taxes);
+  invoice.amount_due = invoice.amount_remaining = invoice.total;
   store.invoices.put(invoice);
 }
 
+/** The earlier link stops working. */
+export function issueLink({ url }: Account, invoice: Invoice): void {
+  invoice.hosted_invoice_url = `${url}/invoice/${invoice.id}?s=${newId("ap")}`;
+}
+
+export function voidInvoice(account: Account, invoice: Invoice): Invoice {
+  invoice.status = "void";
+  invoice.status_transitions.voided_at = now();
+  return saveInvoice(account, "invoice.voided", invoice);
+}
+
 export function finalizeInvoice(account: Account, invoice: Invoice): void {
+  if (invoice.automatic_tax.enabled) requireTaxLocation(account.store, invoice.customer);
   const finalized = account.store.invoices.oldestFirst(invoice.customer).filter(({ number }) => number).length;
   invoice.status = "open";
   invoice.number = `${invoice.customer.slice(4, 12).toUpperCase()}-${String(finalized + 1).padStart(4, "0")}`;
   invoice.effective_at = invoice.status_transitions.finalized_at = now();
-  invoice.hosted_invoice_url = `${account.url}/invoice/${invoice.id}`;
+  issueLink(account, invoice);
   saveInvoice(account, "invoice.finalized", invoice);
+  const original = account.store.invoices.find(idOf(invoice.from_invoice?.invoice) ?? "");
+  if (original) voidInvoice(account, { ...original, latest_revision: invoice.id });
   if (invoice.total < MINIMUM_CHARGE) markPaid(account, invoice);
 }
 
-/** Charges the invoice's own payment method. As at Stripe, a subscription's card does not pay other invoices. */
-export function collect(account: Account, invoice: Invoice): boolean {
-  invoice.attempted = true;
-  invoice.attempt_count++;
-  const paid = invoice.default_payment_method !== null && !account.store.decliningCards.find(invoice.customer);
+/** Ends an attempt. As at Stripe, a subscription's card does not pay other invoices. */
+export function finishAttempt(account: Account, invoice: Invoice): boolean {
+  const { customers, decliningCards, attempts } = account.store;
+  const method = idOf(
+    invoice.default_payment_method ?? customers.find(invoice.customer)?.invoice_settings.default_payment_method,
+  );
+  const paid = method !== undefined && !decliningCards.find(invoice.customer) && !decliningCards.find(method);
+  attempts.put({ id: invoice.id, status: paid ? "succeeded" : "requires_payment_method" });
   if (paid) markPaid(account, invoice);
   else saveInvoice(account, "invoice.payment_failed", invoice);
   return paid;
+}
+
+/** Returns false if the payment has failed. */
+export function collect(account: Account, invoice: Invoice): boolean {
+  const { store, webhooks } = account;
+  invoice.attempted = true;
+  invoice.attempt_count++;
+  if (invoice.parent || !store.payers.find(invoice.customer)?.bank_debit) return finishAttempt(account, invoice);
+  store.attempts.put({ id: invoice.id, status: "processing" });
+  const intent = { id: paymentIntentOf(invoice), object: "payment_intent", customer: invoice.customer };
+  webhooks.emit("payment_intent.processing", store.invoices.put(invoice).customer, intent);
+  return true;
+}
+
+export function paymentIntentOf({ id }: Invoice): string {
+  return id.replace(/^in_/, "pi_");
+}
+
+/** What Stripe does by itself, about an hour after an invoice is finalized and at each retry. */
+export function collectAutomatically(account: Account, invoice: Invoice): void {
+  const { status, auto_advance, collection_method } = invoice;
+  if (status === "open" && auto_advance && collection_method === "charge_automatically") collect(account, invoice);
 }
 
 export function markPaid(account: Account, invoice: Invoice): void {

@@ -2,9 +2,23 @@ import { Hono } from "hono";
 import Stripe from "stripe";
 import { z } from "zod";
 import type { Account } from "./account.ts";
-import { addLine, collect, draftInvoice, finalizeInvoice, markPaid, saveInvoice } from "./invoice-life.ts";
+import { discountsParam, redeem } from "./discounts.ts";
+import {
+  addLine,
+  collect,
+  collectAutomatically,
+  draftInvoice,
+  finalizeInvoice,
+  type Invoice,
+  markPaid,
+  paymentIntentOf,
+  saveInvoice,
+  voidInvoice,
+} from "./invoice-life.ts";
+import { automaticTaxParam, taxRates, taxRatesParam } from "./taxes.ts";
 import {
   boolean,
+  DAY,
   integer,
   listParams,
   mergeMetadata,
@@ -12,9 +26,27 @@ import {
   newId,
   now,
   page,
+  readForm,
   readParams,
   StripeFailure,
 } from "./wire.ts";
+
+export const presentationParams = {
+  custom_fields: z.array(z.strictObject({ name: z.string(), value: z.string() })).optional(),
+  footer: z.string().optional(),
+};
+
+function reviseInvoice(account: Account, original: Invoice): Invoice {
+  const { currency, metadata, collection_method, due_date, default_payment_method, discounts } = original;
+  const revision = draftInvoice(account, original.customer, {
+    ...{ currency, metadata, collection_method, due_date, default_payment_method, discounts },
+    from_invoice: { action: "revision", invoice: original.id },
+  });
+  for (const { amount, description, metadata, parent, period, pricing } of original.lines.data) {
+    addLine(account, revision, { amount, description, metadata, parent, period, pricing });
+  }
+  return revision;
+}
 
 export function invoiceRoutes(account: Account): Hono {
   const { store } = account;
@@ -28,18 +60,87 @@ export function invoiceRoutes(account: Account): Hono {
     });
   }
 
+  const attachedCard = z.string().refine((id) => !store.detachedCards.find(id), "it is detached").optional();
+
   app.post("/invoices", async (c) => {
-    const { customer, pending_invoice_items_behavior: _, ...params } = await readParams(c, {
+    if ((await readForm(c)).from_invoice) {
+      const { from_invoice } = await readParams(c, {
+        from_invoice: z.strictObject({ action: z.literal("revision"), invoice: z.string() }),
+      });
+      return Response.json(reviseInvoice(account, invoiceIn(["open", "uncollectible"], from_invoice.invoice)));
+    }
+    const params = await readParams(c, {
+      ...presentationParams,
       customer: z.string(),
       currency: z.string().length(3).optional(),
       auto_advance: boolean.optional(),
-      collection_method: z.literal("charge_automatically").optional(),
-      default_payment_method: z.string().optional(),
+      automatic_tax: automaticTaxParam,
+      collection_method: z.enum(["charge_automatically", "send_invoice"]).optional(),
+      days_until_due: integer.optional(),
+      default_payment_method: attachedCard,
+      default_tax_rates: taxRatesParam,
       description: z.string().optional(),
+      discounts: discountsParam,
       pending_invoice_items_behavior: z.literal("exclude").optional(),
       metadata,
     });
-    return Response.json(draftInvoice(account, customer, { ...params, metadata: mergeMetadata({}, params.metadata) }));
+    const { customer, automatic_tax, days_until_due, discounts, pending_invoice_items_behavior: _, ...fields } = params;
+    if ((params.collection_method === "send_invoice") !== (days_until_due !== undefined)) {
+      throw new StripeFailure(400, "days_until_due goes with send_invoice, and only with it.", {
+        param: "days_until_due",
+      });
+    }
+    return Response.json(draftInvoice(account, customer, {
+      ...fields,
+      ...discounts && { discounts: redeem(store, customer, discounts) },
+      automatic_tax: {
+        disabled_reason: null,
+        enabled: false,
+        liability: null,
+        provider: null,
+        status: null,
+        ...automatic_tax,
+      },
+      default_tax_rates: taxRates(store, params.default_tax_rates ?? []),
+      due_date: days_until_due === undefined ? null : now() + days_until_due * DAY,
+      metadata: mergeMetadata({}, params.metadata),
+    }));
+  });
+
+  app.post("/invoices/:id", async (c) => {
+    const params = await readParams(c, {
+      auto_advance: boolean.optional(),
+      default_payment_method: attachedCard,
+    });
+    const invoice = invoiceIn(["draft", "open"], c.req.param("id"));
+    return Response.json(saveInvoice(account, "invoice.updated", { ...invoice, ...params }));
+  });
+
+  app.get("/invoice_payments", async (c) => {
+    const { invoice: id, status, ...paging } = await readParams(c, {
+      ...listParams,
+      invoice: z.string(),
+      status: z.enum(["canceled", "open", "paid"]).optional(),
+    });
+    const invoice = store.invoices.get(id, "invoice");
+    const payment: Stripe.InvoicePayment = {
+      id: id.replace(/^in_/, "inpay_"),
+      object: "invoice_payment",
+      amount_paid: invoice.status === "paid" ? invoice.amount_paid : null,
+      amount_requested: invoice.amount_due,
+      created: invoice.created,
+      currency: invoice.currency,
+      invoice: id,
+      is_default: true,
+      livemode: false,
+      payment: { type: "payment_intent", payment_intent: paymentIntentOf(invoice) },
+      status: invoice.status === "paid" ? "paid" : invoice.status === "void" ? "canceled" : "open",
+      status_transitions: {
+        canceled_at: invoice.status_transitions.voided_at,
+        paid_at: invoice.status_transitions.paid_at,
+      },
+    };
+    return page(c, invoice.status === "draft" ? [] : [payment], paging, () => !status || payment.status === status);
   });
 
   app.get("/invoices", async (c) => {
@@ -73,13 +174,16 @@ export function invoiceRoutes(account: Account): Hono {
     finalizeInvoice(account, invoice);
     // Stripe collects some time after it has responded, so the response says `open`.
     const response = Response.json(invoice);
-    if (invoice.auto_advance && invoice.status === "open") collect(account, invoice);
+    if (!store.payers.find(invoice.customer)?.delayed) collectAutomatically(account, invoice);
     return response;
   });
 
   app.post("/invoices/:id/pay", async (c) => {
     const params = await readParams(c, { paid_out_of_band: boolean.optional() });
     const invoice = invoiceIn(["open", "uncollectible"], c.req.param("id"));
+    if (store.attempts.find(invoice.id)?.status === "processing") {
+      throw new StripeFailure(400, "A payment of this invoice is still processing.");
+    }
     if (params.paid_out_of_band) markPaid(account, invoice);
     else if (!collect(account, invoice)) {
       throw new StripeFailure(402, "The card was declined.", { type: "card_error", code: "card_declined" });
@@ -88,10 +192,7 @@ export function invoiceRoutes(account: Account): Hono {
   });
 
   app.post("/invoices/:id/void", (c) => {
-    const invoice = invoiceIn(["open", "uncollectible"], c.req.param("id"));
-    invoice.status = "void";
-    invoice.status_transitions.voided_at = now();
-    return Response.json(saveInvoice(account, "invoice.voided", invoice));
+    return Response.json(voidInvoice(account, invoiceIn(["open", "uncollectible"], c.req.param("id"))));
   });
 
   app.post("/invoices/:id/mark_uncollectible", (c) => {
@@ -108,6 +209,8 @@ export function invoiceRoutes(account: Account): Hono {
       amount: integer,
       currency: z.string().optional(),
       description: z.string().optional(),
+      tax_behavior: z.enum(["exclusive", "inclusive", "unspecified"]).optional(),
+      tax_code: z.string().optional(),
       period: z.strictObject({ start: integer, end: integer }).optional(),
       metadata,
     });
@@ -121,6 +224,7 @@ export function invoiceRoutes(account: Account): Hono {
       description: params.description ?? null,
       metadata: mergeMetadata({}, params.metadata),
       period: params.period ?? { start: now(), end: now() },
+      pricing: null,
     };
     addLine(account, invoice, {
       ...line,
@@ -143,7 +247,6 @@ export function invoiceRoutes(account: Account): Hono {
       invoice: invoice.id,
       livemode: false,
       parent: null,
-      pricing: null,
       proration: false,
       quantity: 1,
       quantity_decimal: Stripe.Decimal.from(1),

@@ -1,6 +1,6 @@
 // The mock's objects. Each write is also appended to a journal, so they survive a restart or a kill.
 import type Stripe from "stripe";
-import { StripeFailure } from "./wire.ts";
+import { newId, StripeFailure } from "./wire.ts";
 
 /** An object as kept here: its customer is always an id, never expanded. */
 export type Owned<T> = T & { customer: string };
@@ -12,6 +12,30 @@ export interface Checkout {
   price: string;
   subscriptionMetadata: Stripe.Metadata;
   trialDays?: number;
+  quantity?: number;
+  savesAddress?: boolean;
+}
+
+/** What Stripe's Dashboard would set. */
+export interface AccountSettings {
+  id: string;
+  managed_payments: boolean;
+  tax_is_active: boolean;
+}
+
+/** How a customer pays, by the customer's id. */
+export interface Payer {
+  id: string;
+  /** Stripe's first attempt at a one-off invoice waits for a test to order it. */
+  delayed: boolean;
+  /** An attempt at a one-off invoice stays `processing` until a test ends it. */
+  bank_debit: boolean;
+}
+
+/** The latest attempt at an invoice, by the invoice's id. */
+export interface Attempt {
+  id: string;
+  status: Stripe.PaymentIntent.Status;
 }
 
 export interface SavedResponse {
@@ -28,7 +52,7 @@ export interface Delivery {
   held: boolean;
 }
 
-export class Collection<T extends { id: string; customer?: string }> {
+export class Collection<T extends { id: string; customer?: unknown }> {
   readonly #rows = new Map<string, T>();
   readonly #idsByCustomer = new Map<string, Set<string>>();
   onChange: (id: string, row: T | null) => void = () => {};
@@ -51,7 +75,7 @@ export class Collection<T extends { id: string; customer?: string }> {
 
   put(row: T): T {
     this.#rows.set(row.id, row);
-    if (row.customer) {
+    if (typeof row.customer === "string") {
       this.#idsByCustomer.set(row.customer, (this.#idsByCustomer.get(row.customer) ?? new Set<string>()).add(row.id));
     }
     this.onChange(row.id, row);
@@ -59,7 +83,7 @@ export class Collection<T extends { id: string; customer?: string }> {
   }
 
   delete(id: string): void {
-    this.#idsByCustomer.get(this.#rows.get(id)?.customer ?? "")?.delete(id);
+    this.#idsByCustomer.get(String(this.#rows.get(id)?.customer))?.delete(id);
     if (this.#rows.delete(id)) this.onChange(id, null);
   }
 
@@ -75,9 +99,18 @@ export class Collection<T extends { id: string; customer?: string }> {
 
 export function createStore() {
   return {
+    accounts: new Collection<AccountSettings>("account"),
     customers: new Collection<Stripe.Customer>("customer"),
     deletedCustomers: new Collection<Stripe.DeletedCustomer>("deleted customer"),
     decliningCards: new Collection<{ id: string }>("declining card"),
+    detachedCards: new Collection<{ id: string }>("detached card"),
+    payers: new Collection<Payer>("payer"),
+    attempts: new Collection<Attempt>("attempt"),
+    coupons: new Collection<Stripe.Coupon>("coupon"),
+    promotionCodes: new Collection<Stripe.PromotionCode>("promotion code"),
+    discounts: new Collection<Owned<Stripe.Discount>>("discount"),
+    taxRates: new Collection<Stripe.TaxRate>("tax rate"),
+    portalConfigurations: new Collection<Stripe.BillingPortal.Configuration>("billing_portal.configuration"),
     products: new Collection<Stripe.Product>("product"),
     prices: new Collection<Stripe.Price>("price"),
     webhookEndpoints: new Collection<Stripe.WebhookEndpoint>("webhook endpoint"),
@@ -92,6 +125,10 @@ export function createStore() {
 }
 
 export type Store = ReturnType<typeof createStore>;
+
+export function settingsOf({ accounts }: Store): AccountSettings {
+  return accounts.oldestFirst()[0] ?? accounts.put({ id: newId("acct"), managed_payments: false, tax_is_active: true });
+}
 
 /** Loads `store` from the journal at `path`, compacts the journal, and records every later change in it. */
 export function keepInJournal(store: Store, path: string): void {

@@ -1,11 +1,13 @@
 // A subscription from its start, through renewals, to its end.
 import type Stripe from "stripe";
+import { idOf } from "../../functions-shared/stripe/client.ts";
 import type { Account } from "./account.ts";
-import { addLine, collect, draftInvoice, finalizeInvoice } from "./invoice-life.ts";
+import { lastingDiscounts } from "./discounts.ts";
+import { addLine, collect, draftInvoice, finalizeInvoice, saveInvoice } from "./invoice-life.ts";
 import type { Owned } from "./store.ts";
-import { list, newId, now } from "./wire.ts";
+import { addMonths, DAY, list, newId, now, StripeFailure } from "./wire.ts";
 
-type Subscription = Owned<Stripe.Subscription>;
+export type Subscription = Owned<Stripe.Subscription>;
 
 interface Start {
   customer: string;
@@ -13,23 +15,19 @@ interface Start {
   metadata: Stripe.Metadata;
   startDate?: number;
   trialEnd?: number;
-}
-
-function addMonths(anchor: number, months: number): number {
-  const date = new Date(anchor * 1000);
-  const day = date.getUTCDate();
-  date.setUTCMonth(date.getUTCMonth() + months + 1, 0);
-  date.setUTCDate(Math.min(day, date.getUTCDate()));
-  return date.getTime() / 1000;
+  quantity?: number;
+  /** Sets the other terms, before the first invoice. */
+  prepare?(subscription: Subscription): void;
 }
 
 /** Moves the items to the period that holds the present moment. */
 export function enterCurrentPeriod(subscription: Subscription): void {
   const anchor = subscription.billing_cycle_anchor;
+  const step = subscription.items.data[0]?.price.recurring?.interval === "year" ? 12 : 1;
   let months = 0;
-  while (addMonths(anchor, months) <= now()) months++;
+  while (addMonths(anchor, months) <= now()) months += step;
   for (const item of subscription.items.data) {
-    item.current_period_start = months === 0 ? subscription.trial_start ?? now() : addMonths(anchor, months - 1);
+    item.current_period_start = months === 0 ? subscription.trial_start ?? now() : addMonths(anchor, months - step);
     item.current_period_end = addMonths(anchor, months);
   }
 }
@@ -38,14 +36,14 @@ export function periodEnd(subscription: Subscription): number {
   return Math.min(...subscription.items.data.map((item) => item.current_period_end));
 }
 
-export function planOf(price: Stripe.Price): Stripe.Plan {
+function planOf(price: Stripe.Price): Stripe.Plan {
   const { id, active, billing_scheme, created, currency, livemode, metadata, nickname, product } = price;
   return {
     ...{ id, active, billing_scheme, created, currency, livemode, metadata, nickname, product },
     object: "plan",
     amount: price.unit_amount,
     amount_decimal: price.unit_amount_decimal,
-    interval: "month",
+    interval: price.recurring?.interval ?? "month",
     interval_count: 1,
     meter: null,
     tiers_mode: null,
@@ -70,7 +68,7 @@ export function startSubscription(account: Account, start: Start): Subscription 
     metadata: {},
     plan: planOf(price),
     price,
-    quantity: 1,
+    quantity: start.quantity ?? 1,
     subscription: id,
     tax_rates: [],
   };
@@ -128,9 +126,22 @@ export function startSubscription(account: Account, start: Start): Subscription 
     trial_settings: null,
     trial_start: trialEnd === undefined ? null : startDate,
   };
+  start.prepare?.(subscription);
   enterCurrentPeriod(subscription);
   if (!chargeBaseFee(account, subscription, "subscription_create")) subscription.status = "incomplete";
   return saveSubscription(account, subscription, "customer.subscription.created");
+}
+
+export function changePrice(subscription: Subscription, item: Stripe.SubscriptionItem, price: Stripe.Price): void {
+  if (price.currency !== subscription.currency) {
+    throw new StripeFailure(
+      400,
+      `The price is in ${price.currency}, and the subscription in ${subscription.currency}.`,
+    );
+  }
+  item.price = price;
+  item.plan = planOf(price);
+  enterCurrentPeriod(subscription);
 }
 
 export function saveSubscription(
@@ -146,6 +157,10 @@ export function endSubscription(account: Account, subscription: Subscription, at
   subscription.status = subscription.status === "incomplete" ? "incomplete_expired" : "canceled";
   subscription.canceled_at ??= at;
   subscription.ended_at = at;
+  // Stripe stops collecting all of the customer's invoices.
+  for (const invoice of account.store.invoices.oldestFirst(subscription.customer)) {
+    if (invoice.status === "open") saveInvoice(account, "invoice.updated", { ...invoice, auto_advance: false });
+  }
   return saveSubscription(account, subscription, "customer.subscription.deleted");
 }
 
@@ -154,6 +169,8 @@ export function catchUp(account: Account, subscription: Subscription): void {
   if (subscription.ended_at !== null) return;
   if (subscription.cancel_at !== null && subscription.cancel_at <= now()) {
     endSubscription(account, subscription, subscription.cancel_at);
+  } else if ((subscription.pause_collection?.resumes_at ?? Infinity) <= now()) {
+    saveSubscription(account, { ...subscription, pause_collection: null });
   } else if (periodEnd(subscription) <= now() && ["trialing", "active", "past_due"].includes(subscription.status)) {
     enterCurrentPeriod(subscription);
     subscription.status = "active";
@@ -167,7 +184,18 @@ function chargeBaseFee(account: Account, subscription: Subscription, reason: Str
     auto_advance: true,
     billing_reason: reason,
     currency: subscription.currency,
+    automatic_tax: {
+      ...subscription.automatic_tax,
+      disabled_reason: null,
+      liability: null,
+      provider: null,
+      status: null,
+    },
+    collection_method: subscription.collection_method,
     default_payment_method: subscription.default_payment_method,
+    default_tax_rates: subscription.default_tax_rates ?? [],
+    ...subscription.discounts.length > 0 && { discounts: subscription.discounts },
+    due_date: subscription.days_until_due === null ? null : now() + subscription.days_until_due * DAY,
     parent: {
       type: "subscription_details",
       quote_details: null,
@@ -176,14 +204,21 @@ function chargeBaseFee(account: Account, subscription: Subscription, reason: Str
   });
   for (const item of subscription.items.data) {
     addLine(account, invoice, {
-      amount: subscription.status === "trialing" ? 0 : item.price.unit_amount ?? 0,
-      description: "Monthly subscription",
+      amount: subscription.status === "trialing" ? 0 : (item.price.unit_amount ?? 0) * (item.quantity ?? 1),
+      description: "Subscription",
       metadata: subscription.metadata,
       parent: null,
+      pricing: {
+        type: "price_details",
+        price_details: { price: item.price.id, product: idOf(item.price.product) ?? "" },
+        unit_amount_decimal: item.price.unit_amount_decimal,
+      },
       period: { start: item.current_period_start, end: item.current_period_end },
     });
   }
   subscription.latest_invoice = invoice.id;
+  subscription.discounts = lastingDiscounts(account.store, subscription.discounts);
+  if (subscription.pause_collection) return true;
   finalizeInvoice(account, invoice);
-  return invoice.status === "paid" || collect(account, invoice);
+  return invoice.status === "paid" || invoice.collection_method === "send_invoice" || collect(account, invoice);
 }

@@ -3,13 +3,14 @@ import type Stripe from "stripe";
 import { z } from "zod";
 import type { Account } from "./account.ts";
 import {
+  changePrice,
   endSubscription,
   enterCurrentPeriod,
   periodEnd,
-  planOf,
   saveSubscription,
   startSubscription,
 } from "./subscription-life.ts";
+import { applyTerms, itemParams, termsParams } from "./subscription-terms.ts";
 import {
   boolean,
   DAY,
@@ -41,8 +42,9 @@ export function subscriptionRoutes(account: Account): Hono {
 
   app.post("/subscriptions", async (c) => {
     const params = await readParams(c, {
+      ...termsParams,
       customer: z.string(),
-      items: z.tuple([z.strictObject({ price: z.string(), quantity: z.literal("1").optional() })]),
+      items: z.tuple([z.strictObject({ ...itemParams, price: z.string() })]),
       backdate_start_date: integer.optional(),
       trial_end: integer.optional(),
       trial_period_days: integer.optional(),
@@ -55,6 +57,7 @@ export function subscriptionRoutes(account: Account): Hono {
       metadata: mergeMetadata({}, params.metadata),
       startDate: params.backdate_start_date,
       trialEnd: params.trial_period_days ? now() + params.trial_period_days * DAY : params.trial_end,
+      prepare: (subscription) => applyTerms(store, subscription, params),
     }));
   });
 
@@ -77,14 +80,28 @@ export function subscriptionRoutes(account: Account): Hono {
 
   app.get("/subscriptions/:id", (c) => Response.json(store.subscriptions.get(c.req.param("id"))));
 
+  app.get("/subscription_items/:id", (c) => {
+    const id = c.req.param("id");
+    const item = store.subscriptions.oldestFirst().flatMap(({ items }) => items.data).find((item) => item.id === id);
+    if (!item) throw new StripeFailure(404, `No such subscription item: '${id}'`, { code: "resource_missing" });
+    return Response.json(item);
+  });
+
   app.post("/subscriptions/:id", async (c) => {
     const params = await readParams(c, {
       ...withoutEffect,
+      ...termsParams,
       cancel_at: z.union([z.enum(["", "min_period_end", "max_period_end"]), integer]).optional(),
       cancel_at_period_end: boolean.optional(),
-      default_payment_method: z.string().optional(),
       description: z.string().optional(),
-      items: z.tuple([z.strictObject({ id: z.string(), price: z.string(), quantity: integer }).partial()]).optional(),
+      items: z.tuple([z.strictObject({ ...itemParams, id: z.string(), price: z.string() }).partial()]).optional(),
+      pause_collection: z.union([
+        z.literal(""),
+        z.strictObject({
+          behavior: z.enum(["keep_as_draft", "mark_uncollectible", "void"]),
+          resumes_at: integer.optional(),
+        }),
+      ]).optional(),
       trial_end: z.union([z.literal("now"), integer]).optional(),
       metadata,
     });
@@ -96,10 +113,10 @@ export function subscriptionRoutes(account: Account): Hono {
 
     const [change] = params.items ?? [];
     const [item] = subscription.items.data;
-    if (change && item) {
-      item.price = store.prices.get(change.price ?? item.price.id, "items[0][price]");
-      item.plan = planOf(item.price);
-      item.quantity = change.quantity ?? item.quantity;
+    if (change?.price && item) changePrice(subscription, item, store.prices.get(change.price, "items[0][price]"));
+    applyTerms(store, subscription, params);
+    if (params.pause_collection !== undefined) {
+      subscription.pause_collection = params.pause_collection ? { resumes_at: null, ...params.pause_collection } : null;
     }
     if (params.trial_end !== undefined) {
       const end = params.trial_end === "now" ? now() : params.trial_end;
@@ -113,9 +130,6 @@ export function subscriptionRoutes(account: Account): Hono {
       subscription.cancel_at = typeof cancelAt === "number" ? cancelAt : cancelAt ? periodEnd(subscription) : null;
       subscription.cancel_at_period_end = cancelAt === true;
       subscription.canceled_at = cancelAt ? now() : null;
-    }
-    if (params.default_payment_method !== undefined) {
-      subscription.default_payment_method = params.default_payment_method || null;
     }
     if (params.description !== undefined) subscription.description = params.description || null;
     subscription.metadata = mergeMetadata(subscription.metadata, params.metadata);

@@ -31,9 +31,24 @@ export const DAY = 86_400;
 export const now = (): number => Math.floor(Date.now() / 1000);
 export const newId = (prefix: string): string => `${prefix}_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`;
 
+export function addMonths(anchor: number, months: number): number {
+  const date = new Date(anchor * 1000);
+  const day = date.getUTCDate();
+  date.setUTCMonth(date.getUTCMonth() + months + 1, 0);
+  date.setUTCDate(Math.min(day, date.getUTCDate()));
+  return date.getTime() / 1000;
+}
+
 export const integer = z.string().regex(/^-?\d+$/, "expected an integer").transform(Number);
 export const boolean = z.stringbool({ truthy: ["true"], falsy: ["false"] });
 export const metadata = z.union([z.literal(""), z.record(z.string().max(40), z.string().max(500))]).optional();
+
+export const decimal = z.string().regex(/^\d+(\.\d+)?$/, "expected a number").transform(Number);
+
+/** A list, or the empty string that stands for an empty one. */
+export function emptyable<Item extends z.ZodType>(item: Item) {
+  return z.union([z.literal("").transform((): z.output<Item>[] => []), z.array(item)]).optional();
+}
 
 /** An empty value removes its key, and an empty string in place of the object removes them all. */
 export function mergeMetadata(current: Stripe.Metadata, changes: z.output<typeof metadata>): Stripe.Metadata {
@@ -41,9 +56,13 @@ export function mergeMetadata(current: Stripe.Metadata, changes: z.output<typeof
   return Object.fromEntries(Object.entries({ ...current, ...changes }).filter(([, value]) => value !== ""));
 }
 
+export async function readForm(c: Context): Promise<Record<string, unknown>> {
+  return qs.parse(`${new URL(c.req.url).search.slice(1)}&${await c.req.text()}`, { arrayLimit: 250, depth: 8 });
+}
+
 export async function readParams<Shape extends z.ZodRawShape>(c: Context, shape: Shape) {
-  const form = qs.parse(`${new URL(c.req.url).search.slice(1)}&${await c.req.text()}`, { arrayLimit: 250 });
-  // Accepted everywhere, as at Stripe, but nothing is expanded.
+  const form = await readForm(c);
+  // Accepted everywhere, and served by expand.ts.
   delete form.expand;
   const result = z.strictObject(shape).safeParse(form, { reportInput: true });
   if (result.success) return result.data;
