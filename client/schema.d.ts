@@ -441,7 +441,7 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** Read an organization's plan and seats */
+        /** Read an organization's plan, seats and standing */
         get: operations["getBilling"];
         put?: never;
         post?: never;
@@ -480,7 +480,7 @@ export interface paths {
         };
         get?: never;
         put?: never;
-        /** Change the card, cancel, or see receipts */
+        /** Change the plan or the card, cancel, or see receipts */
         post: operations["createPortal"];
         delete?: never;
         options?: never;
@@ -683,7 +683,7 @@ export interface components {
             results: {
                 email: string;
                 /** @enum {string} */
-                status: "invited" | "invalid" | "already_member" | "already_invited" | "seat_limit" | "rate_limited";
+                status: "invited" | "invalid" | "already_member" | "already_invited" | "seat_limit" | "billing_restricted" | "rate_limited";
                 /** @description Why the address was not invited. */
                 detail?: string;
                 invitation?: components["schemas"]["IssuedInvitation"];
@@ -863,10 +863,19 @@ export interface components {
             currency: string;
             /** @description In the currency's minor unit, such as cents. */
             monthly_price: number;
+            /** @description In the currency's minor unit, such as cents. */
+            yearly_price: number | null;
+            trial_days: number | null;
             included_seats: number;
             seat_limit: number | null;
             /** @description In the currency's minor unit, such as cents. */
             extra_seat_price: number;
+            features: string[];
+            /** @description The most rows, by name. No entry, no limit. */
+            limits: {
+                [key: string]: number | null;
+            };
+            grace_period_days: number | null;
         };
         Billing: {
             /** Format: uuid */
@@ -875,6 +884,8 @@ export interface components {
             plan: string;
             /** @description The subscription's status at Stripe, or `none`. */
             status: string;
+            /** @description `month` or `year`. Null without a live subscription. */
+            interval: string | null;
             seats: {
                 /** @description Members plus pending invitations. */
                 used: number;
@@ -893,6 +904,25 @@ export interface components {
             trial_end: string | null;
             /** Format: date-time */
             cancel_at: string | null;
+            features: string[];
+            /** @description The most rows, by name. No entry, no limit. */
+            limits: {
+                [key: string]: number | null;
+            };
+            /** @description A payment has failed or is past its due date. */
+            overdue: boolean;
+            /** @description It has more members or rows than the plan allows. */
+            over_limit: boolean;
+            /** @description `seats`, and names from `limits`. */
+            exceeded_limits: string[];
+            /**
+             * Format: date-time
+             * @description When the grace period ends or has ended, if one runs.
+             */
+            restricted_at: string | null;
+            currency: string;
+            /** @description For extra seats on the UTC days that have ended and are not invoiced yet, before discounts and tax. */
+            accrued_seat_cost: number;
         };
         StripePage: {
             url: string;
@@ -901,6 +931,11 @@ export interface components {
             /** Format: uuid */
             organization_id: string;
             plan: string;
+            /**
+             * @description `month` by default. `year` needs a plan with a `yearly_price`.
+             * @enum {string}
+             */
+            interval?: "month" | "year";
         };
         NewPortal: {
             /** Format: uuid */
@@ -920,14 +955,21 @@ export interface components {
              */
             period_end: string;
             currency: string;
-            /** @description In the currency's minor unit, such as cents. */
+            /** @description In the currency's minor unit, before discounts and tax. */
             total: number;
+            /** @description What Stripe asks for. Null while the invoice is pending. */
+            amount_due: number | null;
             /** @enum {string} */
             status: "pending" | "open" | "failed" | "paid" | "void" | "uncollectible";
             /** @description Stripe's page to view and pay it. */
             hosted_invoice_url: string | null;
             /** Format: date-time */
             paid_at: string | null;
+            /**
+             * Format: date-time
+             * @description If unpaid: its due date, or when a payment first failed.
+             */
+            overdue_at: string | null;
             /** Format: date-time */
             created_at: string;
         };
@@ -979,7 +1021,7 @@ export interface components {
          * @description Stable: branch on this, never on the text.
          * @enum {string}
          */
-        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "forbidden" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
+        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "plan_limit" | "billing_restricted" | "forbidden" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
         /** @description An error, as RFC 9457 describes. */
         Problem: {
             status: number;
@@ -1181,15 +1223,15 @@ export interface components {
                 };
             };
         };
-        /** @description `seat_limit`: No seat left. */
-        seat_limit: {
+        /** @description `seat_limit`: No seat left. `billing_restricted`: Read-only until billing is settled. */
+        "seat_limit.billing_restricted": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "seat_limit";
+                    code: "seat_limit" | "billing_restricted";
                 };
             };
         };
@@ -1229,6 +1271,18 @@ export interface components {
                 };
             };
         };
+        /** @description `billing_restricted`: Read-only until billing is settled. */
+        billing_restricted: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "billing_restricted";
+                };
+            };
+        };
         /** @description `wrong_recipient`: Invitation for another address. `email_unconfirmed`: Address not confirmed. */
         "wrong_recipient.email_unconfirmed": {
             headers: {
@@ -1250,6 +1304,18 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted";
+                };
+            };
+        };
+        /** @description `plan_limit`: Plan limit reached. `billing_restricted`: Read-only until billing is settled. */
+        "plan_limit.billing_restricted": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "plan_limit" | "billing_restricted";
                 };
             };
         };
@@ -2026,7 +2092,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            402: components["responses"]["seat_limit"];
+            402: components["responses"]["seat_limit.billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             409: components["responses"]["already_member.already_invited"];
@@ -2153,7 +2219,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            402: components["responses"]["seat_limit"];
+            402: components["responses"]["seat_limit.billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             409: components["responses"]["already_member.already_invited"];
@@ -2289,6 +2355,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
@@ -2337,6 +2404,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
@@ -2390,6 +2458,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
@@ -2488,6 +2557,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
@@ -2604,6 +2674,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
@@ -2735,6 +2806,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
@@ -2875,6 +2947,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             409: components["responses"]["stale_version"];
@@ -3042,6 +3115,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
@@ -3125,6 +3199,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
@@ -3162,9 +3237,16 @@ export interface operations {
                      *           "name": "Pro",
                      *           "currency": "usd",
                      *           "monthly_price": 1,
+                     *           "yearly_price": null,
+                     *           "trial_days": null,
                      *           "included_seats": 1,
                      *           "seat_limit": null,
-                     *           "extra_seat_price": 1
+                     *           "extra_seat_price": 1,
+                     *           "features": [
+                     *             ""
+                     *           ],
+                     *           "limits": {},
+                     *           "grace_period_days": null
                      *         }
                      *       ],
                      *       "next_cursor": null
@@ -3206,6 +3288,7 @@ export interface operations {
                      *       "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *       "plan": "pro",
                      *       "status": "active",
+                     *       "interval": null,
                      *       "seats": {
                      *         "used": 1,
                      *         "members": 1,
@@ -3218,7 +3301,19 @@ export interface operations {
                      *         "end": "2026-12-01T09:30:00.123456+00:00"
                      *       },
                      *       "trial_end": null,
-                     *       "cancel_at": null
+                     *       "cancel_at": null,
+                     *       "features": [
+                     *         ""
+                     *       ],
+                     *       "limits": {},
+                     *       "overdue": false,
+                     *       "over_limit": false,
+                     *       "exceeded_limits": [
+                     *         ""
+                     *       ],
+                     *       "restricted_at": null,
+                     *       "currency": "usd",
+                     *       "accrued_seat_cost": 1
                      *     }
                      */
                     "application/json": components["schemas"]["Billing"];
@@ -3354,9 +3449,11 @@ export interface operations {
                      *           "period_end": "2026-12-01",
                      *           "currency": "usd",
                      *           "total": 1,
+                     *           "amount_due": null,
                      *           "status": "pending",
                      *           "hosted_invoice_url": "https://stripe.example.com/invoice",
                      *           "paid_at": null,
+                     *           "overdue_at": null,
                      *           "created_at": "2026-12-01T09:30:00.123456+00:00"
                      *         }
                      *       ],
@@ -3404,9 +3501,11 @@ export interface operations {
                      *       "period_end": "2026-12-01",
                      *       "currency": "usd",
                      *       "total": 1,
+                     *       "amount_due": null,
                      *       "status": "pending",
                      *       "hosted_invoice_url": "https://stripe.example.com/invoice",
                      *       "paid_at": null,
+                     *       "overdue_at": null,
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "lines": [
                      *         {

@@ -161,12 +161,14 @@ export type Database = {
       };
       "invoices": {
         Row: {
+          "amount_due": number | null;
           "created_at": string;
           "currency": string;
           "hosted_invoice_url": string | null;
           "id": string;
           "number": number;
           "organization_id": string;
+          "overdue_at": string | null;
           "paid_at": string | null;
           "period_end": string;
           "period_start": string;
@@ -177,12 +179,14 @@ export type Database = {
         };
         ComputedFields: never;
         Insert: {
+          "amount_due"?: number | null;
           "created_at"?: string;
           "currency": string;
           "hosted_invoice_url"?: string | null;
           "id"?: string;
           "number": number;
           "organization_id": string;
+          "overdue_at"?: string | null;
           "paid_at"?: string | null;
           "period_end": string;
           "period_start": string;
@@ -192,12 +196,14 @@ export type Database = {
           "total": number;
         };
         Update: {
+          "amount_due"?: number | null;
           "created_at"?: string;
           "currency"?: string;
           "hosted_invoice_url"?: string | null;
           "id"?: string;
           "number"?: number;
           "organization_id"?: string;
+          "overdue_at"?: string | null;
           "paid_at"?: string | null;
           "period_end"?: string;
           "period_start"?: string;
@@ -296,33 +302,51 @@ export type Database = {
         Row: {
           "currency": string;
           "extra_seat_price": number;
+          "features": (string)[];
+          "grace_period_days": number | null;
           "id": string;
           "included_seats": number;
+          "limits": NonNullable<Json>;
           "monthly_price": number;
           "name": string;
           "seat_limit": number | null;
           "stripe_lookup_key": string | null;
+          "stripe_yearly_lookup_key": string | null;
+          "trial_days": number | null;
+          "yearly_price": number | null;
         };
         ComputedFields: never;
         Insert: {
           "currency"?: string;
           "extra_seat_price"?: number;
+          "features"?: (string)[];
+          "grace_period_days"?: number | null;
           "id": string;
           "included_seats": number;
+          "limits"?: NonNullable<Json>;
           "monthly_price": number;
           "name": string;
           "seat_limit"?: number | null;
           "stripe_lookup_key"?: string | null;
+          "stripe_yearly_lookup_key"?: never;
+          "trial_days"?: number | null;
+          "yearly_price"?: number | null;
         };
         Update: {
           "currency"?: string;
           "extra_seat_price"?: number;
+          "features"?: (string)[];
+          "grace_period_days"?: number | null;
           "id"?: string;
           "included_seats"?: number;
+          "limits"?: NonNullable<Json>;
           "monthly_price"?: number;
           "name"?: string;
           "seat_limit"?: number | null;
           "stripe_lookup_key"?: string | null;
+          "stripe_yearly_lookup_key"?: never;
+          "trial_days"?: number | null;
+          "yearly_price"?: number | null;
         };
         Relationships: [];
       };
@@ -390,50 +414,71 @@ export type Database = {
       };
       "subscriptions": {
         Row: {
+          "billing_interval": string | null;
           "cancel_at": string | null;
           "created_at": string;
+          "currency": string | null;
           "current_period_end": string | null;
           "current_period_start": string | null;
           "ended_at": string | null;
           "id": string;
+          "is_recognized": boolean;
           "organization_id": string;
+          "overdue_at": string | null;
+          "pause_behavior": string | null;
           "plan_id": string;
+          "quantity": number | null;
           "started_at": string;
           "status": string;
           "stripe_customer_id": string | null;
+          "stripe_price_id": string | null;
           "stripe_subscription_id": string | null;
           "trial_end": string | null;
           "trial_start": string | null;
         };
         ComputedFields: never;
         Insert: {
+          "billing_interval"?: string | null;
           "cancel_at"?: string | null;
           "created_at"?: string;
+          "currency"?: string | null;
           "current_period_end"?: string | null;
           "current_period_start"?: string | null;
           "ended_at"?: string | null;
           "id"?: string;
+          "is_recognized"?: boolean;
           "organization_id": string;
+          "overdue_at"?: string | null;
+          "pause_behavior"?: string | null;
           "plan_id": string;
+          "quantity"?: number | null;
           "started_at"?: string;
           "status": string;
           "stripe_customer_id"?: string | null;
+          "stripe_price_id"?: string | null;
           "stripe_subscription_id"?: string | null;
           "trial_end"?: string | null;
           "trial_start"?: string | null;
         };
         Update: {
+          "billing_interval"?: string | null;
           "cancel_at"?: string | null;
           "created_at"?: string;
+          "currency"?: string | null;
           "current_period_end"?: string | null;
           "current_period_start"?: string | null;
           "ended_at"?: string | null;
           "id"?: string;
+          "is_recognized"?: boolean;
           "organization_id"?: string;
+          "overdue_at"?: string | null;
+          "pause_behavior"?: string | null;
           "plan_id"?: string;
+          "quantity"?: number | null;
           "started_at"?: string;
           "status"?: string;
           "stripe_customer_id"?: string | null;
+          "stripe_price_id"?: string | null;
           "stripe_subscription_id"?: string | null;
           "trial_end"?: string | null;
           "trial_start"?: string | null;
@@ -665,10 +710,15 @@ export type Database = {
           isSetofReturn: false;
         };
       };
+      "advance_stripe_scan": {
+        Args: { "customers"?: Json; "events"?: Json; "next_after_id"?: string; "scan_started_at": string };
+        Returns: undefined;
+      };
       "attach_stripe_invoice": {
         Args: { "draft_id": string; "invoice_id": string; "replaced_id"?: string };
         Returns: string;
       };
+      "begin_stripe_scan": { Args: Record<PropertyKey, never>; Returns: Json };
       "begin_stripe_sync": { Args: { "customer_id": string; "event_id"?: string }; Returns: Json };
       "billing_account": { Args: { "org_id": string; "plan_id"?: string }; Returns: Json };
       "billing_summary": { Args: { "org_id": string }; Returns: Json };
@@ -703,6 +753,13 @@ export type Database = {
           isOneToOne: false;
           isSetofReturn: true;
         };
+      };
+      "claim_queued_customers": {
+        Args: { "batch_size": number; "claimed_before": string };
+        Returns: {
+          "customer_id": string;
+          "version": number;
+        }[];
       };
       "close_usage_periods": {
         Args: { "batch_size": number };
@@ -784,6 +841,8 @@ export type Database = {
         Args: { "attempt": number; "error": string; "invoice_id": string; "keys_spent": boolean };
         Returns: undefined;
       };
+      "dequeue_customer": { Args: { "customer_id": string; "version": number }; Returns: undefined };
+      "expected_stripe_account": { Args: Record<PropertyKey, never>; Returns: Json };
       "export_organization": { Args: { "after"?: Json; "org_id": string }; Returns: Json };
       "finish_job_run": {
         Args: { "more": boolean; "outcome": string; "run_id": number; "summary": Json };
@@ -817,6 +876,7 @@ export type Database = {
         };
       };
       "is_org_member": { Args: { "org_id": string }; Returns: boolean };
+      "mark_customer_unknown": { Args: { "customer_id": string }; Returns: undefined };
       "move_stripe_scan": { Args: { "after_id"?: string }; Returns: undefined };
       "my_invitations": {
         Args: Record<PropertyKey, never>;
@@ -847,6 +907,7 @@ export type Database = {
           "relation": string;
         }[];
       };
+      "record_stripe_account": { Args: { "account_id"?: string; "is_live"?: boolean }; Returns: undefined };
       "resend_invitation": { Args: { "invitation_id": string; "send_email"?: boolean }; Returns: Json };
       "revoke_invitation": { Args: { "invitation_id": string }; Returns: undefined };
       "search_tickets": {

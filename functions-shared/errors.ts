@@ -7,6 +7,8 @@ export const ERRORS = {
   unknown_user: { status: 401, title: "Unknown user" },
   invalid_cron_signature: { status: 401, title: "Invalid cron signature" },
   seat_limit: { status: 402, title: "No seat left" },
+  plan_limit: { status: 402, title: "Plan limit reached" },
+  billing_restricted: { status: 402, title: "Read-only until billing is settled" },
   forbidden: { status: 403, title: "Forbidden" },
   wrong_recipient: { status: 403, title: "Invitation for another address" },
   email_unconfirmed: { status: 403, title: "Address not confirmed" },

@@ -46,11 +46,15 @@ function documentation(
     update: { summary: `Update ${aRow}`, codes: write },
     delete: { summary: `Delete ${aRow}`, codes: ["not_found", "forbidden", "conflict"] },
   };
+  const billing: Partial<Record<Operation, ErrorCode[]>> = {
+    create: ["plan_limit", "billing_restricted"],
+    update: ["billing_restricted"],
+  };
   return {
     operationId: operation + pascalCase(operation === "list" ? table : name),
     summary: options?.summary ?? defaults[operation].summary,
     description: options?.description,
-    ...canFail(...options?.canFail ?? defaults[operation].codes),
+    ...canFail(...options?.canFail ?? defaults[operation].codes, ...billing[operation] ?? []),
   };
 }
 

@@ -24,6 +24,9 @@ export const baseUrl = z.url({ protocol: /^https?$/, error: "must be an http or 
 /** Several values in one setting, separated by commas or spaces. */
 export const valueList = z.string().default("").transform((text) => text.split(/[\s,]+/).filter(Boolean));
 
+/** A setting that is off unless it says `true`. */
+export const flag = z.stringbool({ error: "must be true or false" }).default(false);
+
 function defaultKeyOf(json: string): string | undefined {
   try {
     return z.object({ default: z.string().min(1) }).parse(JSON.parse(json)).default;

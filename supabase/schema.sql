@@ -270,6 +270,40 @@ GRANT EXECUTE ON FUNCTION "private"."accept_invitation"(text, uuid) TO "authenti
 
 REVOKE ALL ON FUNCTION "private"."accept_invitation"(text, uuid) FROM PUBLIC;
 
+-- private/functions/accrued_seat_cost
+
+CREATE OR REPLACE FUNCTION private.accrued_seat_cost (
+  org_id   uuid,
+  currency text
+)
+  RETURNS bigint
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  metered record;
+  subscription public.subscriptions;
+  accrued bigint := 0;
+begin
+  for metered in
+    select s as subscription, m.closed_periods, (least(m.ended_on, private.today()) - m.started_on) / 28 as last_period
+    from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
+    where s.organization_id = org_id and s.currency = $2 and m.due_on is not null
+  loop
+    subscription := metered.subscription;
+    subscription.ended_at := least(subscription.ended_at, private.utc_midnight(private.today()));
+    accrued := accrued + (
+      select coalesce(sum(amount), 0)
+      from generate_series(metered.closed_periods, metered.last_period) as period,
+        private.usage_in_period(subscription, period)
+    );
+  end loop;
+  return accrued;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."accrued_seat_cost"(uuid, text) FROM PUBLIC;
+
 -- private/functions/add_first_owner
 
 CREATE OR REPLACE FUNCTION private.add_first_owner()
@@ -313,6 +347,41 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."admit_notification"(private.mail_outbox, text) FROM PUBLIC;
+
+-- private/functions/advance_stripe_scan
+
+CREATE OR REPLACE FUNCTION private.advance_stripe_scan (
+  scan_started_at timestamp with time zone,
+  events          jsonb,
+  customers       jsonb,
+  next_after_id   text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  changed text[];
+begin
+  update private.stripe_scan
+  set after_id = next_after_id,
+    started_at = case when next_after_id is not null then started_at end,
+    complete_until = case when next_after_id is null then started_at else complete_until end
+  where started_at = scan_started_at;
+
+  with listed as (
+    select * from jsonb_to_recordset(events) as e (id text, type text, customer_id text)
+  ), unseen as (
+    insert into private.stripe_events (id, type) select id, type from listed order by id on conflict do nothing returning id
+  )
+  select array_agg(customer_id) into changed from listed join unseen using (id);
+  perform private.queue_customers(changed || array(select private.unlinked_customers(customers)));
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) FROM PUBLIC;
 
 -- private/functions/anchor_tenant_table
 
@@ -665,6 +734,47 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."authorize_write"() FROM PUBLIC;
 
+-- private/functions/begin_stripe_scan
+
+CREATE OR REPLACE FUNCTION private.begin_stripe_scan()
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  scan private.stripe_scan;
+begin
+  -- Stripe lists events for 30 days.
+  update private.stripe_scan set complete_until = null, started_at = null where complete_until < now() - interval '29 days';
+  update private.stripe_scan set started_at = now(), after_id = null where started_at is null;
+  if found then
+    perform private.queue_customers(array(
+      select c.id from private.stripe_scan s, private.stripe_customers c
+      where c.retired_at is null and (s.complete_until is null or (
+        -- No event says that a link is about to expire, or that a price now belongs to a plan.
+        c.synced_at < now() - interval '7 days' and c.checked_at < now() - interval '7 days' and exists (
+          select from public.subscriptions sub
+          where (sub.organization_id, sub.stripe_customer_id) = (c.organization_id, c.id) and (
+            private.is_live(sub.status)
+            or exists (select from public.invoices i where (i.organization_id, i.subscription_id) = (c.organization_id, sub.id))
+          )
+        )
+      ))
+    ));
+  end if;
+
+  select * into scan from private.stripe_scan;
+  -- The overlap allows for clocks that differ, and for events that reach the list late.
+  return jsonb_build_object(
+    'started_at', scan.started_at, 'after_id', scan.after_id, 'events_since', scan.complete_until - interval '15 minutes'
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."begin_stripe_scan"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."begin_stripe_scan"() FROM PUBLIC;
+
 -- private/functions/begin_stripe_sync
 
 CREATE OR REPLACE FUNCTION private.begin_stripe_sync (
@@ -678,21 +788,35 @@ CREATE OR REPLACE FUNCTION private.begin_stripe_sync (
   AS $function$
 declare
   ticket bigint := nextval('private.stripe_sync_tickets');
-  org_id uuid := (select organization_id from private.stripe_customers where id = customer_id);
+  customer private.stripe_customers := (select c from private.stripe_customers c where id = customer_id);
+  subscriptions public.subscriptions[] := array(
+    select s from public.subscriptions s
+    where organization_id = customer.organization_id and stripe_customer_id = customer_id
+  );
+  invoices jsonb := to_jsonb(array(
+    select jsonb_build_object('id', i.stripe_invoice_id, 'status', i.status, 'subscription_id', s.stripe_subscription_id)
+    from public.invoices i join unnest(subscriptions) s on s.id = i.subscription_id
+    where i.organization_id = customer.organization_id and i.stripe_invoice_id is not null
+  ));
 begin
-  return jsonb_build_object(
+  return private.expected_stripe_account() || jsonb_build_object(
     'ticket', ticket,
     'seen', exists (select from private.stripe_events where id = event_id),
-    'organization_id', org_id,
-    'subscription_ids', array(
-      select stripe_subscription_id from public.subscriptions
-      where organization_id = org_id and stripe_customer_id = customer_id and private.is_live(status)
+    'is_retired', customer.retired_at is not null,
+    'organization_id', customer.organization_id,
+    'plans', array(
+      select jsonb_build_object(
+        'id', id, 'lookup_keys', array_remove(array[stripe_lookup_key, stripe_yearly_lookup_key], null)
+      ) from public.plans order by id
     ),
-    'invoice_ids', array(
-      select i.stripe_invoice_id from public.invoices i join public.subscriptions s on s.id = i.subscription_id
-      where i.organization_id = org_id and s.stripe_customer_id = customer_id
-        and i.stripe_invoice_id is not null and i.status not in ('paid', 'void')
-    )
+    'subscriptions', array(
+      select jsonb_build_object(
+        'id', stripe_subscription_id, 'plan_id', case when is_recognized then plan_id end, 'price_id', stripe_price_id
+      ) from unnest(subscriptions)
+    ),
+    'invoices', invoices,
+    'subscription_ids', array(select stripe_subscription_id from unnest(subscriptions) where private.is_live(status)),
+    'invoice_ids', jsonb_path_query_array(invoices, '$[*] ? (@.status != "paid" && @.status != "void").id')
   );
 end $function$;
 
@@ -714,16 +838,26 @@ CREATE OR REPLACE FUNCTION private.billing_account (
   AS $function$
 declare
   current_customer text;
+  plan public.plans := (select p from public.plans p where p.id = billing_account.plan_id);
 begin
   perform private.require_permission(org_id, 'billing.manage');
   current_customer := (private.current_subscription(org_id)).stripe_customer_id;
   return jsonb_build_object(
     'name', (select name from public.organizations where id = org_id),
-    'lookup_key', (select stripe_lookup_key from public.plans where id = plan_id),
+    'lookup_key', plan.stripe_lookup_key,
+    'yearly_lookup_key', plan.stripe_yearly_lookup_key,
+    'trial_days', case when not exists (
+      select from public.subscriptions s left join private.stripe_customers c on c.id = s.stripe_customer_id
+      where s.organization_id = org_id and s.trial_start is not null and c.retired_at is null
+    ) then plan.trial_days end,
     'customer_ids', array(
-      select id from private.stripe_customers where organization_id = org_id
+      select id from private.stripe_customers where organization_id = org_id and retired_at is null
       order by id is distinct from current_customer, created_at
-    )
+    ),
+    'unrecognized_subscription_ids', array(
+      select stripe_subscription_id from public.subscriptions where organization_id = org_id and not is_recognized
+    ),
+    'stripe_account', private.recorded_stripe_account()
   );
 end $function$;
 
@@ -746,16 +880,21 @@ declare
   plan public.plans;
   members bigint;
   invited bigint;
+  exceeded text[];
+  currency text;
 begin
   perform private.require_permission(org_id, 'organization.read');
   subscription := private.current_subscription(org_id);
   plan := private.current_plan(org_id);
   members := private.member_count(org_id);
   invited := private.pending_invitation_count(org_id);
+  exceeded := private.exceeded_limits(org_id);
+  currency := coalesce(subscription.currency, plan.currency);
   return jsonb_build_object(
     'organization_id', org_id,
     'plan', plan.id,
     'status', coalesce(subscription.status, 'none'),
+    'interval', case when private.is_live(subscription.status) then subscription.billing_interval end,
     'seats', jsonb_build_object(
       'used', members + invited, 'members', members, 'pending_invitations', invited,
       'included', plan.included_seats, 'limit', plan.seat_limit
@@ -764,7 +903,15 @@ begin
       jsonb_build_object('start', subscription.current_period_start, 'end', subscription.current_period_end)
     end,
     'trial_end', subscription.trial_end,
-    'cancel_at', subscription.cancel_at
+    'cancel_at', subscription.cancel_at,
+    'features', plan.features,
+    'limits', plan.limits,
+    'overdue', exists (select from private.overdue_payments(org_id)),
+    'over_limit', exceeded <> '{}',
+    'exceeded_limits', exceeded,
+    'restricted_at', private.restricted_at(org_id),
+    'currency', currency,
+    'accrued_seat_cost', private.accrued_seat_cost(org_id, currency)
   );
 end $function$;
 
@@ -840,7 +987,7 @@ CREATE OR REPLACE FUNCTION private.claim_customers_to_invoice (
     select c.id
     from private.usage_meters m
     join public.subscriptions s on s.id = m.subscription_id
-    join private.stripe_customers c on c.id = s.stripe_customer_id
+    join private.stripe_customers c on c.id = s.stripe_customer_id and c.unknown_since is null and c.retired_at is null
     where m.due_on <= private.last_closable_day() and c.synced_at < private.utc_midnight(m.due_on)
       and c.checked_at < greatest(private.utc_midnight(m.due_on), now() - interval '10 minutes')
     limit batch_size for no key update of c skip locked
@@ -972,16 +1119,22 @@ declare
   claimed uuid[];
 begin
   claimed := array(
-    select invoice_id from private.invoice_outbox where due_at <= least(due_by, now())
-    order by due_at limit batch_size for update skip locked
+    select o.invoice_id from private.invoice_outbox o
+    where o.due_at <= least(due_by, now())
+      -- The first attempt makes the draft, which then waits for as long as collection is paused.
+      and (o.attempts = 0 or not exists (
+        select from public.invoices i join public.subscriptions s on s.id = i.subscription_id
+        where i.id = o.invoice_id and s.pause_behavior = 'keep_as_draft' and private.is_live(s.status)
+      ))
+    order by o.due_at limit batch_size for update skip locked
   );
   update private.invoice_outbox set attempts = attempts + 1, due_at = now() + interval '10 minutes'
   where invoice_id = any (claimed);
 
   return to_jsonb(array(
     select to_jsonb(i) || jsonb_build_object(
-      'attempt', o.attempts, 'key_round', o.key_round,
-      'stripe_customer_id', s.stripe_customer_id, 'stripe_subscription_id', s.stripe_subscription_id,
+      'attempt', o.attempts, 'key_round', o.key_round, 'stripe_customer_id', s.stripe_customer_id,
+      'stripe_subscription_id', s.stripe_subscription_id, 'stripe_price_id', s.stripe_price_id,
       'lines', array(
         select to_jsonb(l) from public.invoice_lines l where l.organization_id = i.organization_id and l.invoice_id = i.id
       )
@@ -1022,6 +1175,37 @@ $function$;
 GRANT EXECUTE ON FUNCTION "private"."claim_mail"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."claim_mail"(integer) FROM PUBLIC;
+
+-- private/functions/claim_queued_customers
+
+CREATE OR REPLACE FUNCTION private.claim_queued_customers (
+  batch_size     integer,
+  claimed_before timestamp with time zone
+)
+  RETURNS TABLE (
+    customer_id text,
+    version     bigint
+  )
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  with claimed as (
+    update private.stripe_sync_queue q set claimed_at = greatest(now(), claimed_before)
+    where q.customer_id = any (array(
+      select waiting.customer_id from private.stripe_sync_queue waiting where waiting.claimed_at < claimed_before
+      order by waiting.claimed_at, waiting.version desc limit batch_size for update skip locked
+    ))
+    returning q.customer_id, q.version
+  ), checked as (
+    update private.stripe_customers c set checked_at = now() from claimed where c.id = claimed.customer_id
+  )
+  select * from claimed
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_queued_customers"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_queued_customers"(integer, timestamp WITH time zone) FROM PUBLIC;
 
 -- private/functions/close_overtaken_invitation
 
@@ -1104,6 +1288,22 @@ GRANT EXECUTE ON FUNCTION "private"."column_list"(name[]) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."column_list"(name[]) FROM PUBLIC;
 
+-- private/functions/complete_subscription
+
+CREATE OR REPLACE FUNCTION private.complete_subscription()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  new.currency := coalesce(new.currency, (select currency from public.plans where id = new.plan_id));
+  new.overdue_at := case when new.status in ('past_due', 'unpaid') then coalesce(new.overdue_at, now()) end;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."complete_subscription"() FROM PUBLIC;
+
 -- private/functions/confirmed_email
 
 CREATE OR REPLACE FUNCTION private.confirmed_email()
@@ -1119,6 +1319,75 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."confirmed_email"() FROM PUBLIC;
+
+-- private/functions/count_added_rows
+
+CREATE OR REPLACE FUNCTION private.count_added_rows()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  counter private.row_counts;
+  plan public.plans;
+begin
+  for counter in
+    insert into private.row_counts as c
+    select organization_id, tg_argv[0], count(*) from changed group by organization_id order by organization_id
+    on conflict (organization_id, limit_name) do update set count = c.count + excluded.count
+    returning c.*
+  loop
+    plan := private.current_plan(counter.organization_id);
+    if counter.count > (plan.limits ->> counter.limit_name)::numeric then
+      perform private.fail(402, 'plan_limit', format(
+        'The %s plan allows %s %s, and this would make %s. Upgrade, or delete some.',
+        plan.name, plan.limits ->> counter.limit_name, counter.limit_name, counter.count
+      ));
+    end if;
+  end loop;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."count_added_rows"() FROM PUBLIC;
+
+-- private/functions/count_removed_rows
+
+CREATE OR REPLACE FUNCTION private.count_removed_rows()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  removed record;
+begin
+  for removed in select organization_id, count(*) from changed group by organization_id order by organization_id loop
+    update private.row_counts set count = count - removed.count
+    where organization_id = removed.organization_id and limit_name = tg_argv[0];
+    perform private.review_limits(organization_id)
+    from private.organizations_over_limit where organization_id = removed.organization_id;
+  end loop;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."count_removed_rows"() FROM PUBLIC;
+
+-- private/functions/count_truncated_rows
+
+CREATE OR REPLACE FUNCTION private.count_truncated_rows()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from private.row_counts where limit_name = tg_argv[0];
+  perform private.review_all_limits();
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."count_truncated_rows"() FROM PUBLIC;
 
 -- private/functions/create_invitation
 
@@ -1167,8 +1436,11 @@ declare
   subscription public.subscriptions := private.current_subscription(org_id);
   plan public.plans;
 begin
-  select * into strict plan from public.plans
-  where id = case when private.gives_plan(subscription.status) then subscription.plan_id else 'free' end;
+  if private.gives_plan(subscription.status) then
+    select * into strict plan from public.plans where id = subscription.plan_id;
+    return private.plan_as_subscribed(plan, subscription);
+  end if;
+  select * into strict plan from public.plans where id = 'free';
   return plan;
 end $function$;
 
@@ -1186,13 +1458,44 @@ CREATE OR REPLACE FUNCTION private.current_subscription (
   AS $function$
 begin
   return (
-    select s from public.subscriptions s where s.organization_id = org_id
+    select s from public.subscriptions s where s.organization_id = org_id and s.is_recognized
     order by private.gives_plan(s.status) desc, private.is_live(s.status) desc, s.started_at desc, s.ended_at desc, s.id
     limit 1
   );
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."current_subscription"(uuid) FROM PUBLIC;
+
+-- private/functions/cut_over_stripe_account
+
+CREATE OR REPLACE FUNCTION private.cut_over_stripe_account (
+  account_id  text,
+  is_live     boolean,
+  absent_ids  text[],
+  present_ids text[]
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.lock_organization(organization_id)
+  from (select distinct organization_id from private.stripe_customers where id = any (absent_ids) order by 1) as affected;
+
+  update private.stripe_customers set retired_at = coalesce(retired_at, now()) where id = any (absent_ids);
+  update private.stripe_customers set retired_at = null, unknown_since = null where id = any (present_ids);
+  update public.subscriptions s set status = 'canceled', ended_at = now()
+  where stripe_customer_id = any (absent_ids) and private.is_live(s.status);
+  update private.usage_meters m set lapsed_days = '{(,)}'
+  from public.subscriptions s where s.id = m.subscription_id and s.stripe_customer_id = any (absent_ids);
+  update public.invoices i set status = 'void'
+  from public.subscriptions s
+  where s.id = i.subscription_id and s.stripe_customer_id = any (absent_ids) and i.status in ('pending', 'open', 'failed');
+
+  perform private.record_stripe_account(account_id, is_live);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."cut_over_stripe_account"(text, boolean, text[], text[]) FROM PUBLIC;
 
 -- private/functions/data_api_setting
 
@@ -1214,6 +1517,23 @@ CREATE OR REPLACE FUNCTION private.data_api_setting (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."data_api_setting"(text) FROM PUBLIC;
+
+-- private/functions/date_overdue_invoice
+
+CREATE OR REPLACE FUNCTION private.date_overdue_invoice()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  new.overdue_at := case new.status
+    when 'failed' then coalesce(new.overdue_at, old.overdue_at, now())
+    when 'open' then new.overdue_at
+  end;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."date_overdue_invoice"() FROM PUBLIC;
 
 -- private/functions/decline_invitation
 
@@ -1280,6 +1600,24 @@ CREATE OR REPLACE FUNCTION private.define_permission (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."define_permission"(text, text, text[]) FROM PUBLIC;
+
+-- private/functions/dequeue_customer
+
+CREATE OR REPLACE FUNCTION private.dequeue_customer (
+  customer_id text,
+  version     bigint
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  delete from private.stripe_sync_queue q where q.customer_id = $1 and q.version = $2
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."dequeue_customer"(text, bigint) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."dequeue_customer"(text, bigint) FROM PUBLIC;
 
 -- private/functions/discard_member_emails
 
@@ -1413,6 +1751,24 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."email_limit_reached"(private.email_limit_uses) FROM PUBLIC;
 
+-- private/functions/end_terms
+
+CREATE OR REPLACE FUNCTION private.end_terms (
+  plan         public.plans,
+  subscription public.subscriptions
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  insert into private.former_terms (subscription_id, ended_on, plan_id, plan_name, included_seats, seat_price)
+  select subscription.id, private.today(), id, name, included_seats, extra_seat_price
+  from private.plan_as_subscribed(plan, subscription)
+  on conflict do nothing
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."end_terms"(public.plans, public.subscriptions) FROM PUBLIC;
+
 -- private/functions/enforce_email_limits
 
 CREATE OR REPLACE FUNCTION private.enforce_email_limits()
@@ -1507,6 +1863,50 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."exact_terms"(text) FROM PUBLIC;
+
+-- private/functions/exceeded_limits
+
+CREATE OR REPLACE FUNCTION private.exceeded_limits (
+  org_id uuid
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  plan public.plans := private.current_plan(org_id);
+begin
+  return array(
+    select 'seats' where case when plan.seat_limit is not null then private.member_count(org_id) > plan.seat_limit end
+    union all
+    select c.limit_name from private.row_counts c
+    join private.row_limits l on l.name = c.limit_name and exists (select from pg_class where oid = l.relation)
+    where c.organization_id = org_id and c.count > (plan.limits ->> c.limit_name)::numeric
+    order by 1
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."exceeded_limits"(uuid) FROM PUBLIC;
+
+-- private/functions/expected_stripe_account
+
+CREATE OR REPLACE FUNCTION private.expected_stripe_account()
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select jsonb_build_object(
+    'account', private.recorded_stripe_account(),
+    'newest_customer_id', (select id from private.stripe_customers where retired_at is null order by created_at desc limit 1)
+  )
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."expected_stripe_account"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."expected_stripe_account"() FROM PUBLIC;
 
 -- private/functions/fail
 
@@ -1619,20 +2019,14 @@ begin
   end if;
 
   insert into private.stripe_customers as c (id, organization_id, sync_ticket) values (customer_id, org_id, ticket)
-  on conflict (id) do update set sync_ticket = ticket, synced_at = now()
-  where c.sync_ticket < ticket and c.organization_id = org_id;
+  on conflict (id) do update set sync_ticket = ticket, synced_at = now(), unknown_since = null
+  where c.sync_ticket < ticket and c.organization_id = org_id and c.retired_at is null;
   if not found then
     return 'overtaken';
   end if;
 
   perform private.store_subscription(org_id, customer_id, state) from jsonb_array_elements(subscriptions) as state;
-
-  -- Paid and void are final, and the job that finalized the invoice may have stored them since this was fetched.
-  update public.invoices i
-  set status = fetched.status, hosted_invoice_url = fetched.hosted_invoice_url, paid_at = fetched.paid_at
-  from jsonb_populate_recordset(null::public.invoices, finish_stripe_sync.invoices) as fetched
-  where i.organization_id = org_id and i.stripe_invoice_id = fetched.stripe_invoice_id
-    and i.status not in ('paid', 'void');
+  perform private.store_invoice(org_id, state) from jsonb_array_elements(invoices) as state;
   return 'stored';
 end $function$;
 
@@ -1667,19 +2061,20 @@ CREATE OR REPLACE FUNCTION private.follow_subscription()
   SET search_path TO ''
   AS $function$
 declare
-  from_today datemultirange := datemultirange(daterange(private.utc_day(now()), null));
+  from_today datemultirange := datemultirange(daterange(private.today(), null));
+  gives_plan boolean := new.is_recognized and private.gives_plan(new.status);
 begin
   if tg_op = 'INSERT' then
     insert into private.usage_meters (subscription_id, started_on, ended_on, lapsed_days)
     values (
       new.id, private.utc_day(new.started_at), private.utc_day(new.ended_at),
       -- Unless it has ended normally, we cannot tell that it ever gave its plan.
-      case when private.gives_plan(new.status) or new.status = 'canceled' then '{}' else '{(,)}' end::datemultirange
+      case when gives_plan or (new.is_recognized and new.status = 'canceled') then '{}' else '{(,)}' end::datemultirange
     );
   else
     update private.usage_meters
     set ended_on = private.utc_day(new.ended_at), lapsed_days = case
-      when private.gives_plan(new.status) then lapsed_days - from_today
+      when gives_plan then lapsed_days - from_today
       when private.is_live(new.status) then lapsed_days + from_today
       else lapsed_days
     end, earlier_trial_days = case
@@ -1745,9 +2140,11 @@ begin
       select daterange(private.utc_day(subscription.trial_start), private.utc_day(subscription.trial_end))
       where subscription.trial_start <= subscription.trial_end
       union all
-      -- Should two subscriptions overlap, each day is billed once, through the older.
+      -- Should two subscriptions overlap, each day is billed once, through the older, unless that cannot be billed.
       select unnest(datemultirange(daterange(m.started_on, m.ended_on)) - m.lapsed_days)
-      from public.subscriptions older join private.usage_meters m on m.subscription_id = older.id
+      from public.subscriptions older
+      join private.usage_meters m on m.subscription_id = older.id
+      join private.stripe_customers c on c.id = older.stripe_customer_id and c.unknown_since is null
       where older.organization_id = subscription.organization_id
         and (older.started_at, older.id) < (subscription.started_at, subscription.id)
         and older.status not in ('incomplete', 'incomplete_expired')
@@ -2008,16 +2405,20 @@ CREATE OR REPLACE FUNCTION private.invoice_period (
 declare
   org_id uuid := subscription.organization_id;
   lines private.usage[] := array(select private.usage_in_period(subscription, period));
+  unpriced_plan text := (select min(plan_name) from unnest(lines) where seat_price is null);
   invoice_id uuid;
 begin
   if cardinality(lines) = 0 then
     return false;
+  elsif unpriced_plan is not null then
+    raise exception 'The % plan has no seat price in %, the currency of %. Add one to private.seat_prices.',
+      unpriced_plan, subscription.currency, subscription.stripe_subscription_id;
   end if;
 
   perform private.take_turn('invoice number', org_id);
   insert into public.invoices (organization_id, subscription_id, number, period_start, period_end, currency, total)
   select org_id, subscription.id, coalesce(max(number), 0) + 1, (lines[1]).period_start, (lines[1]).period_end,
-    (select currency from public.plans where id = subscription.plan_id), (select sum(amount) from unnest(lines))
+    subscription.currency, (select sum(amount) from unnest(lines))
   from public.invoices where organization_id = org_id
   returning id into invoice_id;
 
@@ -2229,11 +2630,9 @@ CREATE OR REPLACE FUNCTION private.keep_former_plan_terms()
   SET search_path TO ''
   AS $function$
 begin
-  insert into private.former_terms
-  select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
+  perform private.end_terms(old, s)
   from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
-  where s.plan_id = old.id and m.due_on is not null
-  on conflict do nothing;
+  where s.plan_id = old.id and m.due_on is not null;
   return null;
 end $function$;
 
@@ -2248,9 +2647,7 @@ CREATE OR REPLACE FUNCTION private.keep_former_terms()
   SET search_path TO ''
   AS $function$
 begin
-  insert into private.former_terms
-  select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
-  on conflict do nothing;
+  perform private.end_terms(p, old) from public.plans p where p.id = old.plan_id;
   return null;
 end $function$;
 
@@ -2274,6 +2671,22 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."keep_invoice_outbox"() FROM PUBLIC;
+
+-- private/functions/keep_seat_price
+
+CREATE OR REPLACE FUNCTION private.keep_seat_price()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.seat_prices values (new.id, old.currency, old.extra_seat_price)
+  on conflict (plan_id, currency) do update set extra_seat_price = excluded.extra_seat_price;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_seat_price"() FROM PUBLIC;
 
 -- private/functions/last_closable_day
 
@@ -2344,6 +2757,53 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."limit_organizations"() FROM PUBLIC;
+
+-- private/functions/limit_rows
+
+CREATE OR REPLACE FUNCTION private.limit_rows (
+  target     regclass,
+  limit_name text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  obstacle text := case
+    when (limit_name ~ '^[a-z][a-z0-9_]*$') is not true then 'the limit must have a lowercase name, such as ''contacts'''
+    when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
+    -- The counts rely on rows that never move to another organization.
+    when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
+      then 'it is not protected yet. Call private.protect_tenant_table'
+    else (
+      select format('the limit %L counts the rows of %s already', l.name, l.relation)
+      from private.row_limits l join pg_class c on c.oid = l.relation where l.name = limit_name and l.relation <> target
+    )
+  end;
+begin
+  if obstacle is not null then
+    raise exception 'Cannot limit %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  -- These come first, as their lock keeps writers out while the rows are counted.
+  execute format(
+    'create or replace trigger _420_count_added after insert on %1$s referencing new table as changed
+       for each statement execute function private.count_added_rows(%2$L);
+     create or replace trigger _420_count_removed after delete on %1$s referencing old table as changed
+       for each statement execute function private.count_removed_rows(%2$L);
+     create or replace trigger _420_count_truncated after truncate on %1$s
+       for each statement execute function private.count_truncated_rows(%2$L)', target, limit_name
+  );
+  delete from private.row_limits where name = limit_name or relation = target;
+  insert into private.row_limits values (limit_name, target);
+  execute format('insert into private.row_counts select organization_id, $1, count(*) from %s group by 1', target)
+  using limit_name;
+  perform private.review_all_limits();
+end $function$;
+
+COMMENT ON FUNCTION "private"."limit_rows"(regclass, text) IS 'Refuses inserts that would take an organization above plans.limits -> limit_name. A later call counts the rows anew.';
+
+REVOKE ALL ON FUNCTION "private"."limit_rows"(regclass, text) FROM PUBLIC;
 
 -- private/functions/lock_for_inviting
 
@@ -2535,6 +2995,23 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."make_room_for_invitation"(uuid, text, uuid) FROM PUBLIC;
+
+-- private/functions/mark_customer_unknown
+
+CREATE OR REPLACE FUNCTION private.mark_customer_unknown (
+  customer_id text
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  update private.stripe_customers set unknown_since = now() where id = customer_id and unknown_since is null
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."mark_customer_unknown"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."mark_customer_unknown"(text) FROM PUBLIC;
 
 -- private/functions/matching_tickets
 
@@ -2746,6 +3223,28 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."notify_added_member"() FROM PUBLIC;
 
+-- private/functions/notify_failed_payment
+
+CREATE OR REPLACE FUNCTION private.notify_failed_payment()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.queue_email(new.organization_id, m.user_id, 'payment_failed', jsonb_build_object(
+    'organization_id', new.organization_id,
+    -- Null for a subscription, whose invoices are Stripe's alone.
+    'invoice_number', to_jsonb(new) -> 'number',
+    'restricted_at', private.restricted_at(new.organization_id)
+  ))
+  from public.organization_members m join private.role_permissions p on p.role = m.role
+  where m.organization_id = new.organization_id and p.permission = 'billing.manage';
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."notify_failed_payment"() FROM PUBLIC;
+
 -- private/functions/number_ticket
 
 CREATE OR REPLACE FUNCTION private.number_ticket()
@@ -2850,7 +3349,10 @@ begin
       'subscription_status', (private.current_subscription(o.id)).status,
       'seat_limit', plan.seat_limit,
       'members', private.member_count(o.id),
-      'pending_invitations', private.pending_invitation_count(o.id)
+      'pending_invitations', private.pending_invitation_count(o.id),
+      'overdue', exists (select from private.overdue_payments(o.id)),
+      'over_limit', private.exceeded_limits(o.id) <> '{}',
+      'restricted_at', private.restricted_at(o.id)
     )
     from (select * from public.organizations where after_id is null or id > after_id order by id limit page_size) as o,
       private.current_plan(o.id) as plan
@@ -2882,6 +3384,20 @@ begin
       from private.invoice_outbox q join public.invoices i on i.id = q.invoice_id
       where q.last_error is not null or i.created_at < now() - interval '2 hours'
       order by i.created_at desc limit 100
+    ),
+    'stripe_account', private.recorded_stripe_account(),
+    'unknown_stripe_customers', array(
+      select jsonb_build_object('id', id, 'organization_id', organization_id, 'unknown_since', unknown_since)
+      from private.stripe_customers where unknown_since is not null and retired_at is null
+      order by unknown_since desc limit 100
+    ),
+    'unrecognized_subscriptions', array(
+      select jsonb_build_object(
+        'organization_id', organization_id, 'stripe_subscription_id', stripe_subscription_id,
+        'stripe_price_id', stripe_price_id, 'status', status, 'started_at', started_at
+      )
+      from public.subscriptions where not is_recognized and private.is_live(status)
+      order by created_at desc limit 100
     ),
     'stuck_mail', array(
       select jsonb_build_object(
@@ -2927,6 +3443,52 @@ COMMENT ON FUNCTION "private"."organizations_with"(text) IS 'For policies: organ
 
 REVOKE ALL ON FUNCTION "private"."organizations_with"(text) FROM PUBLIC;
 
+-- private/functions/organizations_with_feature
+
+CREATE OR REPLACE FUNCTION private.organizations_with_feature (
+  feature text
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return array(
+    select m.organization_id from public.organization_members m, private.current_plan(m.organization_id) as plan
+    where m.user_id = auth.uid() and feature = any (plan.features)
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."organizations_with_feature"(text) TO "authenticated";
+
+COMMENT ON FUNCTION "private"."organizations_with_feature"(text) IS 'The caller''s organizations whose plan has the feature. For restrictive policies, written as with organizations_with.';
+
+REVOKE ALL ON FUNCTION "private"."organizations_with_feature"(text) FROM PUBLIC;
+
+-- private/functions/overdue_payments
+
+CREATE OR REPLACE FUNCTION private.overdue_payments (
+  org_id uuid
+)
+  RETURNS TABLE (
+    since   timestamp with time zone,
+    plan_id text
+  )
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select s.overdue_at, s.plan_id from public.subscriptions s
+  where s.organization_id = org_id and s.is_recognized and s.overdue_at <= now()
+  union all
+  select i.overdue_at, s.plan_id from public.invoices i join public.subscriptions s on s.id = i.subscription_id
+  where i.organization_id = org_id and i.overdue_at <= now()
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."overdue_payments"(uuid) FROM PUBLIC;
+
 -- private/functions/pending_invitation_count
 
 CREATE OR REPLACE FUNCTION private.pending_invitation_count (
@@ -2964,6 +3526,32 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."permissions_in"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."permissions_in"(uuid) FROM PUBLIC;
+
+-- private/functions/plan_as_subscribed
+
+CREATE OR REPLACE FUNCTION private.plan_as_subscribed (
+  plan         public.plans,
+  subscription public.subscriptions
+)
+  RETURNS public.plans
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  units bigint := greatest(subscription.quantity, 1);
+  max_integer constant integer := 2147483647;
+begin
+  plan.extra_seat_price := private.seat_price(plan, subscription.currency);
+  plan.currency := subscription.currency;
+  plan.included_seats := least(plan.included_seats * units, max_integer);
+  if plan.seat_limit is not null then
+    plan.seat_limit := least(plan.seat_limit * units, max_integer);
+  end if;
+  return plan;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."plan_as_subscribed"(public.plans, public.subscriptions) FROM PUBLIC;
 
 -- private/functions/policy_condition
 
@@ -3072,6 +3660,7 @@ begin
 
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
+  perform private.restrict_writes_when_unpaid(target);
   execute format('alter table %s enable row level security, force row level security', target);
   foreach command in array '{select,insert,update,delete}'::text[] loop
     execute format('drop policy if exists %I on %s', 'permitted members ' || command, target);
@@ -3152,6 +3741,21 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."prune"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."prune"(integer) FROM PUBLIC;
+
+-- private/functions/queue_customers
+
+CREATE OR REPLACE FUNCTION private.queue_customers (
+  ids text[]
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  insert into private.stripe_sync_queue (customer_id) select distinct unnest(ids) order by 1
+  on conflict (customer_id) do update set version = excluded.version
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."queue_customers"(text[]) FROM PUBLIC;
 
 -- private/functions/queue_email
 
@@ -3259,6 +3863,40 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."record_seat_changes"() FROM PUBLIC;
 
+-- private/functions/record_stripe_account
+
+CREATE OR REPLACE FUNCTION private.record_stripe_account (
+  account_id text,
+  is_live    boolean
+)
+  RETURNS void
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  insert into private.stripe_account as a (id, livemode) values (account_id, is_live)
+  on conflict (only_row) do update set id = excluded.id, livemode = excluded.livemode
+  where (a.id, a.livemode) is distinct from (excluded.id, excluded.livemode)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."record_stripe_account"(text, boolean) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."record_stripe_account"(text, boolean) FROM PUBLIC;
+
+-- private/functions/recorded_stripe_account
+
+CREATE OR REPLACE FUNCTION private.recorded_stripe_account()
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select jsonb_build_object('id', id, 'livemode', livemode) from private.stripe_account
+  where exists (select from private.stripe_customers)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."recorded_stripe_account"() FROM PUBLIC;
+
 -- private/functions/refresh_tenant_table
 
 CREATE OR REPLACE FUNCTION private.refresh_tenant_table (
@@ -3341,6 +3979,29 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_anonymous_user"() FROM PUBLIC;
 
+-- private/functions/refuse_if_restricted
+
+CREATE OR REPLACE FUNCTION private.refuse_if_restricted (
+  org_id uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if private.restricted_at(org_id) <= now() then
+    perform private.fail(402, 'billing_restricted', concat_ws(' ',
+      'The organization is read-only.',
+      (select 'A payment is overdue: an owner must pay it.' from private.overdue_payments(org_id) limit 1),
+      'It has more ' || nullif(array_to_string(private.exceeded_limits(org_id), ' and '), '')
+        || ' than its plan allows: upgrade, or remove some.'
+    ));
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_if_restricted"(uuid) FROM PUBLIC;
+
 -- private/functions/refuse_key_change
 
 CREATE OR REPLACE FUNCTION private.refuse_key_change()
@@ -3354,6 +4015,59 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_key_change"() FROM PUBLIC;
+
+-- private/functions/refuse_restricted_growth
+
+CREATE OR REPLACE FUNCTION private.refuse_restricted_growth()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.refuse_if_restricted(new.organization_id);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_restricted_growth"() FROM PUBLIC;
+
+-- private/functions/refuse_restricted_member
+
+CREATE OR REPLACE FUNCTION private.refuse_restricted_member (
+  org_id uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if private.restricted_at(org_id) <= now() and private.role_in(org_id) is not null then
+    perform private.refuse_if_restricted(org_id);
+  end if;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."refuse_restricted_member"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."refuse_restricted_member"(uuid) FROM PUBLIC;
+
+-- private/functions/refuse_restricted_write
+
+CREATE OR REPLACE FUNCTION private.refuse_restricted_write()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Definer functions and the service role are not bound by RLS, nor by this.
+  if row_security_active(tg_relid) then
+    perform private.refuse_restricted_member(new.organization_id);
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_restricted_write"() FROM PUBLIC;
 
 -- private/functions/require_may_grant
 
@@ -3535,6 +4249,142 @@ GRANT EXECUTE ON FUNCTION "private"."resend_invitation"(uuid, boolean) TO "authe
 
 REVOKE ALL ON FUNCTION "private"."resend_invitation"(uuid, boolean) FROM PUBLIC;
 
+-- private/functions/restart_stripe_scan
+
+CREATE OR REPLACE FUNCTION private.restart_stripe_scan()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update private.stripe_scan set started_at = null, after_id = null,
+    complete_until = case when not exists (select from private.stripe_customers) then now() - interval '7 days' end
+  where only_row;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."restart_stripe_scan"() FROM PUBLIC;
+
+-- private/functions/restrict_writes_when_unpaid
+
+CREATE OR REPLACE FUNCTION private.restrict_writes_when_unpaid (
+  target regclass
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  execute format(
+    'create or replace trigger _130_refuse_restricted before insert or update on %s for each row
+     when (pg_trigger_depth() = 0) execute function private.refuse_restricted_write()', target
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."restrict_writes_when_unpaid"(regclass) FROM PUBLIC;
+
+-- private/functions/restricted_at
+
+CREATE OR REPLACE FUNCTION private.restricted_at (
+  org_id uuid
+)
+  RETURNS timestamp WITH time zone
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if not exists (select from public.plans where grace_period_days is not null) then
+    return null;
+  end if;
+  return (
+    select min(since + make_interval(days => coalesce(days, (private.current_plan(org_id)).grace_period_days)))
+    from (
+      -- By the plan that is owed for, so that canceling is no way out.
+      select o.since, p.grace_period_days from private.overdue_payments(org_id) o join public.plans p on p.id = o.plan_id
+      union all
+      select l.since, null from private.organizations_over_limit l
+      where l.organization_id = org_id and private.exceeded_limits(l.organization_id) <> '{}'
+    ) as causes (since, days)
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."restricted_at"(uuid) FROM PUBLIC;
+
+-- private/functions/review_all_limits
+
+CREATE OR REPLACE FUNCTION private.review_all_limits()
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.review_limits(organization_id) from (
+    select organization_id from private.organizations_over_limit
+    union
+    select organization_id from public.organization_members
+    group by organization_id having count(*) > (select min(seat_limit) from public.plans)
+    union
+    select c.organization_id from private.row_counts c join public.plans p on c.count > (p.limits ->> c.limit_name)::numeric
+    order by 1
+  ) as candidates;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."review_all_limits"() FROM PUBLIC;
+
+-- private/functions/review_changed_limits
+
+CREATE OR REPLACE FUNCTION private.review_changed_limits()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.review_limits(organization_id) from (select distinct organization_id from changed order by 1) as affected;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."review_changed_limits"() FROM PUBLIC;
+
+-- private/functions/review_changed_plans
+
+CREATE OR REPLACE FUNCTION private.review_changed_plans()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.review_all_limits();
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."review_changed_plans"() FROM PUBLIC;
+
+-- private/functions/review_limits
+
+CREATE OR REPLACE FUNCTION private.review_limits (
+  org_id uuid
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  -- Of two writers who each remove a part of the excess, the second must see the first one's work.
+  perform from private.organizations_over_limit where organization_id = org_id for update;
+  if private.exceeded_limits(org_id) = '{}' then
+    delete from private.organizations_over_limit where organization_id = org_id;
+  else
+    insert into private.organizations_over_limit (organization_id) select id from public.organizations where id = org_id
+    on conflict do nothing;
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."review_limits"(uuid) FROM PUBLIC;
+
 -- private/functions/revoke_invitation
 
 CREATE OR REPLACE FUNCTION private.revoke_invitation (
@@ -3660,6 +4510,25 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."seat_members"() FROM PUBLIC;
 
+-- private/functions/seat_price
+
+CREATE OR REPLACE FUNCTION private.seat_price (
+  plan     public.plans,
+  currency text
+)
+  RETURNS integer
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select case when plan.currency = $2 then plan.extra_seat_price else coalesce(
+    (select p.extra_seat_price from private.seat_prices p where p.plan_id = plan.id and p.currency = $2),
+    case when plan.extra_seat_price = 0 then 0 end
+  ) end
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."seat_price"(public.plans, text) FROM PUBLIC;
+
 -- private/functions/settle_abandoned_organization
 
 CREATE OR REPLACE FUNCTION private.settle_abandoned_organization (
@@ -3694,7 +4563,8 @@ CREATE OR REPLACE FUNCTION private.settle_invoice (
   SET search_path TO ''
   AS $function$
   update public.invoices i
-  set status = sent.status, hosted_invoice_url = sent.hosted_invoice_url, paid_at = sent.paid_at
+  set status = sent.status, hosted_invoice_url = sent.hosted_invoice_url, paid_at = sent.paid_at,
+    amount_due = sent.amount_due, overdue_at = sent.overdue_at
   from jsonb_populate_record(null::public.invoices, state) as sent
   where i.id = invoice_id and i.stripe_invoice_id = sent.stripe_invoice_id and i.status = 'pending'
 $function$;
@@ -3816,6 +4686,28 @@ GRANT EXECUTE ON FUNCTION "private"."store_idempotent_result"(uuid, regclass, te
 
 REVOKE ALL ON FUNCTION "private"."store_idempotent_result"(uuid, regclass, text, jsonb) FROM PUBLIC;
 
+-- private/functions/store_invoice
+
+CREATE OR REPLACE FUNCTION private.store_invoice (
+  org_id uuid,
+  state  jsonb
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  update public.invoices i
+  set stripe_invoice_id = coalesce(state ->> 'revision_id', i.stripe_invoice_id), status = fetched.status,
+    hosted_invoice_url = fetched.hosted_invoice_url, paid_at = fetched.paid_at,
+    amount_due = fetched.amount_due, overdue_at = fetched.overdue_at
+  from jsonb_populate_record(null::public.invoices, state) as fetched
+  where i.organization_id = org_id and i.stripe_invoice_id = fetched.stripe_invoice_id
+    -- Paid and void are final, and the job that finalized the invoice may have stored them since this was fetched.
+    and (i.status not in ('paid', 'void') or i.status = fetched.status or state ->> 'revision_id' is not null)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."store_invoice"(uuid, jsonb) FROM PUBLIC;
+
 -- private/functions/store_subscription
 
 CREATE OR REPLACE FUNCTION private.store_subscription (
@@ -3829,30 +4721,43 @@ CREATE OR REPLACE FUNCTION private.store_subscription (
   AS $function$
 declare
   fetched public.subscriptions := jsonb_populate_record(null::public.subscriptions, state);
-begin
-  fetched.plan_id := coalesce(
-    (select min(id) from public.plans where state -> 'lookup_keys' ? stripe_lookup_key),
-    (select min(id) from public.plans where state -> 'plan_ids' ? id),
-    (select plan_id from public.subscriptions where stripe_subscription_id = fetched.stripe_subscription_id)
+  stored public.subscriptions := (
+    select s from public.subscriptions s where stripe_subscription_id = fetched.stripe_subscription_id
   );
-  -- Something else that the same Stripe account sells.
-  if fetched.plan_id is null then
-    return;
+begin
+  -- The functions of release 0.1 name no plan, and may still be running after a push.
+  if not state ? 'plan_id' then
+    fetched.plan_id := coalesce(
+      (select min(id) from public.plans where state -> 'lookup_keys' ? stripe_lookup_key),
+      (select min(id) from public.plans where state -> 'plan_ids' ? id),
+      case when stored.is_recognized then stored.plan_id end
+    );
   end if;
 
   insert into public.subscriptions as s (
-    organization_id, stripe_customer_id, stripe_subscription_id, started_at,
-    plan_id, status, ended_at, trial_start, trial_end, current_period_start, current_period_end, cancel_at
+    organization_id, stripe_customer_id, stripe_subscription_id, started_at, plan_id, is_recognized,
+    status, ended_at, trial_start, trial_end, current_period_start, current_period_end, cancel_at,
+    stripe_price_id, currency, quantity, billing_interval, pause_behavior
   ) values (
     org_id, customer_id, fetched.stripe_subscription_id, fetched.started_at,
-    fetched.plan_id, fetched.status, fetched.ended_at, fetched.trial_start, fetched.trial_end,
-    fetched.current_period_start, fetched.current_period_end, fetched.cancel_at
+    coalesce(fetched.plan_id, 'free'), fetched.plan_id is not null,
+    fetched.status, fetched.ended_at, fetched.trial_start, fetched.trial_end,
+    fetched.current_period_start, fetched.current_period_end, fetched.cancel_at,
+    fetched.stripe_price_id, coalesce(fetched.currency, stored.currency), coalesce(fetched.quantity, stored.quantity),
+    fetched.billing_interval, fetched.pause_behavior
   )
   on conflict (stripe_subscription_id) do update set
-    plan_id = excluded.plan_id, status = excluded.status, ended_at = excluded.ended_at,
-    trial_start = excluded.trial_start, trial_end = excluded.trial_end, cancel_at = excluded.cancel_at,
-    current_period_start = excluded.current_period_start, current_period_end = excluded.current_period_end
+    plan_id = excluded.plan_id, is_recognized = excluded.is_recognized, status = excluded.status,
+    ended_at = excluded.ended_at, trial_start = excluded.trial_start, trial_end = excluded.trial_end,
+    current_period_start = excluded.current_period_start, current_period_end = excluded.current_period_end,
+    cancel_at = excluded.cancel_at, stripe_price_id = excluded.stripe_price_id, currency = excluded.currency,
+    quantity = excluded.quantity, billing_interval = excluded.billing_interval, pause_behavior = excluded.pause_behavior
   where s.organization_id = org_id;
+
+  if stored.id is null and (state -> 'has_unseen_past')::boolean then
+    update private.usage_meters m set lapsed_days = lapsed_days + datemultirange(daterange(null, private.today()))
+    from public.subscriptions s where s.id = m.subscription_id and s.stripe_subscription_id = fetched.stripe_subscription_id;
+  end if;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."store_subscription"(uuid, text, jsonb) FROM PUBLIC;
@@ -3893,6 +4798,19 @@ GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "authenticated";
 GRANT EXECUTE ON FUNCTION "private"."take_turn"(text, uuid) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."take_turn"(text, uuid) FROM PUBLIC;
+
+-- private/functions/today
+
+CREATE OR REPLACE FUNCTION private.today()
+  RETURNS date
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.utc_day(now())
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."today"() FROM PUBLIC;
 
 -- private/functions/touch_updated_at
 
@@ -4071,9 +4989,13 @@ begin
     with terms as (
       select daterange(lag(ended_on) over (order by ended_on), ended_on) as during, plan_name, included_seats, seat_price
       from (
-        select ended_on, plan_name, included_seats, seat_price from private.former_terms where subscription_id = subscription.id
+        select f.ended_on, f.plan_name, f.included_seats, coalesce(
+          f.seat_price, (select private.seat_price(p, subscription.currency) from public.plans p where p.id = f.plan_id)
+        ) as seat_price
+        from private.former_terms f where f.subscription_id = subscription.id
         union all
-        select null, name, included_seats, extra_seat_price from public.plans where id = subscription.plan_id
+        select null, bought.name, bought.included_seats, bought.extra_seat_price
+        from public.plans p, private.plan_as_subscribed(p, subscription) as bought where p.id = subscription.plan_id
       ) as each_terms
     ), days as (
       -- Earlier changes count towards the period's first day, and a running sum gives the seats at each day's end.
@@ -4087,9 +5009,9 @@ begin
       where day < usage.period_end
       group by day
     )
-    select plan_name, included_seats, seat_price, sum(greatest(seats - included_seats, 0))
+    select plan_name, included_seats, seat_price, sum(seats - included_seats)
     from days join terms on during @> day
-    where not free @> day
+    where not free @> day and seats > included_seats
     group by plan_name, included_seats, seat_price
     order by min(day)
   loop
@@ -4097,7 +5019,7 @@ begin
     seat_day_cost := seat_day_cost + usage.seat_days::bigint * usage.seat_price;
     usage.amount := (2 * seat_day_cost + usage.period_days) / (2 * usage.period_days) - billed;
     billed := billed + usage.amount;
-    if usage.amount > 0 then
+    if usage.amount is distinct from 0 then
       return next usage;
     end if;
   end loop;
@@ -4319,10 +5241,13 @@ CREATE TABLE "private"."former_terms" (
   "ended_on"        date    NOT NULL,
   "plan_name"       text    NOT NULL,
   "included_seats"  integer NOT NULL,
-  "seat_price"      integer NOT NULL,
+  "seat_price"      integer,
+  "plan_id"         text,
   CONSTRAINT "former_terms_pkey" PRIMARY KEY (subscription_id, ended_on),
   CONSTRAINT "former_terms_subscription_id_fkey" FOREIGN KEY (subscription_id) REFERENCES public.subscriptions(id) ON DELETE CASCADE
 );
+
+COMMENT ON COLUMN "private"."former_terms"."seat_price" IS 'Null if the plan had no price in the subscription''s currency yet.';
 
 COMMENT ON TABLE "private"."former_terms" IS 'What the days before a change of plan or price are billed by.';
 
@@ -4508,6 +5433,17 @@ CREATE TABLE "private"."operators" (
   CONSTRAINT "operators_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
 );
 
+-- private/tables/organizations_over_limit
+
+CREATE TABLE "private"."organizations_over_limit" (
+  "organization_id" uuid                     NOT NULL,
+  "since"           timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "organizations_over_limit_pkey" PRIMARY KEY (organization_id),
+  CONSTRAINT "organizations_over_limit_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+COMMENT ON TABLE "private"."organizations_over_limit" IS 'When the grace period began.';
+
 -- private/tables/permissions
 
 CREATE TABLE "private"."permissions" (
@@ -4548,6 +5484,30 @@ CREATE TABLE "private"."roles" (
 
 COMMENT ON COLUMN "private"."roles"."rank" IS 'Whoever manages members grants and takes roles up to their own rank.';
 
+-- private/tables/row_counts
+
+CREATE TABLE "private"."row_counts" (
+  "organization_id" uuid   NOT NULL,
+  "limit_name"      text   NOT NULL,
+  "count"           bigint NOT NULL,
+  CONSTRAINT "row_counts_pkey" PRIMARY KEY (organization_id, limit_name),
+  CONSTRAINT "row_counts_limit_name_fkey" FOREIGN KEY (limit_name) REFERENCES private.row_limits(name) ON DELETE CASCADE,
+  CONSTRAINT "row_counts_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+CREATE INDEX row_counts_limit_name_idx ON private.row_counts USING btree (limit_name);
+
+COMMENT ON TABLE "private"."row_counts" IS 'Kept whether or not the plan has the limit, as it may get one.';
+
+-- private/tables/row_limits
+
+CREATE TABLE "private"."row_limits" (
+  "name"     text     NOT NULL,
+  "relation" regclass NOT NULL,
+  CONSTRAINT "row_limits_pkey" PRIMARY KEY (name),
+  CONSTRAINT "row_limits_relation_key" UNIQUE (relation)
+);
+
 -- private/tables/seat_changes
 
 CREATE TABLE "private"."seat_changes" (
@@ -4560,6 +5520,37 @@ CREATE TABLE "private"."seat_changes" (
 );
 
 COMMENT ON TABLE "private"."seat_changes" IS 'The members at any moment are the sum of the changes before it.';
+
+-- private/tables/seat_prices
+
+CREATE TABLE "private"."seat_prices" (
+  "plan_id"          text    NOT NULL,
+  "currency"         text    NOT NULL,
+  "extra_seat_price" integer NOT NULL,
+  CONSTRAINT "seat_prices_currency_check" CHECK ((currency ~ '^[a-z]{3}$'::text)),
+  CONSTRAINT "seat_prices_extra_seat_price_check" CHECK ((extra_seat_price >= 0)),
+  CONSTRAINT "seat_prices_pkey" PRIMARY KEY (plan_id, currency),
+  CONSTRAINT "seat_prices_plan_id_fkey" FOREIGN KEY (plan_id) REFERENCES public.plans(id) ON UPDATE CASCADE ON DELETE CASCADE
+);
+
+COMMENT ON TABLE "private"."seat_prices" IS 'For subscriptions whose currency is not that of their plan.';
+
+-- private/tables/stripe_account
+
+CREATE TABLE "private"."stripe_account" (
+  "only_row" boolean NOT NULL DEFAULT true,
+  "id"       text,
+  "livemode" boolean,
+  CONSTRAINT "stripe_account_only_row_check" CHECK (only_row),
+  CONSTRAINT "stripe_account_pkey" PRIMARY KEY (only_row)
+);
+
+CREATE TRIGGER _600_restart_scan
+  AFTER INSERT OR UPDATE ON private.stripe_account
+  FOR EACH ROW
+  EXECUTE FUNCTION private.restart_stripe_scan();
+
+COMMENT ON COLUMN "private"."stripe_account"."id" IS 'Null for a restricted key that may not read its account.';
 
 -- private/tables/stripe_customer_scan
 
@@ -4583,6 +5574,8 @@ CREATE TABLE "private"."stripe_customers" (
   "synced_at"       timestamp with time zone NOT NULL DEFAULT now(),
   "checked_at"      timestamp with time zone NOT NULL DEFAULT now(),
   "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "unknown_since"   timestamp with time zone,
+  "retired_at"      timestamp with time zone,
   CONSTRAINT "stripe_customers_organization_id_id_key" UNIQUE (organization_id, id),
   CONSTRAINT "stripe_customers_pkey" PRIMARY KEY (id),
   CONSTRAINT "stripe_customers_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
@@ -4590,9 +5583,15 @@ CREATE TABLE "private"."stripe_customers" (
 
 CREATE INDEX stripe_customers_checked_at_idx ON private.stripe_customers USING btree (checked_at);
 
+CREATE INDEX stripe_customers_created_at_idx ON private.stripe_customers USING btree (created_at);
+
 COMMENT ON COLUMN "private"."stripe_customers"."checked_at" IS 'When a job last set out to fetch it.';
 
+COMMENT ON COLUMN "private"."stripe_customers"."retired_at" IS 'When a cut-over left it behind. It is no longer synced.';
+
 COMMENT ON COLUMN "private"."stripe_customers"."synced_at" IS 'When Stripe''s state was last stored.';
+
+COMMENT ON COLUMN "private"."stripe_customers"."unknown_since" IS 'Since when the account has had no such customer. Its subscriptions keep their plan until a cut-over.';
 
 COMMENT ON TABLE "private"."stripe_customers" IS 'Checkout makes one for an organization. Should Stripe hold a second, what is paid through it still counts.';
 
@@ -4608,6 +5607,34 @@ CREATE TABLE "private"."stripe_events" (
 CREATE INDEX stripe_events_received_at_idx ON private.stripe_events USING btree (received_at);
 
 COMMENT ON TABLE "private"."stripe_events" IS 'Events whose effect has been stored. Stripe resends for up to 30 days.';
+
+-- private/tables/stripe_scan
+
+CREATE TABLE "private"."stripe_scan" (
+  "only_row"       boolean                  NOT NULL DEFAULT true,
+  "complete_until" timestamp with time zone,
+  "started_at"     timestamp with time zone,
+  "after_id"       text,
+  CONSTRAINT "stripe_scan_only_row_check" CHECK (only_row),
+  CONSTRAINT "stripe_scan_pkey" PRIMARY KEY (only_row)
+);
+
+COMMENT ON COLUMN "private"."stripe_scan"."complete_until" IS 'Earlier changes are stored or queued. If null, the next scan reads the list of customers, and queues them all.';
+
+COMMENT ON COLUMN "private"."stripe_scan"."started_at" IS 'Null between scans.';
+
+COMMENT ON TABLE "private"."stripe_scan" IS 'A scan goes through one of Stripe''s lists, newest first, and can take several runs.';
+
+-- private/tables/stripe_sync_queue
+
+CREATE TABLE "private"."stripe_sync_queue" (
+  "customer_id" text                     NOT NULL,
+  "version"     bigint                   NOT NULL DEFAULT nextval('private.stripe_sync_tickets'::regclass),
+  "claimed_at"  timestamp with time zone NOT NULL DEFAULT '-infinity'::timestamp WITH time zone,
+  CONSTRAINT "stripe_sync_queue_pkey" PRIMARY KEY (customer_id)
+);
+
+COMMENT ON COLUMN "private"."stripe_sync_queue"."version" IS 'Changes when the customer is queued again during its sync.';
 
 -- private/tables/ticket_counters
 
@@ -4728,6 +5755,25 @@ GRANT EXECUTE ON FUNCTION "public"."accept_invitation"(text, uuid) TO "authentic
 
 REVOKE ALL ON FUNCTION "public"."accept_invitation"(text, uuid) FROM PUBLIC, "anon", "service_role";
 
+-- public/functions/advance_stripe_scan
+
+CREATE OR REPLACE FUNCTION public.advance_stripe_scan (
+  scan_started_at timestamp with time zone,
+  events          jsonb                    DEFAULT '[]'::jsonb,
+  customers       jsonb                    DEFAULT '[]'::jsonb,
+  next_after_id   text                     DEFAULT NULL::text
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.advance_stripe_scan(scan_started_at, events, customers, next_after_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/attach_stripe_invoice
 
 CREATE OR REPLACE FUNCTION public.attach_stripe_invoice (
@@ -4745,6 +5791,20 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."attach_stripe_invoice"(uuid, text, text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."attach_stripe_invoice"(uuid, text, text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/begin_stripe_scan
+
+CREATE OR REPLACE FUNCTION public.begin_stripe_scan()
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.begin_stripe_scan()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."begin_stripe_scan"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."begin_stripe_scan"() FROM PUBLIC, "anon", "authenticated";
 
 -- public/functions/begin_stripe_sync
 
@@ -4923,6 +5983,26 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."claim_mail"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."claim_mail"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/claim_queued_customers
+
+CREATE OR REPLACE FUNCTION public.claim_queued_customers (
+  batch_size     integer,
+  claimed_before timestamp with time zone
+)
+  RETURNS TABLE (
+    customer_id text,
+    version     bigint
+  )
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.claim_queued_customers(batch_size, claimed_before)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_queued_customers"(integer, timestamp WITH time zone) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_queued_customers"(integer, timestamp WITH time zone) FROM PUBLIC, "anon", "authenticated";
 
 -- public/functions/close_usage_periods
 
@@ -5116,6 +6196,38 @@ GRANT EXECUTE ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean)
 
 REVOKE ALL ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/dequeue_customer
+
+CREATE OR REPLACE FUNCTION public.dequeue_customer (
+  customer_id text,
+  version     bigint
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.dequeue_customer(customer_id, version)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."dequeue_customer"(text, bigint) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."dequeue_customer"(text, bigint) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/expected_stripe_account
+
+CREATE OR REPLACE FUNCTION public.expected_stripe_account()
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.expected_stripe_account()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."expected_stripe_account"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."expected_stripe_account"() FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/export_organization
 
 CREATE OR REPLACE FUNCTION public.export_organization (
@@ -5285,6 +6397,22 @@ COMMENT ON FUNCTION "public"."is_org_member"(uuid) IS 'Whether the caller belong
 
 REVOKE ALL ON FUNCTION "public"."is_org_member"(uuid) FROM PUBLIC, "anon", "service_role";
 
+-- public/functions/mark_customer_unknown
+
+CREATE OR REPLACE FUNCTION public.mark_customer_unknown (
+  customer_id text
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.mark_customer_unknown(customer_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."mark_customer_unknown"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."mark_customer_unknown"(text) FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/move_stripe_scan
 
 CREATE OR REPLACE FUNCTION public.move_stripe_scan (
@@ -5392,6 +6520,23 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."prune"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."prune"(integer) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/record_stripe_account
+
+CREATE OR REPLACE FUNCTION public.record_stripe_account (
+  account_id text    DEFAULT NULL::text,
+  is_live    boolean DEFAULT NULL::boolean
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.record_stripe_account(account_id, is_live)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."record_stripe_account"(text, boolean) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."record_stripe_account"(text, boolean) FROM PUBLIC, "anon", "authenticated";
 
 -- public/functions/resend_invitation
 
@@ -5638,6 +6783,12 @@ CREATE TRIGGER _110_keep_organization
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
 
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.audit_log
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
 CREATE POLICY "no row estimates" ON "public"."audit_log"
   AS RESTRICTIVE
   FOR SELECT
@@ -5715,11 +6866,23 @@ CREATE TRIGGER _120_refuse_anonymous
   FOR EACH ROW
   EXECUTE FUNCTION private.refuse_anonymous_user('send invitations');
 
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.invitations
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
 CREATE TRIGGER _200_cancel_mail
   BEFORE UPDATE OF status ON public.invitations
   FOR EACH ROW
   WHEN ((new.status <> 'pending'::text))
   EXECUTE FUNCTION private.cancel_mail_of_closed_invitation();
+
+CREATE TRIGGER _390_refuse_restricted
+  AFTER INSERT OR UPDATE OF expires_at ON public.invitations
+  FOR EACH ROW
+  WHEN ((new.status = 'pending'::text))
+  EXECUTE FUNCTION private.refuse_restricted_growth();
 
 CREATE TRIGGER _400_seat
   AFTER INSERT OR UPDATE OF status, expires_at ON public.invitations
@@ -5786,6 +6949,12 @@ CREATE TRIGGER _120_keep_as_issued
   FOR EACH ROW
   EXECUTE FUNCTION private.keep_as_issued();
 
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.invoice_lines
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
 CREATE POLICY "no row estimates" ON "public"."invoice_lines"
   AS RESTRICTIVE
   FOR SELECT
@@ -5819,10 +6988,12 @@ CREATE TABLE "public"."invoices" (
   "hosted_invoice_url" text,
   "paid_at"            timestamp with time zone,
   "created_at"         timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "amount_due"         bigint,
+  "overdue_at"         timestamp with time zone,
   CONSTRAINT "invoices_check" CHECK ((period_end > period_start)),
   CONSTRAINT "invoices_organization_id_id_key" UNIQUE (organization_id, id),
   CONSTRAINT "invoices_organization_id_number_key" UNIQUE (organization_id, number),
-  CONSTRAINT "invoices_organization_id_period_start_period_end_key" UNIQUE (organization_id, period_start, period_end),
+  CONSTRAINT "invoices_organization_id_subscription_id_period_start_key" UNIQUE (organization_id, subscription_id, period_start),
   CONSTRAINT "invoices_pkey" PRIMARY KEY (id),
   CONSTRAINT "invoices_status_check" CHECK ((status = ANY (ARRAY['pending'::text, 'open'::text, 'failed'::text, 'paid'::text, 'void'::text, 'uncollectible'::text]))),
   CONSTRAINT "invoices_stripe_invoice_id_key" UNIQUE (stripe_invoice_id),
@@ -5839,7 +7010,8 @@ ALTER TABLE "public"."invoices"
 
 CREATE INDEX invoices_organization_id_created_at_id_idx ON public.invoices USING btree (organization_id, created_at DESC, id DESC);
 
-CREATE INDEX invoices_organization_id_subscription_id_idx ON public.invoices USING btree (organization_id, subscription_id);
+CREATE INDEX invoices_organization_id_idx ON public.invoices USING btree (organization_id)
+  WHERE (overdue_at IS NOT NULL);
 
 CREATE TRIGGER _110_keep_organization
   BEFORE UPDATE ON public.invoices
@@ -5850,12 +7022,29 @@ CREATE TRIGGER _110_keep_organization
 CREATE TRIGGER _120_keep_as_issued
   BEFORE DELETE OR UPDATE ON public.invoices
   FOR EACH ROW
-  EXECUTE FUNCTION private.keep_as_issued('status', 'stripe_invoice_id', 'hosted_invoice_url', 'paid_at');
+  EXECUTE FUNCTION private.keep_as_issued('status', 'stripe_invoice_id', 'hosted_invoice_url', 'paid_at', 'amount_due', 'overdue_at');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.invoices
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _200_date_overdue
+  BEFORE UPDATE ON public.invoices
+  FOR EACH ROW
+  EXECUTE FUNCTION private.date_overdue_invoice();
 
 CREATE TRIGGER _600_keep_outbox
   AFTER INSERT OR UPDATE OF status ON public.invoices
   FOR EACH ROW
   EXECUTE FUNCTION private.keep_invoice_outbox();
+
+CREATE TRIGGER _600_notify_failed_payment
+  AFTER UPDATE ON public.invoices
+  FOR EACH ROW
+  WHEN (((new.status = 'failed'::text) AND (old.status <> 'failed'::text)))
+  EXECUTE FUNCTION private.notify_failed_payment();
 
 CREATE POLICY "no row estimates" ON "public"."invoices"
   AS RESTRICTIVE
@@ -5868,9 +7057,15 @@ CREATE POLICY "permitted members select" ON "public"."invoices"
   TO "authenticated"
   USING ((organization_id = ANY (( SELECT private.organizations_with('invoices.read'::text) AS organizations_with)::uuid[])));
 
+COMMENT ON COLUMN "public"."invoices"."amount_due" IS 'What Stripe asks for, after discounts, tax and credit. Null while pending.';
+
+COMMENT ON COLUMN "public"."invoices"."overdue_at" IS 'While it is unpaid: its due date, or else when a payment first failed.';
+
 COMMENT ON COLUMN "public"."invoices"."period_end" IS 'The first UTC day after the period.';
 
 COMMENT ON COLUMN "public"."invoices"."status" IS '"pending" until Stripe has finalized it; "failed" is open after a failed payment.';
+
+COMMENT ON COLUMN "public"."invoices"."total" IS 'Before discounts and tax.';
 
 COMMENT ON TABLE "public"."invoices" IS 'Extra seats, in arrears. The base fee''s invoices are Stripe''s alone.';
 
@@ -5941,6 +7136,11 @@ CREATE TRIGGER _300_close_overtaken_invitation
   FOR EACH ROW
   EXECUTE FUNCTION private.close_overtaken_invitation();
 
+CREATE TRIGGER _390_refuse_restricted
+  AFTER INSERT ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_restricted_growth();
+
 CREATE TRIGGER _400_keep_an_owner
   AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
   FOR EACH ROW
@@ -5987,6 +7187,16 @@ CREATE TRIGGER _600_notify_added_member
   FOR EACH ROW
   WHEN ((new.user_id <> auth.uid()))
   EXECUTE FUNCTION private.notify_added_member();
+
+CREATE TRIGGER _600_review_added
+  AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_limits();
+
+CREATE TRIGGER _600_review_removed
+  AFTER DELETE ON public.organization_members REFERENCING OLD TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_limits();
 
 CREATE TRIGGER _600_revoke_unbacked_invitations
   AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
@@ -6152,22 +7362,41 @@ GRANT INSERT ("created_by") ON TABLE "public"."organizations" TO "authenticated"
 -- public/tables/plans
 
 CREATE TABLE "public"."plans" (
-  "id"                text    NOT NULL,
-  "name"              text    NOT NULL,
-  "currency"          text    NOT NULL DEFAULT 'usd'::text,
-  "monthly_price"     integer NOT NULL,
-  "included_seats"    integer NOT NULL,
-  "seat_limit"        integer,
-  "extra_seat_price"  integer NOT NULL DEFAULT 0,
-  "stripe_lookup_key" text,
+  "id"                       text    NOT NULL,
+  "name"                     text    NOT NULL,
+  "currency"                 text    NOT NULL DEFAULT 'usd'::text,
+  "monthly_price"            integer NOT NULL,
+  "included_seats"           integer NOT NULL,
+  "seat_limit"               integer,
+  "extra_seat_price"         integer NOT NULL DEFAULT 0,
+  "stripe_lookup_key"        text,
+  "yearly_price"             integer,
+  "trial_days"               integer,
+  "features"                 text[]  NOT NULL DEFAULT '{}'::text[],
+  "limits"                   jsonb   NOT NULL DEFAULT '{}'::jsonb,
+  "grace_period_days"        integer,
+  "stripe_yearly_lookup_key" text    GENERATED ALWAYS AS (
+CASE
+    WHEN (yearly_price IS NOT NULL) THEN regexp_replace(stripe_lookup_key, '(_monthly)?$'::text, '_yearly'::text)
+    ELSE NULL::text
+END) STORED,
+  CONSTRAINT "limits_are_whole_numbers"
+    CHECK
+    (((jsonb_typeof(limits) = 'object'::text) AND (NOT jsonb_path_exists(limits, 'strict $.*?(@ != null && ((@.type() != "number" || @ < 0) || @ != @.floor()))'::jsonpath, silent
+    => true)))),
   CONSTRAINT "plans_currency_check" CHECK ((currency ~ '^[a-z]{3}$'::text)),
   CONSTRAINT "plans_extra_seat_price_check" CHECK ((extra_seat_price >= 0)),
+  CONSTRAINT "plans_features_check" CHECK ((array_position(features, NULL::text) IS NULL)),
+  CONSTRAINT "plans_grace_period_days_check" CHECK (((grace_period_days >= 0) AND (grace_period_days <= 3650))),
   CONSTRAINT "plans_id_check" CHECK ((id ~ '^[a-z0-9_-]{1,64}$'::text)),
   CONSTRAINT "plans_included_seats_check" CHECK ((included_seats >= 0)),
   CONSTRAINT "plans_monthly_price_check" CHECK ((monthly_price >= 0)),
   CONSTRAINT "plans_pkey" PRIMARY KEY (id),
   CONSTRAINT "plans_seat_limit_check" CHECK ((seat_limit > 0)),
   CONSTRAINT "plans_stripe_lookup_key_key" UNIQUE (stripe_lookup_key),
+  CONSTRAINT "plans_stripe_yearly_lookup_key_key" UNIQUE (stripe_yearly_lookup_key),
+  CONSTRAINT "plans_trial_days_check" CHECK (((trial_days >= 1) AND (trial_days <= 730))),
+  CONSTRAINT "plans_yearly_price_check" CHECK ((yearly_price >= 0)),
   CONSTRAINT "plans_name_check" CHECK (private.is_name(name))
 );
 
@@ -6180,8 +7409,19 @@ ALTER TABLE "public"."plans"
 CREATE TRIGGER _600_keep_former_terms
   AFTER UPDATE ON public.plans
   FOR EACH ROW
-  WHEN (((new.included_seats <> old.included_seats) OR (new.extra_seat_price <> old.extra_seat_price)))
+  WHEN (((new.included_seats <> old.included_seats) OR (new.extra_seat_price <> old.extra_seat_price) OR (new.currency <> old.currency)))
   EXECUTE FUNCTION private.keep_former_plan_terms();
+
+CREATE TRIGGER _600_keep_seat_price
+  AFTER UPDATE ON public.plans
+  FOR EACH ROW
+  WHEN ((new.currency <> old.currency))
+  EXECUTE FUNCTION private.keep_seat_price();
+
+CREATE TRIGGER _600_review_limits
+  AFTER UPDATE OF seat_limit, limits ON public.plans
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_plans();
 
 CREATE POLICY "no row estimates" ON "public"."plans"
   AS RESTRICTIVE
@@ -6196,9 +7436,19 @@ CREATE POLICY "users see every plan" ON "public"."plans"
 
 COMMENT ON COLUMN "public"."plans"."extra_seat_price" IS 'For each member beyond included_seats and month, billed by the day.';
 
+COMMENT ON COLUMN "public"."plans"."features" IS 'See private.organizations_with_feature.';
+
+COMMENT ON COLUMN "public"."plans"."grace_period_days" IS 'How long an organization that is overdue or over a limit can still write. Null for no end.';
+
+COMMENT ON COLUMN "public"."plans"."limits" IS 'The most rows, by the name given to private.limit_rows. No entry, no limit.';
+
 COMMENT ON COLUMN "public"."plans"."seat_limit" IS 'The most members plus pending invitations, or null for no cap.';
 
 COMMENT ON COLUMN "public"."plans"."stripe_lookup_key" IS 'Null for a plan that checkout does not sell.';
+
+COMMENT ON COLUMN "public"."plans"."trial_days" IS 'For an organization that has never had a trial.';
+
+COMMENT ON COLUMN "public"."plans"."yearly_price" IS 'Null for a plan that is sold by the month only.';
 
 COMMENT ON TABLE "public"."plans" IS 'Prices are in minor units. After a change, run `deno task stripe-setup`.';
 
@@ -6298,6 +7548,12 @@ CREATE TRIGGER _110_keep_organization
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
 
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.projects
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
 CREATE TRIGGER _200_lock_organization
   BEFORE DELETE ON public.projects
   FOR EACH ROW
@@ -6366,6 +7622,13 @@ CREATE TABLE "public"."subscriptions" (
   "stripe_customer_id"     text,
   "stripe_subscription_id" text,
   "created_at"             timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "is_recognized"          boolean                  NOT NULL DEFAULT true,
+  "stripe_price_id"        text,
+  "currency"               text,
+  "quantity"               integer,
+  "billing_interval"       text,
+  "pause_behavior"         text,
+  "overdue_at"             timestamp with time zone,
   CONSTRAINT "both_stripe_ids_or_neither" CHECK (((stripe_customer_id IS NULL) = (stripe_subscription_id IS NULL))),
   CONSTRAINT "subscriptions_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
   CONSTRAINT "subscriptions_organization_id_id_key" UNIQUE (organization_id, id),
@@ -6382,6 +7645,9 @@ ALTER TABLE "public"."subscriptions"
 ALTER TABLE "public"."subscriptions"
   FORCE ROW LEVEL SECURITY;
 
+CREATE INDEX subscriptions_created_at_idx ON public.subscriptions USING btree (created_at)
+  WHERE (NOT is_recognized);
+
 CREATE INDEX subscriptions_organization_id_stripe_customer_id_idx ON public.subscriptions USING btree (organization_id, stripe_customer_id);
 
 CREATE INDEX subscriptions_plan_id_idx ON public.subscriptions USING btree (plan_id);
@@ -6392,17 +7658,51 @@ CREATE TRIGGER _110_keep_organization
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
 
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.subscriptions
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _200_complete
+  BEFORE INSERT OR UPDATE ON public.subscriptions
+  FOR EACH ROW
+  EXECUTE FUNCTION private.complete_subscription();
+
 CREATE TRIGGER _600_follow_status
   AFTER UPDATE ON public.subscriptions
   FOR EACH ROW
-  WHEN ((((new.status IS DISTINCT FROM old.status) OR (new.ended_at IS DISTINCT FROM old.ended_at)) OR (new.trial_start IS DISTINCT FROM old.trial_start)))
+  WHEN
+    (((((new.status IS DISTINCT FROM old.status) OR (new.ended_at IS DISTINCT FROM old.ended_at)) OR (new.trial_start IS DISTINCT FROM old.trial_start)) OR (new.is_recognized IS
+    DISTINCT FROM old.is_recognized)))
   EXECUTE FUNCTION private.follow_subscription();
 
 CREATE TRIGGER _600_keep_former_terms
   AFTER UPDATE ON public.subscriptions
   FOR EACH ROW
-  WHEN ((new.plan_id <> old.plan_id))
+  WHEN (((new.plan_id <> old.plan_id) OR (new.quantity <> old.quantity)))
   EXECUTE FUNCTION private.keep_former_terms();
+
+CREATE TRIGGER _600_notify_failed_payment
+  AFTER UPDATE ON public.subscriptions
+  FOR EACH ROW
+  WHEN (((new.overdue_at IS NOT NULL) AND (old.overdue_at IS NULL) AND new.is_recognized))
+  EXECUTE FUNCTION private.notify_failed_payment();
+
+CREATE TRIGGER _600_review_added
+  AFTER INSERT ON public.subscriptions REFERENCING NEW TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_limits();
+
+CREATE TRIGGER _600_review_removed
+  AFTER DELETE ON public.subscriptions REFERENCING OLD TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_limits();
+
+CREATE TRIGGER _600_review_updated
+  AFTER UPDATE ON public.subscriptions REFERENCING NEW TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.review_changed_limits();
 
 CREATE TRIGGER _600_start_meter
   AFTER INSERT ON public.subscriptions
@@ -6420,6 +7720,14 @@ CREATE POLICY "permitted members select" ON "public"."subscriptions"
   FOR SELECT
   TO "authenticated"
   USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."subscriptions"."is_recognized" IS 'False if its price belongs to no plan. It then has the plan_id "free", gives nothing, and still stops a deletion.';
+
+COMMENT ON COLUMN "public"."subscriptions"."overdue_at" IS 'Since when its status has been past_due or unpaid.';
+
+COMMENT ON COLUMN "public"."subscriptions"."pause_behavior" IS 'Stripe''s pause_collection.behavior, while that is set.';
+
+COMMENT ON COLUMN "public"."subscriptions"."quantity" IS 'Multiplies the included seats and the seat cap. Null counts as 1.';
 
 COMMENT ON COLUMN "public"."subscriptions"."status" IS 'As Stripe names it. Stripe adds statuses, so any text is kept.';
 
@@ -6470,6 +7778,12 @@ CREATE TRIGGER _110_keep_organization
   FOR EACH ROW
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.ticket_comments
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
 
 CREATE TRIGGER _200_stamp
   BEFORE INSERT OR UPDATE OF body ON public.ticket_comments
@@ -6549,6 +7863,12 @@ CREATE TRIGGER _110_keep_organization
   FOR EACH ROW
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.ticket_history
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
 
 CREATE POLICY "no row estimates" ON "public"."ticket_history"
   AS RESTRICTIVE
@@ -6630,6 +7950,12 @@ CREATE TRIGGER _110_keep_organization
   FOR EACH ROW
   WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
   EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.tickets
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
 
 CREATE TRIGGER _200_number
   BEFORE INSERT ON public.tickets

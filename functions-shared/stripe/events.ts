@@ -2,6 +2,7 @@
 export const WEBHOOK_EVENTS = [
   "checkout.session.completed",
   "customer.created",
+  "customer.updated",
   "customer.subscription.created",
   "customer.subscription.updated",
   "customer.subscription.deleted",
@@ -12,4 +13,5 @@ export const WEBHOOK_EVENTS = [
   "invoice.payment_failed",
   "invoice.voided",
   "invoice.marked_uncollectible",
+  "payment_intent.processing",
 ] as const;

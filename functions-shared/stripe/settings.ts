@@ -18,5 +18,5 @@ export function readStripeSettings(): StripeSettings | undefined {
 }
 
 export function notConfigured(remedy = "STRIPE_SECRET_KEY is not set"): ApiError {
-  return new ApiError("billing_not_configured", `Billing is not set up: ${remedy}.`, { retryAfterSeconds: 3600 });
+  return new ApiError("billing_not_configured", `Billing is not set up: ${remedy}.`, { retryAfterSeconds: 60 });
 }

@@ -16,33 +16,51 @@ export function organizationOf(customer: Stripe.Customer | Stripe.DeletedCustome
   return !customer || customer.deleted ? undefined : z.guid().safeParse(customer.metadata.organization_id).data;
 }
 
-export function subscriptionState(subscription: Stripe.Subscription): Record<string, string | string[] | null> {
-  const items = subscription.items.data;
-  const periodEnd = items[0]?.current_period_end;
+export type State = Record<string, string | number | boolean | null>;
+
+/** The item of a subscription that buys a plan. */
+export interface PlanItem {
+  planId: string;
+  item: Stripe.SubscriptionItem;
+}
+
+/** Without `planItem`, the subscription is for something else. */
+export function subscriptionState(subscription: Stripe.Subscription, planItem?: PlanItem): State {
+  const item = planItem?.item ?? subscription.items.data[0];
+  const periodEnd = item?.current_period_end;
   const endedAt = subscription.ended_at ?? subscription.canceled_at ?? subscription.start_date;
   return {
     stripe_subscription_id: subscription.id,
-    lookup_keys: items.flatMap(({ price }) => price.lookup_key ?? []),
-    plan_ids: items.flatMap(({ price }) => price.metadata.bulkhead_plan ?? []),
+    plan_id: planItem?.planId ?? null,
+    stripe_price_id: item?.price.id ?? null,
+    currency: subscription.currency,
+    quantity: item?.quantity ?? 1,
+    billing_interval: item?.price.recurring?.interval ?? null,
+    pause_behavior: subscription.pause_collection?.behavior ?? null,
     status: subscription.status,
     started_at: timestamp(subscription.start_date),
     ended_at: isLive(subscription) ? null : timestamp(endedAt),
     trial_start: timestamp(subscription.trial_start),
     trial_end: timestamp(subscription.trial_end),
-    current_period_start: timestamp(items[0]?.current_period_start),
+    current_period_start: timestamp(item?.current_period_start),
     current_period_end: timestamp(periodEnd),
     // Which of the two a cancellation sets depends on the subscription's billing mode.
     cancel_at: timestamp(subscription.cancel_at ?? (subscription.cancel_at_period_end ? periodEnd : null)),
   };
 }
 
-/** For an invoice that is past its draft. A status that Stripe may add counts as unpaid. */
-export function invoiceState(invoice: Stripe.Invoice): Record<string, string | null> {
+/**
+ * For an invoice that is past its draft. A status that Stripe may add counts as unpaid. A bank debit counts as an
+ * attempt from its start, and takes days to succeed or fail.
+ */
+export function invoiceState(invoice: Stripe.Invoice, isProcessing = false): State {
   const closed = ["paid", "void", "uncollectible"].find((status) => status === invoice.status);
   return {
     stripe_invoice_id: invoice.id,
-    status: closed ?? (invoice.attempt_count > 0 ? "failed" : "open"),
+    status: closed ?? (invoice.attempt_count > 0 && !isProcessing ? "failed" : "open"),
+    amount_due: invoice.amount_due,
     hosted_invoice_url: invoice.hosted_invoice_url ?? null,
     paid_at: timestamp(invoice.status_transitions.paid_at),
+    overdue_at: isProcessing ? null : timestamp(invoice.due_date),
   };
 }

@@ -1,6 +1,7 @@
 import { join } from "node:path";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
-import { provisionPrice, readPaidPlans } from "../stripe-setup/provision.ts";
+import { MAX_PORTAL_PRODUCTS, provisionPortal } from "../stripe-setup/portal.ts";
+import { offersOf, provisionPrice, readPaidPlans } from "../stripe-setup/provision.ts";
 import { startStripeMock, type StripeMock } from "../stripe-mock/server.ts";
 import { ignoreMissing } from "./errors.ts";
 import { type Settings, STRIPE_MOCK_KEY } from "./function-settings.ts";
@@ -28,5 +29,9 @@ export async function createPrices(mock: StripeMock, dbUrl: string): Promise<voi
     return billed.count > 0 ? readPaidPlans(sql) : [];
   });
   const stripe = createStripe({ secretKey: STRIPE_MOCK_KEY, apiUrl: mock.url });
-  for (const plan of plans) await provisionPrice(stripe, plan);
+  for (const plan of plans) {
+    for (const offer of offersOf(plan)) await provisionPrice(stripe, plan, offer);
+  }
+  // More plans than the portal takes must not keep the stack from starting.
+  await provisionPortal(stripe, plans.slice(0, MAX_PORTAL_PRODUCTS));
 }

@@ -1,5 +1,5 @@
 -- Functions in a form that plpgsql_check, and so `supabase db lint`, can follow: the columns of a dynamic query go into
--- typed variables, and a trigger function serves one table.
+-- typed variables.
 
 create or replace function public.export_organization(org_id uuid, after jsonb default null)
 returns jsonb language plpgsql stable set search_path = '' as $$
@@ -52,28 +52,3 @@ begin
     'table', source.name, 'rows', cardinality(lines), 'lines', array_to_string(lines, ''), 'next', next_page
   );
 end $$;
-
--- Of several changes in a day, the first knows the terms that the days before it ended with.
-create or replace function private.keep_former_terms()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  insert into private.former_terms
-  select old.id, private.utc_day(now()), name, included_seats, extra_seat_price from public.plans where id = old.plan_id
-  on conflict do nothing;
-  return null;
-end $$;
-
-create function private.keep_former_plan_terms()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  insert into private.former_terms
-  select s.id, private.utc_day(now()), old.name, old.included_seats, old.extra_seat_price
-  from public.subscriptions s join private.usage_meters m on m.subscription_id = s.id
-  where s.plan_id = old.id and m.due_on is not null
-  on conflict do nothing;
-  return null;
-end $$;
-
-create or replace trigger _600_keep_former_terms after update on public.plans
-for each row when ((new.included_seats, new.extra_seat_price) <> (old.included_seats, old.extra_seat_price))
-execute function private.keep_former_plan_terms();

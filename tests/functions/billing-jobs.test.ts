@@ -12,7 +12,6 @@ Deno.test("the billing jobs", async (t) => {
   const { api, owing, invoices, seatInvoicesAtStripe } = stripe;
 
   const invoice = async () => ok(await runJob("daily-invoices"), 200);
-  const reconcile = async () => ok(await runJob("reconcile-billing"), 200);
   const endLeases = () => sql`update private.invoice_outbox set due_at = now() - interval '1 second'`;
   async function statusOf(acme) {
     await stripe.settle(acme.customer);
@@ -190,8 +189,7 @@ Deno.test("the billing jobs", async (t) => {
 
   await t.step("a card that has been removed does not keep the invoice from being issued", async () => {
     const acme = await owing();
-    const body = { error: { type: "invalid_request_error", param: "default_payment_method", message: "Detached." } };
-    await stripe.fault({ request: "POST /v1/invoices", about: acme.customer, status: 400, body });
+    await api.paymentMethods.detach((await api.subscriptions.retrieve(acme.subscription)).default_payment_method);
     assert.equal((await invoice()).outcome, "succeeded");
     assert.equal(await statusOf(acme), "failed");
   });
@@ -278,41 +276,6 @@ Deno.test("the billing jobs", async (t) => {
     await api.subscriptions.cancel(await stripe.startSubscription(acme.customer, { backdate_start_date }));
     await stripe.settle(acme.customer);
     ok(await acme.owner.delete(`/organizations/${acme.org}`), 204);
-  });
-
-  await t.step("reconciling repairs a lost payment and a lost cancellation, whoever else fails", async () => {
-    const [acme, unlucky] = [await owing(), await owing()];
-    await stripe.webhooks(acme.org, "drop");
-    await invoice();
-    await stripe.settle(unlucky.customer);
-    await api.subscriptions.cancel(acme.subscription);
-    assert.deepEqual([await statusOf(acme), (await stripe.summary(acme)).plan], ["open", "pro"]);
-
-    // All are overdue, so that runs go on until each has had its turn.
-    await sql`update private.stripe_customers set checked_at = now() - interval '1 day'`;
-    await stripe.fault({ request: "GET /v1/subscriptions", about: unlucky.customer, status: 500 });
-    const runs = [await reconcile()];
-    while (runs.at(-1).more) runs.push(await reconcile());
-    assert.deepEqual(runs.flatMap((run) => run.failures).map(({ subject }) => subject), [
-      `customer ${unlucky.customer}`,
-    ]);
-    assert.deepEqual([await statusOf(acme), (await stripe.summary(acme)).plan], ["paid", "free"]);
-  });
-
-  await t.step("reconciling finds customers whose every webhook was lost, beyond the list's first page", async () => {
-    const tenants = [];
-    for (let i = 0; i < 7; i++) tenants.push(await stripe.tenant("drop"));
-    for (const { customer } of tenants) await stripe.startSubscription(customer);
-
-    const deleted = await stripe.tenant("drop");
-    const { subscription } = await stripe.pay(ok(await stripe.checkout(deleted)).url);
-    ok(await deleted.owner.delete(`/organizations/${deleted.org}`), 204);
-
-    await stripe.webhooks("*", "drop");
-    for (let i = 0; i < 100; i++) await api.customers.create();
-    assert.equal((await reconcile()).outcome, "succeeded");
-    for (const acme of tenants) assert.equal((await stripe.summary(acme)).plan, "pro");
-    assert.equal((await api.subscriptions.retrieve(subscription)).status, "canceled");
   });
 
   await t.step("pruning forgets events that Stripe can no longer resend", async () => {

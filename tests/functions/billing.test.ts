@@ -17,6 +17,9 @@ Deno.test("any user sees the plans, and a member sees the organization's plan an
     plans.map((plan) => [plan.id, plan.monthly_price, plan.included_seats, plan.seat_limit, plan.extra_seat_price]),
     [["free", 0, 5, 5, 0], ["pro", 4900, 10, null, 800]],
   );
+  for (const plan of plans) {
+    assert.deepEqual([plan.limits, plan.features, plan.grace_period_days, plan.trial_days], [{}, [], null, null]);
+  }
   refused(await anon.get("/billing/plans"), 401);
 
   ok(await owner.post("/invitations", { organization_id: org, email: "new@example.com", send_email: false }));
@@ -28,6 +31,15 @@ Deno.test("any user sees the plans, and a member sees the organization's plan an
     period: null,
     trial_end: null,
     cancel_at: null,
+    interval: null,
+    features: [],
+    limits: {},
+    overdue: false,
+    over_limit: false,
+    exceeded_limits: [],
+    restricted_at: null,
+    currency: "usd",
+    accrued_seat_cost: 0,
   });
   const foreign = refused(await nonMember.get(`/billing?organization_id=${org}`), 404);
   assert.equal(

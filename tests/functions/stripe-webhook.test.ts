@@ -159,6 +159,24 @@ Deno.test("a subscription to something else gives no plan", async () => {
   assert.equal(await stateOf(acme), "free none");
 });
 
+Deno.test("the functions of release 0.1 can store a subscription until they are deployed anew", async () => {
+  const acme = await tenant("drop");
+  const state = { stripe_subscription_id: `sub_${acme.org}`, status: "active", started_at: new Date() };
+  for (const names of [{ lookup_keys: ["bulkhead_pro_monthly"], plan_ids: [] }, { lookup_keys: [], plan_ids: [] }]) {
+    const customer_id = acme.customer;
+    const { ticket, invoice_ids } = ok(await shared.service.rpc("begin_stripe_sync", { customer_id }));
+    const sync = {
+      customer_id,
+      org_id: acme.org,
+      ticket,
+      subscriptions: [{ ...state, ...names }],
+      invoices: invoice_ids,
+    };
+    assert.equal(ok(await shared.service.rpc("finish_stripe_sync", sync)), "stored");
+    assert.equal(await stateOf(acme), "pro active");
+  }
+});
+
 Deno.test("a checkout that is paid after its organization was deleted is canceled", async () => {
   const acme = await tenant();
   const { url } = ok(await stripe.checkout(acme));

@@ -138,6 +138,12 @@ Deno.test("the walk-through in docs/extending.md gives a working, audited featur
     assert.deepEqual([await stageOf(stale), await stageOf(fresh)], ["lost", "open"]);
   });
 
+  await t.step("a limit", async () => {
+    await api
+      .sql`insert into deals (organization_id, title) select ${org}, 'Filler' from generate_series((select count(*) from deals), 99)`;
+    refused(await create(member), 402, "plan_limit");
+  });
+
   await t.step("the author and the organization can still be deleted", async () => {
     await api.deleteUser(member);
     ok(await owner.delete(`/organizations/${org}`), 204);

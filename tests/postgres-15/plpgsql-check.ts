@@ -27,7 +27,7 @@ const HOSTED_SIGNATURES = `
 /** For the trigger functions that no table of Bulkhead's own uses. */
 const ADOPTER_TABLE = `
   create table notes (id uuid primary key, organization_id uuid not null, updated_at timestamptz);
-  select private.protect_tenant_table('notes'), private.audit_table('notes', 'note');`;
+  select private.protect_tenant_table('notes'), private.audit_table('notes', 'note'), private.limit_rows('notes', 'notes');`;
 
 Deno.test("plpgsql_check finds no error in any function, on Postgres 15", async () => {
   await using database = await startDatabase();

@@ -10,6 +10,11 @@ const migrationsIn = (root) =>
   readdirSync(join(root, "supabase/migrations")).sort()
     .map((file) => ({ file, bytes: readFileSync(join(root, "supabase/migrations", file)) }));
 
+/** Changes that correct a wrong result. docs/upgrading.md explains each. */
+const CORRECTIONS = [
+  "Gone: public.invoices invoices_organization_id_period_start_period_end_key UNIQUE (organization_id, period_start, period_end)",
+];
+
 const current = await surfaceOf(CHECKOUT);
 
 for (const version of Object.keys(RELEASES)) {
@@ -24,7 +29,7 @@ for (const version of Object.keys(RELEASES)) {
 
   Deno.test(`nothing that ${version} offered is gone, and no input has become required`, async () => {
     await using release = await checkOut(version);
-    assert.deepEqual(breakingChanges(await surfaceOf(release.path), current), []);
+    assert.deepEqual(breakingChanges(await surfaceOf(release.path), current), CORRECTIONS);
   });
 }
 

@@ -105,7 +105,16 @@ const CATALOG_FACTS = `
     where relkind <> 'c' and has_column_privilege(role, oid, attnum, privilege)
   union all select 'offer', 'role ' || role, 'has ' || permission from private.role_permissions`;
 
-export const catalogFacts = (sql) => sql.unsafe(CATALOG_FACTS);
+/** With `checked`, the columns of a check constraint. */
+const WITH_CHECKED_COLUMNS = `
+  select f.*, (
+    select array_agg(attname::text) from pg_constraint c join pg_attribute on attrelid = conrelid and attnum = any (conkey)
+    where contype = 'c' and f.fact = conname || ' ' || pg_get_constraintdef(c.oid)
+      and f.subject = format('%s.%s', connamespace::regnamespace, (select relname from pg_class where oid = conrelid))
+  ) as checked
+  from (${CATALOG_FACTS}) as f`;
+
+export const catalogFacts = (sql) => sql.unsafe(WITH_CHECKED_COLUMNS);
 
 /** The typed client, what the docs have functions import, and the package's entry points and tasks. */
 export function* exportFacts(root) {
@@ -155,7 +164,10 @@ export function breakingChanges(released, current) {
   const subjects = new Set(released.map(({ subject }) => subject));
   // A limit on an input that is itself new binds no earlier program.
   const inputs = new Set(released.map(({ subject, fact }) => `${subject} ${/^takes (\S+):/.exec(fact)?.[1]}`));
-  const binding = current.filter(({ subject, fact }) => {
+  // Nor does a check on columns that are themselves new.
+  const columns = new Set(released.map(({ subject, fact }) => `${subject} ${/^has (\S+) /.exec(fact)?.[1]}`));
+  const binding = current.filter(({ subject, fact, checked }) => {
+    if (checked) return checked.some((column) => columns.has(`${subject} ${column}`));
     const limited = /^limits (\S+)/.exec(fact)?.[1];
     return limited ? inputs.has(`${subject} ${limited}`) : subjects.has(subject);
   });

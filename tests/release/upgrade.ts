@@ -147,6 +147,13 @@ for (const version of Object.keys(RELEASES)) {
       assert.equal((await viewer.from("notes").select("id", { count: "planned" })).count, 0);
       refused(await viewer.from("notes").insert({ organization_id, body: "Mine" }), 403, "forbidden");
       assert.equal(ok(await owner.get(`/billing?organization_id=${organization_id}`)).plan, "pro");
+      assert.deepEqual(ok(await api.runJob("reconcile-billing")).failures, []);
+      const [synced] = await api.sql`select plan_id, quantity, currency, stripe_price_id from subscriptions`;
+      assert.match(Object.values(synced).join(" "), /^pro 1 usd price_/);
+      assert.equal(
+        ok(await owner.get(`/billing/invoices?organization_id=${organization_id}`)).items[0].amount_due,
+        2400,
+      );
 
       await api.sql`update private.mail_outbox set due_at = now() where invitation_id = ${unsent.id}`;
       const newcomer = await api.user("newcomer");
@@ -156,6 +163,9 @@ for (const version of Object.keys(RELEASES)) {
       assert.equal(await tokenSentTo(unsent.email), unsent.token);
       ok(await newcomer.post("/invitations/accept", { token: await tokenSentTo(newcomer.email) }));
       ok(await newcomer.post("/tickets", { organization_id, title: "The printer jams" }), 201);
+
+      await api.sql`update plans set grace_period_days = 0, seat_limit = 1`;
+      refused(await owner.from("notes").insert({ organization_id, body: "More" }), 402, "billing_restricted");
     });
   });
 }

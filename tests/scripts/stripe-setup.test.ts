@@ -1,32 +1,23 @@
 import assert from "node:assert/strict";
-import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { provisionPrice } from "../../scripts/stripe-setup/provision.ts";
 import { startStripeMock } from "../../scripts/stripe-mock/server.ts";
-import { billing } from "../support/billing.ts";
+import { billing, stripeSetup } from "../support/billing.ts";
 import { info, shared, sql } from "../support/mod.ts";
 import { connectToMock } from "../support/stripe-controls.ts";
 
-async function setUp(args, env) {
-  const { code, stdout, stderr } = await new Deno.Command(Deno.execPath(), {
-    args: ["task", "--quiet", "stripe-setup", ...args],
-    cwd: CHECKOUT,
-    env,
-  }).output();
-  return { code, text: new TextDecoder().decode(stdout) + new TextDecoder().decode(stderr) };
-}
-
-Deno.test("the set-up makes one product, price and endpoint, however often it runs or fails", async () => {
+Deno.test("the set-up makes one product, price, endpoint and portal, however often it runs or fails", async () => {
   await using server = startStripeMock();
   const { stripe: { v1: api }, fault } = connectToMock(server.url);
   const env = { STRIPE_SECRET_KEY: "sk_test_x", STRIPE_API_URL: server.url };
-  const run = () => setUp(["--db-url", info.dbUrl, "--api-url", info.apiUrl], env);
+  const run = () => stripeSetup(["--db-url", info.dbUrl, "--api-url", info.apiUrl], env);
 
   await fault({ request: "POST /v1/prices", status: 429 });
   assert.equal((await run()).code, 1);
   assert.match((await run()).text, /bulkhead_pro_monthly: created[^]*STRIPE_WEBHOOK_SECRET=whsec_/);
   const again = await run();
   assert.equal(again.code, 0);
-  assert.doesNotMatch(again.text, /created|whsec_/);
+  assert.doesNotMatch(again.text, /created|updated|whsec_/);
+  assert.equal((await api.billingPortal.configurations.list()).data.length, 1);
 
   assert.equal((await api.products.list()).data.length, 1);
   assert.deepEqual((await api.prices.list()).data.map((price) => [price.unit_amount, price.currency]), [[4900, "usd"]]);
@@ -34,7 +25,7 @@ Deno.test("the set-up makes one product, price and endpoint, however often it ru
     `${info.apiUrl}/functions/v1/stripe-webhook`,
   ]);
 
-  const keyless = await setUp(["--db-url", info.dbUrl], { ...env, STRIPE_SECRET_KEY: "" });
+  const keyless = await stripeSetup(["--db-url", info.dbUrl], { ...env, STRIPE_SECRET_KEY: "" });
   assert.deepEqual([keyless.code, keyless.text.split("\n")[0]], [1, "STRIPE_SECRET_KEY is not set."]);
 });
 

@@ -1,4 +1,5 @@
 // A tenant table that belongs to no part of the product, for tests that need some content in an organization.
+import assert from "node:assert/strict";
 import { eventually, ok } from "./backend.ts";
 import { service, sql } from "./mod.ts";
 
@@ -18,9 +19,14 @@ export async function notesTable() {
       organization_id uuid not null,
       body text,
       created_by uuid references public.profiles on delete set null
-    );
-    select private.protect_tenant_table('public.${table}')`);
-  await eventually(async () => ok(await service.from(table).select("profiles(id)")));
+    )`);
+  // PostgREST 12 runs reloads of that cache side by side, and the last to end wins. One that earlier DDL started can
+  // overtake the first of these two, but not both.
+  await eventually(async () =>
+    assert.notEqual((await service.from(table).select("profiles(id)")).error?.code, "PGRST200")
+  );
+  await sql`select private.protect_tenant_table(${table}::regclass)`;
+  await eventually(async () => ok(await service.from(table).select("organizations(id)")));
   return {
     table,
     /** Inserts a note as this user, through the Data API. */

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { createStripe } from "../../functions-shared/stripe/client.ts";
 
-export function connectToMock(url) {
+export function connectToMock(url, secretKey = "sk_test_anything") {
   async function control(method, path, body) {
     const response = await fetch(`${url}/control${path}`, { method, body: body && JSON.stringify(body) });
     const result = await response.json();
@@ -11,7 +11,7 @@ export function connectToMock(url) {
   }
 
   return {
-    stripe: createStripe({ secretKey: "sk_test_anything", apiUrl: url }),
+    stripe: createStripe({ secretKey, apiUrl: url }),
     /** Orders a fault (see scripts/stripe-mock/faults.ts) that lasts until it is used up or disposed of. */
     async fault(order) {
       const { id } = await control("POST", "/faults", order);
@@ -31,6 +31,11 @@ export function connectToMock(url) {
     settle: (customer) => control("POST", "/webhooks/settle", { customer }),
     events: (customer) => control("GET", `/customers/${customer}/events`),
     card: (customer, card) => control("POST", `/customers/${customer}/card`, card),
+    collection: (customer, how) => control("POST", `/customers/${customer}/collection`, how),
+    collect: (invoice) => control("POST", `/invoices/${invoice}/collect`),
+    expireLink: (invoice) => control("POST", `/invoices/${invoice}/expire-link`),
+    account: (settings) => control("POST", "/account", settings),
+    takeReads: () => control("POST", "/take-reads"),
     force: (subscription, change) => control("POST", `/subscriptions/${subscription}`, change),
   };
 }

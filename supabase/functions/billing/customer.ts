@@ -2,11 +2,20 @@
 import Stripe from "stripe";
 import { z } from "zod";
 import { type Db, run } from "../../../functions-shared/database.ts";
+import { refuseMismatch, StripeAccount } from "../../../functions-shared/stripe/account.ts";
 import { unlessMissing } from "../../../functions-shared/stripe/client.ts";
 import { organizationOf } from "../../../functions-shared/stripe/states.ts";
 import { withFirstUsableKey } from "./shared-keys.ts";
 
-const AccountRow = z.object({ name: z.string(), lookup_key: z.string().nullable(), customer_ids: z.array(z.string()) });
+const AccountRow = z.object({
+  name: z.string(),
+  lookup_key: z.string().nullable(),
+  yearly_lookup_key: z.string().nullable(),
+  trial_days: z.int().nullable(),
+  customer_ids: z.array(z.string()),
+  unrecognized_subscription_ids: z.array(z.string()),
+  stripe_account: StripeAccount.nullable(),
+});
 export type Account = z.infer<typeof AccountRow> & { id: string };
 
 const KEY_LIFE_SECONDS = 86_400;
@@ -36,6 +45,7 @@ async function search(stripe: Stripe, account: Account): Promise<string[]> {
 
 /** The customers that the webhook has linked, or else those that Stripe's search knows. The one to use comes first. */
 export async function findCustomers(stripe: Stripe, account: Account): Promise<string[]> {
+  await refuseMismatch(stripe, { account: account.stripe_account, newest_customer_id: null });
   const linked = await stillExisting(stripe, account.customer_ids);
   return linked.length > 0 ? linked : stillExisting(stripe, await search(stripe, account));
 }

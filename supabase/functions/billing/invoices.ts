@@ -8,7 +8,7 @@ import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { Invoice, InvoiceQuery, InvoiceWithLines } from "./schemas.ts";
 
 const COLUMNS =
-  "id, organization_id, number, period_start, period_end, currency, total, status, hosted_invoice_url, paid_at, created_at";
+  "id, organization_id, number, period_start, period_end, currency, total, amount_due, status, hosted_invoice_url, paid_at, overdue_at, created_at";
 const LINE_COLUMNS = "id, description, seat_days, seat_price, period_days, amount";
 
 export const invoiceRoutes = userRoutes();

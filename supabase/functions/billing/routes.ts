@@ -1,21 +1,20 @@
 import { createRoute } from "@hono/zod-openapi";
 import type Stripe from "stripe";
 import { run } from "../../../functions-shared/database.ts";
-import { ApiError, invalidField } from "../../../functions-shared/errors.ts";
+import { invalidField } from "../../../functions-shared/errors.ts";
 import { invalidCursor, pageOf, PageQuery } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { withStripe } from "../../../functions-shared/stripe/failures.ts";
 import { notConfigured } from "../../../functions-shared/stripe/settings.ts";
 import { type UserRoutes, userRoutes } from "../../../functions-shared/user-function.ts";
-import { openCheckout } from "./checkout.ts";
-import { findCustomers, readAccount } from "./customer.ts";
+import { type CheckoutSettings, openCheckout } from "./checkout.ts";
+import { readAccount } from "./customer.ts";
 import { invoiceRoutes } from "./invoices.ts";
+import { openPortal } from "./portal.ts";
 import { Billing, BillingQuery, NewCheckout, NewPortal, Plan, StripePage } from "./schemas.ts";
 
-const PLAN_COLUMNS = "id, name, currency, monthly_price, included_seats, seat_limit, extra_seat_price";
-
 /** Stripe sends people back to `appUrl`, never to an address that a caller gave. */
-export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
+export function createRoutes(appUrl: string, stripe?: Stripe, settings?: CheckoutSettings): UserRoutes {
   const routes = userRoutes();
   const billingPage = (organizationId: string) => `${appUrl}/billing?organization_id=${organizationId}`;
 
@@ -30,7 +29,7 @@ export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
     }),
     async (c) => {
       const { limit, cursor } = c.req.valid("query");
-      const plans = await run(c.var.db.from("plans").select(PLAN_COLUMNS).order("monthly_price").order("id"));
+      const plans = Plan.array().parse(await run(c.var.db.from("plans").select().order("monthly_price").order("id")));
       // There are only ever a few, so the page is cut here. The cursor is the next plan's id.
       const start = cursor ? plans.findIndex(({ id }) => id === cursor) : 0;
       if (start < 0) throw invalidCursor();
@@ -43,7 +42,7 @@ export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
       method: "get",
       path: "/",
       operationId: "getBilling",
-      summary: "Read an organization's plan and seats",
+      summary: "Read an organization's plan, seats and standing",
       request: { query: BillingQuery },
       responses: { 200: json(Billing, "The plan in force") },
       ...canFail("not_found"),
@@ -66,12 +65,14 @@ export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
       ...canFail("not_found", "forbidden", "already_subscribed", "billing_not_configured"),
     }),
     async (c) => {
-      const { organization_id, plan } = c.req.valid("json");
+      const { organization_id, plan, interval } = c.req.valid("json");
       const account = await readAccount(c.var.db, organization_id, plan);
-      const lookupKey = account.lookup_key;
-      if (lookupKey === null) throw invalidField("plan", "This is not a plan that can be bought.");
+      if (account.lookup_key === null) throw invalidField("plan", "This is not a plan that can be bought.");
+      const lookupKey = interval === "year" ? account.yearly_lookup_key : account.lookup_key;
+      if (lookupKey === null) throw invalidField("interval", "This plan has no yearly price.");
       if (!stripe) throw notConfigured();
-      const url = await withStripe(() => openCheckout(stripe, account, lookupKey, billingPage(account.id)));
+      const order = { ...settings, lookupKey, returnUrl: billingPage(account.id) };
+      const url = await withStripe(() => openCheckout(stripe, account, order));
       return c.json({ url }, 200);
     },
   );
@@ -81,7 +82,7 @@ export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
       method: "post",
       path: "/portal",
       operationId: "createPortal",
-      summary: "Change the card, cancel, or see receipts",
+      summary: "Change the plan or the card, cancel, or see receipts",
       request: { body: jsonBody(NewPortal) },
       responses: { 200: json(StripePage, "Stripe's customer portal") },
       ...canFail("not_found", "forbidden", "no_billing_account", "billing_not_configured"),
@@ -89,13 +90,7 @@ export function createRoutes(appUrl: string, stripe?: Stripe): UserRoutes {
     async (c) => {
       const account = await readAccount(c.var.db, c.req.valid("json").organization_id);
       if (!stripe) throw notConfigured();
-      const { url } = await withStripe(async () => {
-        const [customer] = await findCustomers(stripe, account);
-        if (!customer) {
-          throw new ApiError("no_billing_account", "There is nothing to manage before the first checkout.");
-        }
-        return stripe.v1.billingPortal.sessions.create({ customer, return_url: billingPage(account.id) });
-      });
+      const url = await withStripe(() => openPortal(stripe, account, billingPage(account.id)));
       return c.json({ url }, 200);
     },
   );

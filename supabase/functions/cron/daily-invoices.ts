@@ -2,29 +2,22 @@
 import type Stripe from "stripe";
 import { z } from "zod";
 import { run } from "../../../functions-shared/database.ts";
+import { requireAccount } from "../../../functions-shared/stripe/account.ts";
 import { createStripe } from "../../../functions-shared/stripe/client.ts";
 import { isSavedFailure, withStripe } from "../../../functions-shared/stripe/failures.ts";
 import type { StripeSettings } from "../../../functions-shared/stripe/settings.ts";
 import { invoiceState } from "../../../functions-shared/stripe/states.ts";
-import { describe, type JobContext } from "./job.ts";
+import { describe, drain, type JobContext } from "./job.ts";
 import { carryToStripe, OutgoingInvoice } from "./stripe-invoice.ts";
-import { STRIPE_BATCH_SIZE, syncCustomers } from "./sync-customers.ts";
+import { STRIPE_BATCH_SIZE, syncInJob } from "./sync-customers.ts";
 
 const CLOSING_BATCH_SIZE = 200;
 const MAX_CLOSING_BATCHES = 25;
 const MAX_STRIPE_BATCHES = 10;
 
-/** Repeats `batch` until it finds no work. Returns whether it had to stop before that. */
-async function drain({ hasTime }: JobContext, maxBatches: number, batch: () => Promise<number>): Promise<boolean> {
-  for (let done = 0; done < maxBatches && hasTime(); done++) {
-    if (await batch() === 0) return false;
-  }
-  return true;
-}
-
 async function refreshCustomers(context: JobContext, stripe: Stripe): Promise<number> {
   const ids = await run(context.db.rpc("claim_customers_to_invoice", { batch_size: STRIPE_BATCH_SIZE }));
-  await syncCustomers(context, stripe, ids);
+  await Promise.all(ids.map((id) => syncInJob(context, stripe, id)));
   return ids.length;
 }
 
@@ -40,20 +33,23 @@ async function closePeriods({ db, count, fail }: JobContext): Promise<number> {
 async function send({ db, count, fail }: JobContext, stripe: Stripe, invoice: OutgoingInvoice): Promise<void> {
   const subject = `organization ${invoice.organization_id}, invoice ${invoice.number}`;
   let keysSpent = false;
+  const defer = (error: string) =>
+    run(db.rpc("defer_invoice", { invoice_id: invoice.id, attempt: invoice.attempt, error, keys_spent: keysSpent }));
   try {
-    const finalized = await withStripe(() =>
-      carryToStripe(db, stripe, invoice).catch((error) => {
+    const carried = await withStripe(async () => {
+      await requireAccount(db, stripe);
+      return carryToStripe(db, stripe, invoice).catch((error) => {
         keysSpent = isSavedFailure(error);
         throw error;
-      })
-    );
-    await run(db.rpc("settle_invoice", { invoice_id: invoice.id, state: invoiceState(finalized) }));
-    count("invoices_sent");
+      });
+    });
+    if (carried.status === "draft") await defer("It stays a draft while the subscription's collection is paused.");
+    else await run(db.rpc("settle_invoice", { invoice_id: invoice.id, state: invoiceState(carried) }));
+    count(carried.status === "draft" ? "invoices_held" : "invoices_sent");
   } catch (error) {
     fail(subject, error);
-    const retry = { invoice_id: invoice.id, attempt: invoice.attempt, error: describe(error), keys_spent: keysSpent };
     // Should this fail too, the lease runs out instead.
-    await run(db.rpc("defer_invoice", retry)).catch((error) => fail(subject, error));
+    await defer(describe(error)).catch((error) => fail(subject, error));
   }
 }
 

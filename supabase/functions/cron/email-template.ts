@@ -21,3 +21,8 @@ export function emailTemplate<Data>(
 ): EmailTemplate {
   return (email, appUrl) => layOut(compose(schema.parse(email), appUrl));
 }
+
+/** A moment as "2027-01-31 14:05 UTC". */
+export function emailTime(moment: Date): string {
+  return `${moment.toISOString().slice(0, 16).replace("T", " ")} UTC`;
+}

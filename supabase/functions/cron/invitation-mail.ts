@@ -1,6 +1,6 @@
 import { z } from "zod";
 import { invitationLink } from "../../../functions-shared/invitation-link.ts";
-import { emailTemplate } from "./email-template.ts";
+import { emailTemplate, emailTime } from "./email-template.ts";
 import { inertText } from "./inert-text.ts";
 
 const Invitation = z.object({
@@ -14,7 +14,7 @@ const Invitation = z.object({
 export default emailTemplate(Invitation, (email, appUrl) => {
   const inviter = inertText(email.invited_by_name ?? "Someone");
   const organization = inertText(email.organization_name);
-  const expiry = `${email.expires_at.toISOString().slice(0, 16).replace("T", " ")} UTC`;
+  const expiry = emailTime(email.expires_at);
   return {
     subject: `Join ${organization}`,
     lead: `${inviter} invited you to join ${organization} as ${inertText(email.role)}.`,

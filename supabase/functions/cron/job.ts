@@ -30,6 +30,22 @@ export function lazyJob(load: () => Promise<{ default: Job }>): Job {
   return async (context) => (await load()).default(context);
 }
 
+/**
+ * Repeats `batch`, which returns how many items it found, until it finds none. Returns whether it had to stop before.
+ *
+ * @example return { more: await drain(context, 20, () => closeStaleDeals(context.db)) };
+ */
+export async function drain(
+  { hasTime }: JobContext,
+  maxBatches: number,
+  batch: () => Promise<number>,
+): Promise<boolean> {
+  for (let done = 0; done < maxBatches && hasTime(); done++) {
+    if (await batch() === 0) return false;
+  }
+  return true;
+}
+
 export const JobRun = z.object({
   run_id: z.int(),
   job: z.string(),

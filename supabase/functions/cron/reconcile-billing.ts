@@ -1,52 +1,77 @@
-// Repairs whatever a lost webhook left, by syncing customers without being asked.
+// Repairs whatever a lost webhook left. The migration `reconciliation` explains the scan and the queue.
 import type Stripe from "stripe";
+import { z } from "zod";
 import { run } from "../../../functions-shared/database.ts";
+import { requireAccount } from "../../../functions-shared/stripe/account.ts";
 import { createStripe, unlessMissing } from "../../../functions-shared/stripe/client.ts";
+import { WEBHOOK_EVENTS } from "../../../functions-shared/stripe/events.ts";
 import { withStripe } from "../../../functions-shared/stripe/failures.ts";
+import { readHint } from "../../../functions-shared/stripe/hint.ts";
 import type { StripeSettings } from "../../../functions-shared/stripe/settings.ts";
 import { organizationOf } from "../../../functions-shared/stripe/states.ts";
-import type { JobContext } from "./job.ts";
-import { STRIPE_BATCH_SIZE, syncCustomers } from "./sync-customers.ts";
+import { drain, type JobContext } from "./job.ts";
+import { STRIPE_BATCH_SIZE, syncInJob } from "./sync-customers.ts";
 
-const MAX_SCAN_STEPS = 10;
+const MAX_PAGES = 10;
 const MAX_BATCHES = 20;
 
-/** Syncs a batch of our unlinked customers from one page of Stripe's list. Returns where to go on, if anywhere. */
-async function scanStep(context: JobContext, stripe: Stripe, after?: string): Promise<string | undefined> {
-  // The customer at which the walk stopped may be gone. Then it starts over.
-  const page = await unlessMissing(stripe.v1.customers.list({ limit: 100, starting_after: after }));
-  if (!page) return undefined;
-  const customers = page.data.map((customer) => ({ id: customer.id, organization_id: organizationOf(customer) }));
-  const found = new Set(await run(context.db.rpc("unlinked_customers", { customers })));
-  const batch = customers.map(({ id }) => id).filter((id) => found.has(id)).slice(0, STRIPE_BATCH_SIZE);
-  await syncCustomers(context, stripe, batch);
-  if (found.size > batch.length) return batch.at(-1);
-  return page.has_more ? customers.at(-1)?.id : undefined;
+const Scan = z.object({
+  started_at: z.string(),
+  after_id: z.string().nullable(),
+  events_since: z.coerce.date().nullable(),
+});
+
+/** Saves a read for each customer of another product that the account has. */
+function isForeignCustomer(event: Stripe.Event): boolean {
+  return (event.type === "customer.created" || event.type === "customer.updated") && !organizationOf(event.data.object);
 }
 
-/** Walks on through Stripe's customers from where the last run stopped. */
-async function discoverCustomers(context: JobContext, stripe: Stripe): Promise<void> {
-  let after: string | undefined = await run(context.db.rpc("stripe_scan_position")) ?? undefined;
-  for (let step = 0; step < MAX_SCAN_STEPS && context.hasTime(); step++) {
-    after = await scanStep(context, stripe, after);
-    await run(context.db.rpc("move_stripe_scan", { after_id: after }));
-    if (after === undefined) return;
+function lastId({ data, has_more }: Stripe.ApiList<{ id: string }>): string | undefined {
+  return has_more ? data.at(-1)?.id : undefined;
+}
+
+async function readPage(stripe: Stripe, since: Date | null, starting_after?: string) {
+  if (since === null) {
+    const page = await stripe.v1.customers.list({ limit: 100, starting_after });
+    const customers = page.data.map((customer) => ({ id: customer.id, organization_id: organizationOf(customer) }));
+    return { customers, next_after_id: lastId(page) };
   }
+  const created = { gte: Math.floor(since.getTime() / 1000) };
+  const page = await stripe.v1.events.list({ types: [...WEBHOOK_EVENTS], created, limit: 100, starting_after });
+  const hints = page.data.filter((event) => !isForeignCustomer(event)).flatMap((event) => readHint(event) ?? []);
+  const events = hints.map(({ id, type, customerId }) => ({ id, type, customer_id: customerId }));
+  return { events, next_after_id: lastId(page) };
+}
+
+/** Returns how many more pages there are at least. */
+async function scanPage({ db }: JobContext, stripe: Stripe): Promise<number> {
+  const { started_at, after_id, events_since } = Scan.parse(await run(db.rpc("begin_stripe_scan")));
+  // The object at which the scan stopped may be gone. Then it starts over.
+  const page = await unlessMissing(readPage(stripe, events_since, after_id ?? undefined)) ??
+    await readPage(stripe, events_since);
+  await run(db.rpc("advance_stripe_scan", { scan_started_at: started_at, ...page }));
+  return page.next_after_id === undefined ? 0 : 1;
+}
+
+/** Counts only those that it dealt with, so that a run ends while Stripe is failing. */
+async function syncQueued(context: JobContext, stripe: Stripe, claimedBefore: string): Promise<number> {
+  const claim = { batch_size: STRIPE_BATCH_SIZE, claimed_before: claimedBefore };
+  const queued = await run(context.db.rpc("claim_queued_customers", claim));
+  const outcomes = await Promise.all(queued.map(async (entry) => {
+    const isDone = await syncInJob(context, stripe, entry.customer_id);
+    if (isDone) await run(context.db.rpc("dequeue_customer", entry));
+    return isDone;
+  }));
+  return outcomes.filter(Boolean).length;
 }
 
 export async function reconcileBilling(context: JobContext, settings: StripeSettings): Promise<{ more: boolean }> {
-  const { db, hasTime, fail } = context;
   const stripe = createStripe(settings);
-  const claim = { batch_size: STRIPE_BATCH_SIZE, checked_before: new Date().toISOString() };
+  const startedAt = new Date().toISOString();
+  await withStripe(() => requireAccount(context.db, stripe));
 
-  await withStripe(() => discoverCustomers(context, stripe)).catch((error) => fail("Stripe's customer list", error));
-
-  let more = false;
-  for (let batch = 0; batch < MAX_BATCHES && hasTime(); batch++) {
-    const customers = await run(db.rpc("claim_customers_to_reconcile", claim));
-    if (customers.length === 0) return { more: false };
-    await syncCustomers(context, stripe, customers.map(({ customer_id }) => customer_id));
-    more = customers.every(({ overdue }) => overdue);
-  }
-  return { more };
+  const morePages = await withStripe(() => drain(context, MAX_PAGES, () => scanPage(context, stripe)))
+    .catch((error) => context.fail("Stripe's list of changes", error));
+  const moreQueued = await drain(context, MAX_BATCHES, () => syncQueued(context, stripe, startedAt));
+  return { more: morePages || moreQueued };
 }

@@ -1,9 +1,12 @@
 // Carries one invoice to Stripe: draft, items, finalize. An attempt can stop anywhere and be repeated at any time.
 // Idempotency keys cover a request that is still under way. They expire, so a retry also looks before it creates.
-import Stripe from "stripe";
+import type Stripe from "stripe";
 import { z } from "zod";
 import { type Db, run } from "../../../functions-shared/database.ts";
-import { unlessMissing } from "../../../functions-shared/stripe/client.ts";
+import { unless, unlessMissing } from "../../../functions-shared/stripe/client.ts";
+import { paymentMethodOf } from "../../../functions-shared/stripe/collection.ts";
+import { isLive } from "../../../functions-shared/stripe/states.ts";
+import { type InvoiceTerms, retrieveWithCoupons, termsOf } from "./invoice-terms.ts";
 
 export const OutgoingInvoice = z.object({
   id: z.string(),
@@ -16,58 +19,63 @@ export const OutgoingInvoice = z.object({
   lines: z.array(z.object({ id: z.string(), description: z.string(), amount: z.int() })),
   stripe_customer_id: z.string(),
   stripe_subscription_id: z.string(),
+  stripe_price_id: z.string().nullable(),
   stripe_invoice_id: z.string().nullable(),
   attempt: z.int(),
   key_round: z.int(),
 });
 export type OutgoingInvoice = z.infer<typeof OutgoingInvoice>;
 
+interface Attempt {
+  stripe: Stripe;
+  invoice: OutgoingInvoice;
+  subscription: Stripe.Subscription;
+  terms: InvoiceTerms;
+}
+
 function keyFor(invoice: OutgoingInvoice, step: string): Stripe.RequestOptions {
   return { idempotencyKey: `bulkhead:invoice:${invoice.id}:${invoice.key_round}:${step}` };
 }
 
 /** One that an earlier attempt made and did not live to record. Stripe's search lags, so this reads the list. */
-async function findUnrecorded(stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice | undefined> {
+async function findUnrecorded({ stripe, invoice }: Attempt): Promise<Stripe.Invoice | undefined> {
   const created = { gte: Date.parse(invoice.period_start) / 1000 };
   for await (const found of stripe.v1.invoices.list({ customer: invoice.stripe_customer_id, created, limit: 100 })) {
     if (found.metadata?.bulkhead_invoice_id === invoice.id) return found;
   }
 }
 
-async function createDraft(stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice> {
+async function createDraft({ stripe, invoice, subscription, terms }: Attempt): Promise<Stripe.Invoice> {
   const step = `draft:${invoice.stripe_invoice_id ?? "first"}`;
   const draft: Stripe.InvoiceCreateParams = {
+    ...terms.invoice,
     customer: invoice.stripe_customer_id,
     currency: invoice.currency,
-    collection_method: "charge_automatically",
     auto_advance: false,
     pending_invoice_items_behavior: "exclude",
     description: `Extra seats, invoice ${invoice.number}`,
     metadata: { bulkhead_invoice_id: invoice.id, organization_id: invoice.organization_id },
   };
 
-  // Checkout saves the card on the subscription, where an invoice of our own would not look for it.
-  const { default_payment_method: card } = await stripe.v1.subscriptions.retrieve(invoice.stripe_subscription_id);
-  if (typeof card === "string") {
-    try {
-      return await stripe.v1.invoices.create({ ...draft, default_payment_method: card }, keyFor(invoice, step));
-    } catch (error) {
-      // An ended subscription can still name a card that has been removed.
-      if (!(error instanceof Stripe.errors.StripeError && error.param === "default_payment_method")) throw error;
-    }
-  }
-  return stripe.v1.invoices.create(draft, keyFor(invoice, `${step}:customer-default`));
+  const card = await paymentMethodOf(stripe, subscription);
+  // An ended subscription can still name a card that has been removed.
+  const withCard = card === undefined ? undefined : await unless(
+    ({ param }) => param === "default_payment_method",
+    stripe.v1.invoices.create({ ...draft, default_payment_method: card }, keyFor(invoice, step)),
+  );
+  return withCard ?? stripe.v1.invoices.create(draft, keyFor(invoice, `${step}:customer-default`));
 }
 
 /** The one Stripe invoice that the database has tied to ours, made now if need be. */
-async function attachedInvoice(db: Db, stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice> {
+async function attachedInvoice(db: Db, attempt: Attempt): Promise<Stripe.Invoice> {
+  const { stripe, invoice } = attempt;
   const recordedId = invoice.stripe_invoice_id ?? undefined;
   // Missing only if someone has deleted the draft in the Dashboard.
   const recorded = recordedId && await unlessMissing(stripe.v1.invoices.retrieve(recordedId));
   if (recorded) return recorded;
 
-  const ours = (invoice.attempt > 1 ? await findUnrecorded(stripe, invoice) : undefined) ??
-    await createDraft(stripe, invoice);
+  const ours = (invoice.attempt > 1 ? await findUnrecorded(attempt) : undefined) ??
+    await createDraft(attempt);
   const attachedId = await run(
     db.rpc("attach_stripe_invoice", { invoice_id: invoice.id, draft_id: ours.id, replaced_id: recordedId }),
   );
@@ -76,13 +84,12 @@ async function attachedInvoice(db: Db, stripe: Stripe, invoice: OutgoingInvoice)
   throw new Error("Another run has sent this invoice, or it was voided. This run's draft is deleted.");
 }
 
-export async function carryToStripe(db: Db, stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice> {
-  const draft = await attachedInvoice(db, stripe, invoice);
-  if (draft.status !== "draft") return draft;
-
+/** Returns the draft as Stripe has it afterwards. */
+async function addLines({ stripe, invoice, terms }: Attempt, draft: Stripe.Invoice): Promise<Stripe.Invoice> {
   const present = new Set(draft.lines.data.map(({ metadata }) => metadata.bulkhead_line_id));
   for (const line of invoice.lines.filter(({ id }) => !present.has(id))) {
     await stripe.v1.invoiceItems.create({
+      ...terms.line,
       customer: invoice.stripe_customer_id,
       invoice: draft.id,
       currency: invoice.currency,
@@ -93,11 +100,41 @@ export async function carryToStripe(db: Db, stripe: Stripe, invoice: OutgoingInv
       metadata: { bulkhead_line_id: line.id },
     }, keyFor(invoice, `item:${draft.id}:${line.id}`));
   }
+  return stripe.v1.invoices.retrieve(draft.id);
+}
 
-  const filled = await stripe.v1.invoices.retrieve(draft.id);
-  if (filled.status !== "draft") return filled;
-  if (filled.subtotal !== invoice.total) {
-    throw new Error(`Stripe's draft ${draft.id} comes to ${filled.subtotal}, not ${invoice.total}. Delete the draft.`);
+async function finalize({ stripe, invoice, subscription }: Attempt, draft: Stripe.Invoice): Promise<Stripe.Invoice> {
+  if (draft.subtotal !== invoice.total) {
+    throw new Error(`Stripe's draft ${draft.id} comes to ${draft.subtotal}, not ${invoice.total}. Delete the draft.`);
   }
-  return stripe.v1.invoices.finalizeInvoice(draft.id, { auto_advance: true }, keyFor(invoice, `finalize:${draft.id}`));
+  const pause = subscription.pause_collection;
+  if (pause?.behavior === "keep_as_draft" && isLive(subscription)) return draft;
+  return await stripe.v1.invoices.finalizeInvoice(
+    draft.id,
+    { auto_advance: !pause },
+    keyFor(invoice, `finalize:${draft.id}`),
+  );
+}
+
+/** Does what Stripe does with the subscription's own invoices while its collection is paused. */
+async function writeOffIfPaused({ stripe, subscription }: Attempt, open: Stripe.Invoice): Promise<Stripe.Invoice> {
+  const behavior = subscription.pause_collection?.behavior;
+  if (behavior === "void") return await stripe.v1.invoices.voidInvoice(open.id);
+  if (behavior === "mark_uncollectible") return await stripe.v1.invoices.markUncollectible(open.id);
+  return open;
+}
+
+/** Returns a draft only while the subscription's collection is paused. */
+export async function carryToStripe(db: Db, stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice> {
+  const subscription = await retrieveWithCoupons(stripe, invoice.stripe_subscription_id);
+  const attempt = {
+    stripe,
+    invoice,
+    subscription,
+    terms: await termsOf(stripe, subscription, invoice.stripe_price_id),
+  };
+  let carried = await attachedInvoice(db, attempt);
+  if (carried.status === "draft") carried = await addLines(attempt, carried);
+  if (carried.status === "draft") carried = await finalize(attempt, carried);
+  return carried.status === "open" ? writeOffIfPaused(attempt, carried) : carried;
 }

@@ -4,4 +4,5 @@ import type { EmailTemplate } from "./email-template.ts";
 export const templates: Record<string, () => Promise<{ default: EmailTemplate }>> = {
   "invitation": () => import("./invitation-mail.ts"),
   "member_added": () => import("./member-added-mail.ts"),
+  "payment_failed": () => import("./payment-failed-email.ts"),
 };

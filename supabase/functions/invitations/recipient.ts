@@ -11,6 +11,7 @@ const acceptOrDecline = {
   method: "post",
   request: { body: jsonBody(InvitationKey) },
   ...canFail(
+    "billing_restricted",
     "not_found",
     "wrong_recipient",
     "email_unconfirmed",

@@ -39,7 +39,15 @@ export function createRoutes(appUrl: string): UserRoutes {
       summary: "Invite an address",
       request: { body: jsonBody(NewInvitation) },
       responses: { 201: json(IssuedInvitation, "The invitation, with its token and link") },
-      ...canFail("not_found", "forbidden", "already_member", "already_invited", "seat_limit", "rate_limited"),
+      ...canFail(
+        "not_found",
+        "forbidden",
+        "already_member",
+        "already_invited",
+        "seat_limit",
+        "billing_restricted",
+        "rate_limited",
+      ),
     }),
     async (c) => {
       const { organization_id: org_id, ...terms } = c.req.valid("json");
@@ -99,6 +107,7 @@ export function createRoutes(appUrl: string): UserRoutes {
       responses: { 200: json(IssuedInvitation, "The invitation, with its new token and link") },
       ...canFail(
         "seat_limit",
+        "billing_restricted",
         "not_found",
         "forbidden",
         "already_member",

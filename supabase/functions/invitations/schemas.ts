@@ -50,7 +50,15 @@ export const NewInvitations = z.strictObject({
 
 export const AddressResult = z.object({
   email: z.string(),
-  status: oneOf(["invited", "invalid", "already_member", "already_invited", "seat_limit", "rate_limited"]),
+  status: oneOf([
+    "invited",
+    "invalid",
+    "already_member",
+    "already_invited",
+    "seat_limit",
+    "billing_restricted",
+    "rate_limited",
+  ]),
   detail: z.string().optional().openapi({ description: "Why the address was not invited." }),
   invitation: InvitationWithToken.optional(),
 });

@@ -3,9 +3,9 @@ import type Stripe from "stripe";
 import type { Db } from "../../../functions-shared/database.ts";
 import { ApiError, ERRORS, internalError } from "../../../functions-shared/errors.ts";
 import { canFail, json } from "../../../functions-shared/route-parts.ts";
+import { readHint } from "../../../functions-shared/stripe/hint.ts";
 import { notConfigured } from "../../../functions-shared/stripe/settings.ts";
 import { syncCustomer, SyncOutcome } from "../../../functions-shared/stripe/sync.ts";
-import { readHint } from "./hint.ts";
 import { requireSignature } from "./signature.ts";
 
 const Receipt = z.object({ outcome: z.enum(SyncOutcome.options) }).openapi("StripeEventReceipt");
@@ -21,6 +21,14 @@ export const receiveEventRoute = createRoute({
   ...canFail("invalid_stripe_signature", "billing_not_configured"),
 });
 
+function parseJson(body: Uint8Array): unknown {
+  try {
+    return JSON.parse(new TextDecoder().decode(body));
+  } catch {
+    throw new ApiError("invalid_json", "The body is not valid JSON.");
+  }
+}
+
 /** A write that the database refuses would be a 4xx for a user. Here the request was good, and the fault is ours. */
 function failAsOurs(error: unknown): never {
   if (!(error instanceof ApiError) || ERRORS[error.code].status >= 500) throw error;
@@ -33,7 +41,7 @@ export function createRoutes(secrets: string[], db: Db, stripe?: Stripe): OpenAP
     const body = new Uint8Array(await c.req.arrayBuffer());
     await requireSignature(body, c.req.header("Stripe-Signature") ?? "", secrets);
 
-    const hint = readHint(body);
+    const hint = readHint(parseJson(body));
     if (!hint) return c.json({ outcome: SyncOutcome.enum.not_ours }, 200);
     if (!stripe) throw notConfigured();
     return c.json({ outcome: await syncCustomer(db, stripe, hint.customerId, hint).catch(failAsOurs) }, 200);

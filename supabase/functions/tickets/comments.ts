@@ -38,7 +38,7 @@ commentRoutes.openapi(
     summary: "Comment on a ticket",
     request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(CommentFields) },
     responses: { 201: json(Comment, "The new comment") },
-    ...canFail("not_found", "forbidden", "idempotency_key_reused"),
+    ...canFail("not_found", "forbidden", "idempotency_key_reused", "plan_limit", "billing_restricted"),
   }),
   async (c) => {
     const comment = c.var.db.rpc("create_comment", {
@@ -58,7 +58,7 @@ commentRoutes.openapi(
     summary: "Edit your comment",
     request: { params: CommentParams, body: jsonBody(CommentFields) },
     responses: { 200: json(Comment, "The comment") },
-    ...canFail("not_found", "forbidden"),
+    ...canFail("not_found", "forbidden", "billing_restricted"),
   }),
   async (c) => {
     const { id, comment_id } = c.req.valid("param");

@@ -31,7 +31,14 @@ routes.openapi(
     summary: "File a ticket",
     request: { headers: IdempotencyHeader, body: jsonBody(NewTicket) },
     responses: { 201: json(Ticket, "The new ticket") },
-    ...canFail("not_found", "forbidden", "invalid_reference", "idempotency_key_reused"),
+    ...canFail(
+      "not_found",
+      "forbidden",
+      "invalid_reference",
+      "idempotency_key_reused",
+      "plan_limit",
+      "billing_restricted",
+    ),
   }),
   async (c) => {
     const fields = c.req.valid("json");
@@ -80,7 +87,7 @@ routes.openapi(
     summary: "Edit a ticket",
     request: { params: IdParam, body: jsonBody(TicketPatch) },
     responses: { 200: json(Ticket, "The ticket") },
-    ...canFail("not_found", "forbidden", "stale_version", "invalid_reference"),
+    ...canFail("not_found", "forbidden", "stale_version", "invalid_reference", "billing_restricted"),
   }),
   async (c) => {
     const update = c.var.db.from("tickets").update(c.req.valid("json")).eq("id", c.req.valid("param").id);

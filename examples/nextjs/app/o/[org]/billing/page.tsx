@@ -40,6 +40,8 @@ export default async function Billing({ params, searchParams }: PageProps<"/o/[o
         </p>
       )}
 
+      {billing.overdue && <p role="alert" className="notice bad">A payment is overdue. Pay it, or change the card.</p>}
+
       <section className="card stack" aria-label="Seats">
         <div className="inline">
           <b className="grow">{seats.used} of {seats.included} included seats used</b>
@@ -104,13 +106,15 @@ async function Invoices({ org }: { org: string }): Promise<ReactNode> {
     <section className="stack">
       <h2>Invoices for extra seats</h2>
       <ul className="list" aria-label="Invoices">
-        {invoices.map(({ id, number, period_start, period_end, total, currency, status, hosted_invoice_url }) => (
+        {invoices.map((
+          { id, number, period_start, period_end, total, amount_due, currency, status, hosted_invoice_url },
+        ) => (
           <li key={id}>
             <div className="grow">
               <b>Invoice {number}</b>
               <small>{day(period_start)} until {day(period_end)}</small>
             </div>
-            <b>{money(total, currency)}</b>
+            <b>{money(amount_due ?? total, currency)}</b>
             <Badge value={status} />
             {hosted_invoice_url && <a className="button" href={hosted_invoice_url}>View</a>}
           </li>

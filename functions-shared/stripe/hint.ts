@@ -1,9 +1,9 @@
 // All that is taken from an event is which customer to look at. These fields are the same in every API version.
 import { z } from "zod";
-import { ApiError } from "../../../functions-shared/errors.ts";
 
 /** Wider than the events that the set-up subscribes to, for endpoints that were made by hand. */
-const OUR_TYPES = /^(customer\.(created$|subscription\.)|invoice\.|checkout\.session\.)/;
+const OUR_TYPES =
+  /^(customer\.(created$|updated$|subscription\.)|invoice\.|checkout\.session\.|payment_intent\.processing$)/;
 
 const StripeId = z.string().regex(/^[\w-]{1,255}$/);
 
@@ -19,16 +19,8 @@ const Event = z.object({
   }),
 });
 
-function parseJson(body: Uint8Array): unknown {
-  try {
-    return JSON.parse(new TextDecoder().decode(body));
-  } catch {
-    throw new ApiError("invalid_json", "The body is not valid JSON.");
-  }
-}
-
 /** Undefined for an event that says nothing about billing a customer. */
-export function readHint(body: Uint8Array): { id: string; type: string; customerId: string } | undefined {
-  const event = Event.safeParse(parseJson(body)).data;
+export function readHint(payload: unknown): { id: string; type: string; customerId: string } | undefined {
+  const event = Event.safeParse(payload).data;
   return event && { id: event.id, type: event.type, customerId: event.data.object };
 }

@@ -1,0 +1,188 @@
+-- Entitlements: policies can ask for a plan's features, and a table's rows can count against a plan's limits.
+
+create function private.organizations_with_feature(feature text)
+returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
+begin
+  return array(
+    select m.organization_id from public.organization_members m, private.current_plan(m.organization_id) as plan
+    where m.user_id = auth.uid() and feature = any (plan.features)
+  );
+end $$;
+comment on function private.organizations_with_feature is
+  'The caller''s organizations whose plan has the feature. For restrictive policies, written as with organizations_with.';
+grant execute on function private.organizations_with_feature to authenticated;
+
+create table private.row_limits (
+  name text primary key,
+  relation regclass not null unique
+);
+
+create table private.row_counts (
+  organization_id uuid references public.organizations on delete cascade,
+  limit_name text references private.row_limits on delete cascade,
+  count bigint not null,
+  primary key (organization_id, limit_name)
+);
+comment on table private.row_counts is 'Kept whether or not the plan has the limit, as it may get one.';
+create index on private.row_counts (limit_name);
+
+-- The names of the plan's limits that the organization is above, "seats" among them.
+create function private.exceeded_limits(org_id uuid)
+returns text[] language plpgsql stable set search_path = '' as $$
+declare
+  plan public.plans := private.current_plan(org_id);
+begin
+  return array(
+    select 'seats' where case when plan.seat_limit is not null then private.member_count(org_id) > plan.seat_limit end
+    union all
+    select c.limit_name from private.row_counts c
+    join private.row_limits l on l.name = c.limit_name and exists (select from pg_class where oid = l.relation)
+    where c.organization_id = org_id and c.count > (plan.limits ->> c.limit_name)::numeric
+    order by 1
+  );
+end $$;
+
+create table private.organizations_over_limit (
+  organization_id uuid primary key references public.organizations on delete cascade,
+  since timestamptz not null default now()
+);
+comment on table private.organizations_over_limit is 'When the grace period began.';
+
+create function private.review_limits(org_id uuid)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  -- Of two writers who each remove a part of the excess, the second must see the first one's work.
+  perform from private.organizations_over_limit where organization_id = org_id for update;
+  if private.exceeded_limits(org_id) = '{}' then
+    delete from private.organizations_over_limit where organization_id = org_id;
+  else
+    insert into private.organizations_over_limit (organization_id) select id from public.organizations where id = org_id
+    on conflict do nothing;
+  end if;
+end $$;
+
+create function private.review_all_limits()
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.review_limits(organization_id) from (
+    select organization_id from private.organizations_over_limit
+    union
+    select organization_id from public.organization_members
+    group by organization_id having count(*) > (select min(seat_limit) from public.plans)
+    union
+    select c.organization_id from private.row_counts c join public.plans p on c.count > (p.limits ->> c.limit_name)::numeric
+    order by 1
+  ) as candidates;
+end $$;
+
+create function private.review_changed_limits()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.review_limits(organization_id) from (select distinct organization_id from changed order by 1) as affected;
+  return null;
+end $$;
+
+create function private.review_changed_plans()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.review_all_limits();
+  return null;
+end $$;
+
+create trigger _600_review_added after insert on public.organization_members
+referencing new table as changed for each statement execute function private.review_changed_limits();
+create trigger _600_review_removed after delete on public.organization_members
+referencing old table as changed for each statement execute function private.review_changed_limits();
+create trigger _600_review_added after insert on public.subscriptions
+referencing new table as changed for each statement execute function private.review_changed_limits();
+create trigger _600_review_updated after update on public.subscriptions
+referencing new table as changed for each statement execute function private.review_changed_limits();
+create trigger _600_review_removed after delete on public.subscriptions
+referencing old table as changed for each statement execute function private.review_changed_limits();
+create trigger _600_review_limits after update of seat_limit, limits on public.plans
+for each statement execute function private.review_changed_plans();
+
+select private.review_all_limits();
+
+-- Once a statement, after RLS has let its rows through. Writers who race for the last row queue at the counter.
+create function private.count_added_rows()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  counter private.row_counts;
+  plan public.plans;
+begin
+  for counter in
+    insert into private.row_counts as c
+    select organization_id, tg_argv[0], count(*) from changed group by organization_id order by organization_id
+    on conflict (organization_id, limit_name) do update set count = c.count + excluded.count
+    returning c.*
+  loop
+    plan := private.current_plan(counter.organization_id);
+    if counter.count > (plan.limits ->> counter.limit_name)::numeric then
+      perform private.fail(402, 'plan_limit', format(
+        'The %s plan allows %s %s, and this would make %s. Upgrade, or delete some.',
+        plan.name, plan.limits ->> counter.limit_name, counter.limit_name, counter.count
+      ));
+    end if;
+  end loop;
+  return null;
+end $$;
+
+create function private.count_removed_rows()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  removed record;
+begin
+  for removed in select organization_id, count(*) from changed group by organization_id order by organization_id loop
+    update private.row_counts set count = count - removed.count
+    where organization_id = removed.organization_id and limit_name = tg_argv[0];
+    perform private.review_limits(organization_id)
+    from private.organizations_over_limit where organization_id = removed.organization_id;
+  end loop;
+  return null;
+end $$;
+
+create function private.count_truncated_rows()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  delete from private.row_counts where limit_name = tg_argv[0];
+  perform private.review_all_limits();
+  return null;
+end $$;
+
+create function private.limit_rows(target regclass, limit_name text)
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  obstacle text := case
+    when (limit_name ~ '^[a-z][a-z0-9_]*$') is not true then 'the limit must have a lowercase name, such as ''contacts'''
+    when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
+    -- The counts rely on rows that never move to another organization.
+    when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
+      then 'it is not protected yet. Call private.protect_tenant_table'
+    else (
+      select format('the limit %L counts the rows of %s already', l.name, l.relation)
+      from private.row_limits l join pg_class c on c.oid = l.relation where l.name = limit_name and l.relation <> target
+    )
+  end;
+begin
+  if obstacle is not null then
+    raise exception 'Cannot limit %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  -- These come first, as their lock keeps writers out while the rows are counted.
+  execute format(
+    'create or replace trigger _420_count_added after insert on %1$s referencing new table as changed
+       for each statement execute function private.count_added_rows(%2$L);
+     create or replace trigger _420_count_removed after delete on %1$s referencing old table as changed
+       for each statement execute function private.count_removed_rows(%2$L);
+     create or replace trigger _420_count_truncated after truncate on %1$s
+       for each statement execute function private.count_truncated_rows(%2$L)', target, limit_name
+  );
+  delete from private.row_limits where name = limit_name or relation = target;
+  insert into private.row_limits values (limit_name, target);
+  execute format('insert into private.row_counts select organization_id, $1, count(*) from %s group by 1', target)
+  using limit_name;
+  perform private.review_all_limits();
+end $$;
+comment on function private.limit_rows is
+  'Refuses inserts that would take an organization above plans.limits -> limit_name. A later call counts the rows anew.';
