@@ -66,5 +66,9 @@ interface Result {
 export declare function unwrap<R extends Result>(call: PromiseLike<R>): Promise<Exclude<R, {
     error: Problem;
 }>["data"]>;
-/** Typed calls to every route, as whoever is signed in to `supabase` at the time of the call. */
-export declare function createBulkhead(supabase: Supabase): Bulkhead;
+export interface BulkheadOptions {
+    /** An organization's API key, for a `supabase` to which nobody is signed in. Keep it out of browsers. */
+    apiKey?: string;
+}
+/** Typed calls to every route, as the API key or else as whoever is signed in to `supabase` at the time of the call. */
+export declare function createBulkhead(supabase: Supabase, { apiKey }?: BulkheadOptions): Bulkhead;

@@ -57,9 +57,10 @@ const refuseDotSegments = {
         ? problemResponse(404, "not_found", "Not found", "No such resource: the id is not a UUID.")
         : undefined,
 };
-/** Typed calls to every route, as whoever is signed in to `supabase` at the time of the call. */
-export function createBulkhead(supabase) {
-    const options = { baseUrl: BASE_URL, fetch: (request) => send(supabase, request) };
+/** Typed calls to every route, as the API key or else as whoever is signed in to `supabase` at the time of the call. */
+export function createBulkhead(supabase, { apiKey } = {}) {
+    const headers = { "x-api-key": apiKey };
+    const options = { baseUrl: BASE_URL, headers, fetch: (request) => send(supabase, request) };
     const routes = createClient(options);
     const lists = createClient(options);
     for (const client of [routes, lists])

@@ -51,7 +51,7 @@ export interface paths {
         delete: operations["deleteOrganization"];
         options?: never;
         head?: never;
-        /** Rename an organization */
+        /** Rename an organization, or require MFA for it */
         patch: operations["updateOrganization"];
         trace?: never;
     };
@@ -105,6 +105,94 @@ export interface paths {
          */
         post: operations["transferOrganization"];
         delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/organizations/{id}/permissions": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the permissions that exist */
+        get: operations["listPermissions"];
+        put?: never;
+        post?: never;
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/organizations/{id}/roles": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the roles */
+        get: operations["listRoles"];
+        put?: never;
+        /** Define a role, from permissions that you have */
+        post: operations["createRole"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/organizations/{id}/roles/{name}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Delete a role that nobody has */
+        delete: operations["deleteRole"];
+        options?: never;
+        head?: never;
+        /** Rename a role, or replace its permissions */
+        patch: operations["updateRole"];
+        trace?: never;
+    };
+    "/organizations/{id}/api-keys": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the API keys */
+        get: operations["listApiKeys"];
+        put?: never;
+        /** Create an API key, with a role whose permissions you have */
+        post: operations["createApiKey"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/organizations/{id}/api-keys/{key_id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        post?: never;
+        /** Revoke an API key */
+        delete: operations["revokeApiKey"];
         options?: never;
         head?: never;
         patch?: never;
@@ -590,16 +678,27 @@ export interface components {
             created_at: string;
             /** @description Your role in it. */
             role: string | null;
+            /** @description If true, a session below `aal2` can only read this, and leave. */
+            require_mfa: boolean;
         };
         OrganizationFields: {
             name: string;
+        };
+        /**
+         * @example {
+         *       "name": "Acme"
+         *     }
+         */
+        OrganizationPatch: {
+            name?: string;
+            require_mfa?: boolean;
         };
         Member: {
             /** Format: uuid */
             organization_id: string;
             /** Format: uuid */
             user_id: string;
-            /** @description `member`, `admin`, `owner`, or a role that you have added. */
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
             role: string;
             /** Format: date-time */
             created_at: string;
@@ -607,7 +706,7 @@ export interface components {
             email: string | null;
         };
         MemberPatch: {
-            /** @description `member`, `admin`, `owner`, or a role that you have added. */
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
             role: string;
         };
         Membership: {
@@ -615,7 +714,7 @@ export interface components {
             organization_id: string;
             /** Format: uuid */
             user_id: string;
-            /** @description `member`, `admin`, `owner`, or a role that you have added. */
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
             role: string;
             /** Format: date-time */
             created_at: string;
@@ -623,6 +722,91 @@ export interface components {
         Transfer: {
             /** Format: uuid */
             user_id: string;
+        };
+        Permission: {
+            name: string;
+            description: string;
+        };
+        OrganizationRole: {
+            name: string;
+            permissions: string[];
+            /** @description The same in every organization, and not to be changed. */
+            built_in: boolean;
+        };
+        NewRole: {
+            /**
+             * @description Without a slash, or spaces at its ends.
+             * @example support
+             */
+            name: string;
+            /**
+             * @description `organization.read` is implied.
+             * @example [
+             *       "content.read"
+             *     ]
+             */
+            permissions: string[];
+        };
+        /**
+         * @example {
+         *       "permissions": [
+         *         "content.read",
+         *         "content.write"
+         *       ]
+         *     }
+         */
+        RolePatch: {
+            /**
+             * @description Without a slash, or spaces at its ends.
+             * @example support
+             */
+            name?: string;
+            /**
+             * @description `organization.read` is implied.
+             * @example [
+             *       "content.read"
+             *     ]
+             */
+            permissions?: string[];
+        };
+        ApiKey: {
+            /**
+             * Format: uuid
+             * @description What `created_by` and `actor_id` hold when the key acts.
+             */
+            id: string;
+            /** Format: uuid */
+            organization_id: string;
+            name: string;
+            role: string;
+            /** Format: date-time */
+            expires_at: string | null;
+            /**
+             * Format: date-time
+             * @description To the minute. Reads and failed requests do not record it.
+             */
+            last_used_at: string | null;
+            /** Format: uuid */
+            created_by: string | null;
+            /** Format: date-time */
+            created_at: string;
+        };
+        IssuedApiKey: components["schemas"]["ApiKey"] & {
+            /** @description Shown this once. Send it as `x-api-key`. */
+            key: string;
+        };
+        /**
+         * @example {
+         *       "name": "Nightly import",
+         *       "role": "member"
+         *     }
+         */
+        NewApiKey: {
+            name: string;
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
+            role: string;
+            /** Format: date-time */
+            expires_at?: string | null;
         };
         AuditEntry: {
             /** Format: uuid */
@@ -673,7 +857,7 @@ export interface components {
         NewInvitation: {
             /** Format: uuid */
             organization_id: string;
-            /** @description `member`, `admin`, `owner`, or a role that you have added. */
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
             role?: string;
             /** @description `false` sends no email: pass the link on yourself. */
             send_email?: boolean;
@@ -692,7 +876,7 @@ export interface components {
         NewInvitations: {
             /** Format: uuid */
             organization_id: string;
-            /** @description `member`, `admin`, `owner`, or a role that you have added. */
+            /** @description `member`, `admin`, `owner`, or the name of another role. */
             role?: string;
             /** @description `false` sends no email: pass the link on yourself. */
             send_email?: boolean;
@@ -1021,7 +1205,7 @@ export interface components {
          * @description Stable: branch on this, never on the text.
          * @enum {string}
          */
-        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "plan_limit" | "billing_restricted" | "forbidden" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
+        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "plan_limit" | "billing_restricted" | "forbidden" | "mfa_required" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "role_limit" | "role_in_use" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
         /** @description An error, as RFC 9457 describes. */
         Problem: {
             status: number;
@@ -1115,6 +1299,18 @@ export interface components {
                 };
             };
         };
+        /** @description `forbidden`: Forbidden. `mfa_required`: Multi-factor authentication required. */
+        "forbidden.mfa_required": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "forbidden" | "mfa_required";
+                };
+            };
+        };
         /** @description `body_too_large`: Body too large. */
         body_too_large: {
             headers: {
@@ -1139,18 +1335,6 @@ export interface components {
                 };
             };
         };
-        /** @description `forbidden`: Forbidden. */
-        forbidden: {
-            headers: {
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "forbidden";
-                };
-            };
-        };
         /** @description `organization_limit`: Too many organizations. */
         organization_limit: {
             headers: {
@@ -1172,6 +1356,18 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "invalid_cursor";
+                };
+            };
+        };
+        /** @description `mfa_required`: Multi-factor authentication required. */
+        mfa_required: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "mfa_required";
                 };
             };
         };
@@ -1223,6 +1419,54 @@ export interface components {
                 };
             };
         };
+        /** @description `billing_restricted`: Read-only until billing is settled. */
+        billing_restricted: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "billing_restricted";
+                };
+            };
+        };
+        /** @description `conflict`: Conflict. `role_limit`: Too many roles. */
+        "conflict.role_limit": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "conflict" | "role_limit";
+                };
+            };
+        };
+        /** @description `conflict`: Conflict. */
+        conflict: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "conflict";
+                };
+            };
+        };
+        /** @description `role_in_use`: Role in use. */
+        role_in_use: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "role_in_use";
+                };
+            };
+        };
         /** @description `seat_limit`: No seat left. `billing_restricted`: Read-only until billing is settled. */
         "seat_limit.billing_restricted": {
             headers: {
@@ -1271,27 +1515,15 @@ export interface components {
                 };
             };
         };
-        /** @description `billing_restricted`: Read-only until billing is settled. */
-        billing_restricted: {
+        /** @description `forbidden`: Forbidden. `mfa_required`: Multi-factor authentication required. `wrong_recipient`: Invitation for another address. `email_unconfirmed`: Address not confirmed. */
+        "forbidden.mfa_required.wrong_recipient.email_unconfirmed": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "billing_restricted";
-                };
-            };
-        };
-        /** @description `wrong_recipient`: Invitation for another address. `email_unconfirmed`: Address not confirmed. */
-        "wrong_recipient.email_unconfirmed": {
-            headers: {
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "wrong_recipient" | "email_unconfirmed";
+                    code: "forbidden" | "mfa_required" | "wrong_recipient" | "email_unconfirmed";
                 };
             };
         };
@@ -1495,6 +1727,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -1529,7 +1762,8 @@ export interface operations {
                      *           "id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *           "name": "Acme",
                      *           "created_at": "2026-12-01T09:30:00.123456+00:00",
-                     *           "role": "owner"
+                     *           "role": "owner",
+                     *           "require_mfa": false
                      *         }
                      *       ],
                      *       "next_cursor": null
@@ -1578,7 +1812,8 @@ export interface operations {
                      *       "id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
-                     *       "role": "owner"
+                     *       "role": "owner",
+                     *       "require_mfa": false
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
@@ -1586,7 +1821,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             409: components["responses"]["organization_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -1618,13 +1853,15 @@ export interface operations {
                      *       "id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
-                     *       "role": "owner"
+                     *       "role": "owner",
+                     *       "require_mfa": false
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -1652,7 +1889,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["unsettled_billing"];
             413: components["responses"]["body_too_large"];
@@ -1678,7 +1915,7 @@ export interface operations {
                  *       "name": "Acme"
                  *     }
                  */
-                "application/json": components["schemas"]["OrganizationFields"];
+                "application/json": components["schemas"]["OrganizationPatch"];
             };
         };
         responses: {
@@ -1693,7 +1930,8 @@ export interface operations {
                      *       "id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
-                     *       "role": "owner"
+                     *       "role": "owner",
+                     *       "require_mfa": false
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
@@ -1701,7 +1939,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -1755,6 +1993,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -1783,7 +2022,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["last_owner"];
             413: components["responses"]["body_too_large"];
@@ -1835,7 +2074,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["last_owner"];
             413: components["responses"]["body_too_large"];
@@ -1885,11 +2124,392 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    listPermissions: {
+        parameters: {
+            query?: {
+                limit?: number;
+                /** @description The `next_cursor` of the page before. */
+                cursor?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description By name */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "items": [
+                     *         {
+                     *           "name": "Acme",
+                     *           "description": "Extra seats"
+                     *         }
+                     *       ],
+                     *       "next_cursor": null
+                     *     }
+                     */
+                    "application/json": {
+                        items: components["schemas"]["Permission"][];
+                        next_cursor: string | null;
+                    };
+                };
+            };
+            400: components["responses"]["invalid_cursor"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
+            404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    listRoles: {
+        parameters: {
+            query?: {
+                limit?: number;
+                /** @description The `next_cursor` of the page before. */
+                cursor?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The built-in ones by rank, then the organization's own by name */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "items": [
+                     *         {
+                     *           "name": "Acme",
+                     *           "permissions": [
+                     *             ""
+                     *           ],
+                     *           "built_in": false
+                     *         }
+                     *       ],
+                     *       "next_cursor": null
+                     *     }
+                     */
+                    "application/json": {
+                        items: components["schemas"]["OrganizationRole"][];
+                        next_cursor: string | null;
+                    };
+                };
+            };
+            400: components["responses"]["invalid_cursor"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
+            404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    createRole: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "name": "support",
+                 *       "permissions": [
+                 *         "content.read"
+                 *       ]
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewRole"];
+            };
+        };
+        responses: {
+            /** @description The new role */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "name": "Acme",
+                     *       "permissions": [
+                     *         ""
+                     *       ],
+                     *       "built_in": false
+                     *     }
+                     */
+                    "application/json": components["schemas"]["OrganizationRole"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            409: components["responses"]["conflict.role_limit"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    deleteRole: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Deleted */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            409: components["responses"]["role_in_use"];
+            413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    updateRole: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                name: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "permissions": [
+                 *         "content.read",
+                 *         "content.write"
+                 *       ]
+                 *     }
+                 */
+                "application/json": components["schemas"]["RolePatch"];
+            };
+        };
+        responses: {
+            /** @description The role */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "name": "Acme",
+                     *       "permissions": [
+                     *         ""
+                     *       ],
+                     *       "built_in": false
+                     *     }
+                     */
+                    "application/json": components["schemas"]["OrganizationRole"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    listApiKeys: {
+        parameters: {
+            query?: {
+                limit?: number;
+                /** @description The `next_cursor` of the page before. */
+                cursor?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Newest first, with those that have expired */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "items": [
+                     *         {
+                     *           "id": "4357f277-42f0-426c-8deb-c7f74983c328",
+                     *           "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *           "name": "Acme",
+                     *           "role": "member",
+                     *           "expires_at": null,
+                     *           "last_used_at": null,
+                     *           "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *           "created_at": "2026-12-01T09:30:00.123456+00:00"
+                     *         }
+                     *       ],
+                     *       "next_cursor": null
+                     *     }
+                     */
+                    "application/json": {
+                        items: components["schemas"]["ApiKey"][];
+                        next_cursor: string | null;
+                    };
+                };
+            };
+            400: components["responses"]["invalid_cursor"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    createApiKey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "name": "Nightly import",
+                 *       "role": "member"
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewApiKey"];
+            };
+        };
+        responses: {
+            /** @description The new key */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "id": "4357f277-42f0-426c-8deb-c7f74983c328",
+                     *       "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *       "name": "Acme",
+                     *       "role": "member",
+                     *       "expires_at": null,
+                     *       "last_used_at": null,
+                     *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *       "created_at": "2026-12-01T09:30:00.123456+00:00",
+                     *       "key": "key"
+                     *     }
+                     */
+                    "application/json": components["schemas"]["IssuedApiKey"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["billing_restricted"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    revokeApiKey: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                key_id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Revoked */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -1954,7 +2574,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -1983,7 +2603,7 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -2039,7 +2659,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
@@ -2093,7 +2713,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["seat_limit.billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["already_member.already_invited"];
             413: components["responses"]["body_too_large"];
@@ -2162,7 +2782,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -2220,7 +2840,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["seat_limit.billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["already_member.already_invited"];
             410: components["responses"]["invitation_revoked.invitation_declined.invitation_accepted"];
@@ -2252,7 +2872,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
@@ -2307,6 +2927,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
@@ -2356,7 +2977,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["wrong_recipient.email_unconfirmed"];
+            403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
@@ -2405,7 +3026,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["wrong_recipient.email_unconfirmed"];
+            403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
@@ -2459,7 +3080,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["wrong_recipient.email_unconfirmed"];
+            403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
@@ -2558,7 +3179,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["plan_limit.billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -2598,6 +3219,7 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -2625,7 +3247,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             422: components["responses"]["validation_failed"];
@@ -2675,7 +3297,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -2807,7 +3429,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["plan_limit.billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -2859,6 +3481,7 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -2886,7 +3509,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             422: components["responses"]["validation_failed"];
@@ -2948,7 +3571,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["stale_version"];
             413: components["responses"]["body_too_large"];
@@ -3011,6 +3634,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -3063,6 +3687,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -3116,7 +3741,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["plan_limit.billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3147,7 +3772,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             422: components["responses"]["validation_failed"];
@@ -3200,7 +3825,7 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             402: components["responses"]["billing_restricted"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3320,6 +3945,7 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -3362,7 +3988,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["already_subscribed"];
             413: components["responses"]["body_too_large"];
@@ -3407,7 +4033,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
             409: components["responses"]["no_billing_account"];
             413: components["responses"]["body_too_large"];
@@ -3468,7 +4094,7 @@ export interface operations {
             };
             400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
-            403: components["responses"]["forbidden"];
+            403: components["responses"]["forbidden.mfa_required"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
@@ -3523,6 +4149,7 @@ export interface operations {
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
             404: components["responses"]["not_found"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];

@@ -122,9 +122,15 @@ interface AnyList {
   responses: Returns<Page<unknown>>["responses"] & { 500: { content: { "application/problem+json": Problem } } };
 }
 
-/** Typed calls to every route, as whoever is signed in to `supabase` at the time of the call. */
-export function createBulkhead(supabase: Supabase): Bulkhead {
-  const options: ClientOptions = { baseUrl: BASE_URL, fetch: (request) => send(supabase, request) };
+export interface BulkheadOptions {
+  /** An organization's API key, for a `supabase` to which nobody is signed in. Keep it out of browsers. */
+  apiKey?: string;
+}
+
+/** Typed calls to every route, as the API key or else as whoever is signed in to `supabase` at the time of the call. */
+export function createBulkhead(supabase: Supabase, { apiKey }: BulkheadOptions = {}): Bulkhead {
+  const headers = { "x-api-key": apiKey };
+  const options: ClientOptions = { baseUrl: BASE_URL, headers, fetch: (request) => send(supabase, request) };
   const routes = createClient<paths>(options);
   const lists = createClient<Record<string, { get: AnyList }>>(options);
   for (const client of [routes, lists]) client.use(refuseDotSegments);

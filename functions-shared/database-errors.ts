@@ -54,8 +54,9 @@ export function databaseError(failure: DataApiFailure, httpStatus: number): ApiE
     if (status === 422) return invalidField(failure.details ?? "", message, failure.hint);
     return new ApiError(failure.hint, message, status === 429 ? { retryAfterSeconds: Number(failure.details) } : {});
   }
-  if (httpStatus === 401) return new ApiError("unauthenticated", "The token is invalid or has expired.");
+  // First, as the Data API gives it the status 401 for an API key.
   if (sqlState === INSUFFICIENT_PRIVILEGE) return new ApiError("forbidden", "Your role does not allow this.");
+  if (httpStatus === 401) return new ApiError("unauthenticated", "The token is invalid or has expired.");
   // The classes "data exception" and "integrity constraint violation".
   if (/^(22|23)/.test(sqlState)) return integrityError(sqlState, quotedNames(message));
 

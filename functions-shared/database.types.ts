@@ -5,6 +5,55 @@ export type Json = string | number | boolean | null | { [key: string]: Json | un
 export type Database = {
   "public": {
     Tables: {
+      "api_keys": {
+        Row: {
+          "created_at": string;
+          "created_by": string | null;
+          "expires_at": string | null;
+          "id": string;
+          "last_used_at": string | null;
+          "name": string;
+          "organization_id": string;
+          "role": string;
+        };
+        ComputedFields: never;
+        Insert: {
+          "created_at"?: string;
+          "created_by"?: string | null;
+          "expires_at"?: string | null;
+          "id": string;
+          "last_used_at"?: string | null;
+          "name": string;
+          "organization_id": string;
+          "role": string;
+        };
+        Update: {
+          "created_at"?: string;
+          "created_by"?: string | null;
+          "expires_at"?: string | null;
+          "id"?: string;
+          "last_used_at"?: string | null;
+          "name"?: string;
+          "organization_id"?: string;
+          "role"?: string;
+        };
+        Relationships: [
+          {
+            foreignKeyName: "api_keys_created_by_fkey";
+            columns: ["created_by"];
+            isOneToOne: false;
+            referencedRelation: "profiles";
+            referencedColumns: ["id"];
+          },
+          {
+            foreignKeyName: "api_keys_organization_id_fkey";
+            columns: ["organization_id"];
+            isOneToOne: false;
+            referencedRelation: "organizations";
+            referencedColumns: ["id"];
+          },
+        ];
+      };
       "audit_log": {
         Row: {
           "action": string;
@@ -266,12 +315,46 @@ export type Database = {
           },
         ];
       };
+      "organization_roles": {
+        Row: {
+          "created_at": string;
+          "id": string;
+          "name": string;
+          "organization_id": string;
+          "permissions": (string)[];
+        };
+        ComputedFields: never;
+        Insert: {
+          "created_at"?: string;
+          "id"?: string;
+          "name": string;
+          "organization_id": string;
+          "permissions": (string)[];
+        };
+        Update: {
+          "created_at"?: string;
+          "id"?: string;
+          "name"?: string;
+          "organization_id"?: string;
+          "permissions"?: (string)[];
+        };
+        Relationships: [
+          {
+            foreignKeyName: "organization_roles_organization_id_fkey";
+            columns: ["organization_id"];
+            isOneToOne: false;
+            referencedRelation: "organizations";
+            referencedColumns: ["id"];
+          },
+        ];
+      };
       "organizations": {
         Row: {
           "created_at": string;
           "created_by": string | null;
           "id": string;
           "name": string;
+          "require_mfa": boolean;
           "caller_permissions": (string)[] | null;
           "caller_role": string | null;
         };
@@ -281,12 +364,14 @@ export type Database = {
           "created_by"?: string | null;
           "id"?: string;
           "name": string;
+          "require_mfa"?: boolean;
         };
         Update: {
           "created_at"?: string;
           "created_by"?: string | null;
           "id"?: string;
           "name"?: string;
+          "require_mfa"?: boolean;
         };
         Relationships: [
           {
@@ -352,23 +437,29 @@ export type Database = {
       };
       "profiles": {
         Row: {
+          "auth_user_id": string | null;
           "created_at": string;
           "display_name": string | null;
           "email": string | null;
           "id": string;
+          "is_api_key": boolean;
         };
         ComputedFields: never;
         Insert: {
+          "auth_user_id"?: never;
           "created_at"?: string;
           "display_name"?: string | null;
           "email"?: string | null;
           "id": string;
+          "is_api_key"?: boolean;
         };
         Update: {
+          "auth_user_id"?: never;
           "created_at"?: string;
           "display_name"?: string | null;
           "email"?: string | null;
           "id"?: string;
+          "is_api_key"?: boolean;
         };
         Relationships: [];
       };
@@ -769,6 +860,10 @@ export type Database = {
           "organization_id": string;
         }[];
       };
+      "create_api_key": {
+        Args: { "expires_at"?: string; "name": string; "org_id": string; "role": string };
+        Returns: Json;
+      };
       "create_comment": {
         Args: { "body": string; "idempotency_key"?: string; "ticket_id": string };
         Returns: {
@@ -876,6 +971,21 @@ export type Database = {
         };
       };
       "is_org_member": { Args: { "org_id": string }; Returns: boolean };
+      "list_permissions": {
+        Args: { "org_id": string };
+        Returns: {
+          "description": string;
+          "name": string;
+        }[];
+      };
+      "list_roles": {
+        Args: { "org_id": string };
+        Returns: {
+          "built_in": boolean;
+          "name": string;
+          "permissions": (string)[];
+        }[];
+      };
       "mark_customer_unknown": { Args: { "customer_id": string }; Returns: undefined };
       "move_stripe_scan": { Args: { "after_id"?: string }; Returns: undefined };
       "my_invitations": {
@@ -909,6 +1019,7 @@ export type Database = {
       };
       "record_stripe_account": { Args: { "account_id"?: string; "is_live"?: boolean }; Returns: undefined };
       "resend_invitation": { Args: { "invitation_id": string; "send_email"?: boolean }; Returns: Json };
+      "revoke_api_key": { Args: { "key_id": string; "org_id": string }; Returns: boolean };
       "revoke_invitation": { Args: { "invitation_id": string }; Returns: undefined };
       "search_tickets": {
         Args: {

@@ -28,7 +28,7 @@ export function filledText(maxLength: number): z.ZodString {
 export const Name = filledText(200);
 
 /** Roles are rows, so the database says which exist. */
-export const Role = text(200).openapi({ description: "`member`, `admin`, `owner`, or a role that you have added." });
+export const Role = text(200).openapi({ description: "`member`, `admin`, `owner`, or the name of another role." });
 
 /**
  * For responses: the generated types know a checked column only as a string.

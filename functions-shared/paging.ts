@@ -87,6 +87,23 @@ export function paged<Query extends Pageable<Query>>(query: Query, page: PageQue
     .limit(page.limit + 1, { referencedTable });
 }
 
+/**
+ * One page of a list that is always short, and so is read whole. The cursor is the next item's key.
+ *
+ * @example pageOfAll(await run(c.var.db.from("plans").select().order("id")), query, ({ id }) => id)
+ */
+export function pageOfAll<Item>(
+  items: Item[],
+  { limit, cursor }: PageQuery,
+  keyOf: (item: Item) => string,
+): Page<Item> {
+  // Anything that would need escaping in a URL is spelled out.
+  const cursors = items.map((item) => keyOf(item).replace(/[^\w.-]/g, (character) => `~${character.charCodeAt(0)}~`));
+  const start = cursor ? cursors.indexOf(cursor) : 0;
+  if (start < 0) throw invalidCursor();
+  return { items: items.slice(start, start + limit), next_cursor: cursors[start + limit] ?? null };
+}
+
 type Keyed = { created_at: string } & ({ id: string } | { user_id: string });
 
 /**

@@ -13,6 +13,9 @@ export function explainHiddenList(
   organization: { caller_permissions: string[] | null } | undefined,
   permission: string,
 ): void {
+  if (organization?.caller_permissions?.length === 0) {
+    throw new ApiError("mfa_required", "This organization requires multi-factor authentication.");
+  }
   if (organization && !organization.caller_permissions?.includes(permission)) {
     throw new ApiError("forbidden", `Your role lacks the permission ${permission}.`);
   }

@@ -6,13 +6,13 @@ import { allowOrigins } from "./cors.ts";
 import { dataApi, type Db } from "./database.ts";
 import { refuseUndeclared } from "./routing.ts";
 import { baseUrl, readApiKey, readSettings, valueList } from "./settings.ts";
-import { claimedUserId } from "./user-token.ts";
+import { claimedKeyId, claimedUserId } from "./user-token.ts";
 
 export interface UserEnv {
   Variables: {
     /** Acts as the caller, bound by RLS. */
     db: Db;
-    /** As the token claims it: unverified until a call through `db` has succeeded. */
+    /** The user's or the API key's id, as claimed: unverified until a call through `db` has succeeded. */
     userId: string;
   };
 }
@@ -37,8 +37,12 @@ export function userRoutes(): UserRoutes {
 function actAsCaller(supabaseUrl: string, apikey: string): MiddlewareHandler<UserEnv> {
   return async (c, next) => {
     const authorization = c.req.header("Authorization") ?? "";
-    c.set("userId", claimedUserId(authorization));
-    c.set("db", dataApi(supabaseUrl, { apikey, Authorization: authorization }));
+    const key = c.req.header("x-api-key");
+    c.set("userId", key === undefined ? claimedUserId(authorization) : claimedKeyId(key, authorization));
+    c.set(
+      "db",
+      dataApi(supabaseUrl, key === undefined ? { apikey, Authorization: authorization } : { apikey, "x-api-key": key }),
+    );
     await next();
   };
 }

@@ -13,13 +13,28 @@ function claimsOf(payload: string): z.infer<typeof Claims> | undefined {
   }
 }
 
+function bearerClaims(authorization: string): z.infer<typeof Claims> | undefined {
+  const payload = /^Bearer [\w-]+\.([\w-]+)\.[\w-]+$/i.exec(authorization)?.[1];
+  return payload === undefined ? undefined : claimsOf(payload);
+}
+
+/** The prefix, the key's id without its hyphens, and the secret. */
+const API_KEY = /^bhk_([\da-f]{8})([\da-f]{4})([\da-f]{4})([\da-f]{4})([\da-f]{12})[\da-f]{64}$/;
+
+/** The id that an API key claims to have. The database verifies it, on the call that follows. */
+export function claimedKeyId(key: string, authorization: string): string {
+  if (bearerClaims(authorization)) throw new ApiError("unauthenticated", "Send either x-api-key or a token, not both.");
+  const id = API_KEY.exec(key)?.slice(1).join("-");
+  if (!id) throw new ApiError("unauthenticated", "The API key is invalid, has expired or was revoked.");
+  return id;
+}
+
 /**
  * The user whom a bearer token claims to be. This verifies nothing: the Data API does, on the call that follows.
- * It only keeps what is not a user's token (an API key, the service role) from being forwarded.
+ * It only keeps what is not a user's token (the project's keys, the service role) from being forwarded.
  */
 export function claimedUserId(authorization: string): string {
-  const payload = /^Bearer [\w-]+\.([\w-]+)\.[\w-]+$/i.exec(authorization)?.[1];
-  const claims = payload === undefined ? undefined : claimsOf(payload);
+  const claims = bearerClaims(authorization);
   if (!claims) {
     throw new ApiError(
       "unauthenticated",

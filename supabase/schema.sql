@@ -29,6 +29,79 @@ CREATE EXTENSION "uuid-ossp" SCHEMA "extensions";
 
 COMMENT ON EXTENSION "uuid-ossp" IS 'generate universally unique identifiers (UUIDs)';
 
+-- api_hooks/functions/accept_api_key
+
+CREATE OR REPLACE FUNCTION api_hooks.accept_api_key()
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  key text := nullif(current_setting('request.headers', true), '')::json ->> 'x-api-key';
+  key_id uuid;
+  maker_id uuid;
+  refusal text := 'Send either x-api-key or a token, not both.';
+begin
+  if key is null or current_setting('bulkhead.key_group', true) <> '' then
+    return;
+  elsif current_user = 'anon' then
+    select * into key_id, maker_id from api_hooks.find_api_key(key);
+    refusal := 'The API key is invalid, has expired or was revoked.';
+  end if;
+  if key_id is null then
+    raise sqlstate 'PT401' using message = refusal, hint = 'unauthenticated';
+  end if;
+
+  perform
+    set_config('request.jwt.claims', json_build_object('sub', key_id, 'role', 'authenticated', 'is_api_key', true)::text, true),
+    set_config('bulkhead.key_group', 'keys of ' || maker_id, true),
+    -- The Data API has set that of `anon`.
+    set_config('statement_timeout', coalesce((
+      select split_part(setting, '=', 2) from pg_db_role_setting s, unnest(s.setconfig) as setting
+      where s.setdatabase = 0 and s.setrole = 'authenticated'::regrole and setting like 'statement\_timeout=%'
+    ), current_setting('statement_timeout')), true),
+    set_config('role', 'authenticated', true);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."accept_api_key"() TO PUBLIC;
+
+COMMENT ON FUNCTION "api_hooks"."accept_api_key"() IS 'For the pre-request hook: the request goes on as its API key, or gets 401.';
+
+-- api_hooks/functions/find_api_key
+
+CREATE OR REPLACE FUNCTION api_hooks.find_api_key (
+  key text
+)
+  RETURNS TABLE (
+    id       uuid,
+    maker_id uuid
+  )
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  is_stale boolean;
+begin
+  select k.id, a.maker_id, (k.last_used_at > now() - interval '1 minute') is not true into id, maker_id, is_stale
+  from private.api_key_actors a join public.api_keys k on k.id = a.id
+  where a.sha256 = sha256(convert_to(key, 'UTF8')) and (k.expires_at <= now()) is not true;
+  if not found then
+    return;
+  end if;
+
+  if is_stale and not current_setting('transaction_read_only')::boolean then
+    -- The key's other requests do not wait for this one.
+    update public.api_keys k set last_used_at = now()
+    where k.id = (select l.id from public.api_keys l where l.id = find_api_key.id for no key update skip locked);
+  end if;
+  return next;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."find_api_key"(text) TO "anon";
+
+REVOKE ALL ON FUNCTION "api_hooks"."find_api_key"(text) FROM PUBLIC;
+
 -- api_hooks/functions/is_backed_up
 
 CREATE OR REPLACE FUNCTION api_hooks.is_backed_up (
@@ -56,10 +129,14 @@ CREATE OR REPLACE FUNCTION api_hooks.limit_requests (
   SET search_path TO ''
   AS $function$
 declare
-  -- The API keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
-  caller text := nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub';
+  -- Set by api_hooks.accept_api_key.
+  key_group text := nullif(current_setting('bulkhead.key_group', true), '');
+  -- The project's keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
+  caller text := coalesce(key_group, nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub');
 begin
-  if caller is null or api_hooks.take_free_slot(caller, slots) or api_hooks.queue_for_slot(caller, slots) then
+  -- An API key's request began as `anon`, whose timeout of 3 seconds is running.
+  if caller is null or api_hooks.take_free_slot(caller, slots)
+    or api_hooks.queue_for_slot(caller, slots, case when key_group is null then 5 else 2 end) then
     return;
   end if;
   -- The form in which the Data API takes headers. The body is what private.fail would give.
@@ -73,13 +150,28 @@ end $function$;
 
 GRANT EXECUTE ON FUNCTION "api_hooks"."limit_requests"(integer) TO PUBLIC;
 
-COMMENT ON FUNCTION "api_hooks"."limit_requests"(integer) IS 'The pre-request hook: a user runs `slots` requests at once and as many wait. Further slow ones get 429.';
+COMMENT ON FUNCTION "api_hooks"."limit_requests"(integer) IS 'For the pre-request hook: a user runs `slots` requests at once and as many wait. Further slow ones get 429.';
+
+-- api_hooks/functions/pre_request
+
+CREATE OR REPLACE FUNCTION api_hooks.pre_request()
+  RETURNS void
+  LANGUAGE plpgsql
+  AS $function$begin
+  if strpos(current_setting('request.headers', true), '"x-api-key"') > 0 then
+    perform api_hooks.accept_api_key();
+  end if;
+  perform api_hooks.limit_requests();
+end$function$;
+
+GRANT EXECUTE ON FUNCTION "api_hooks"."pre_request"() TO PUBLIC;
 
 -- api_hooks/functions/queue_for_slot
 
 CREATE OR REPLACE FUNCTION api_hooks.queue_for_slot (
-  caller text,
-  slots  integer
+  caller          text,
+  slots           integer,
+  standby_seconds integer
 )
   RETURNS boolean
   LANGUAGE plpgsql
@@ -87,7 +179,6 @@ CREATE OR REPLACE FUNCTION api_hooks.queue_for_slot (
   AS $function$
 declare
   brief_wait_ms constant integer := 400;
-  standby_seconds constant integer := 5;
   standby integer;
   admitted boolean := false;
 begin
@@ -112,7 +203,7 @@ exception when others or query_canceled then
   raise;
 end $function$;
 
-GRANT EXECUTE ON FUNCTION "api_hooks"."queue_for_slot"(text, integer) TO PUBLIC;
+GRANT EXECUTE ON FUNCTION "api_hooks"."queue_for_slot"(text, integer, integer) TO PUBLIC;
 
 -- api_hooks/functions/release_standby
 
@@ -201,7 +292,7 @@ CREATE SCHEMA "api_hooks";
 
 GRANT USAGE ON SCHEMA "api_hooks" TO PUBLIC;
 
-COMMENT ON SCHEMA "api_hooks" IS 'The Data API''s pre-request hook. It reads no table. Never expose this schema.';
+COMMENT ON SCHEMA "api_hooks" IS 'The Data API''s pre-request hook, which every API role runs. Never expose this schema.';
 
 -- auth/tables/users
 
@@ -663,6 +754,26 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."audit_table_row"() FROM PUBLIC;
 
+-- private/functions/authorize_key_revocation
+
+CREATE OR REPLACE FUNCTION private.authorize_key_revocation()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  if row_security_active(tg_relid) then
+    perform private.require_permission(old.organization_id, 'api_keys.manage');
+    -- Owners can revoke any key, also one whose role the project has since given a permission that they lack.
+    if private.role_in(old.organization_id) <> 'owner' then
+      perform private.require_to_cover(old.organization_id, 'api_keys.manage', old.role);
+    end if;
+  end if;
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_key_revocation"() FROM PUBLIC;
+
 -- private/functions/authorize_member_write
 
 CREATE OR REPLACE FUNCTION private.authorize_member_write()
@@ -702,6 +813,62 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."authorize_organization_delete"() FROM PUBLIC;
+
+-- private/functions/authorize_organization_update
+
+CREATE OR REPLACE FUNCTION private.authorize_organization_update()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  changes_mfa boolean := new.require_mfa is distinct from old.require_mfa;
+begin
+  if not row_security_active(tg_relid) then
+    return new;
+  end if;
+  if not changes_mfa or to_jsonb(new) - 'require_mfa' <> to_jsonb(old) - 'require_mfa' then
+    perform private.require_permission(old.id, 'organization.update');
+  end if;
+  if changes_mfa then
+    perform private.require_permission(old.id, 'organization.require_mfa');
+    -- Whoever turns it on must not lock themselves out, and an API key has no second factor.
+    if (auth.jwt() ->> 'aal') is distinct from 'aal2' then
+      perform private.fail(403, 'mfa_required', 'Changing this takes a session with multi-factor authentication.');
+    end if;
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_organization_update"() FROM PUBLIC;
+
+-- private/functions/authorize_role_write
+
+CREATE OR REPLACE FUNCTION private.authorize_role_write()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := coalesce(new.organization_id, old.organization_id);
+  lacking text;
+begin
+  if row_security_active(tg_relid) then
+    perform private.require_permission(org_id, 'roles.manage');
+    if tg_op <> 'INSERT' then
+      perform private.require_to_cover(org_id, 'roles.manage', old.name);
+    end if;
+    -- What does not exist is left to check_custom_role.
+    select name into lacking from private.list_permissions(org_id)
+    where name = any (new.permissions) and (name = any (old.permissions || private.permissions_in(org_id))) is not true;
+    if found then
+      perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', lacking));
+    end if;
+  end if;
+  return coalesce(new, old);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."authorize_role_write"() FROM PUBLIC;
 
 -- private/functions/authorize_write
 
@@ -971,6 +1138,36 @@ CREATE OR REPLACE FUNCTION private.changes_between (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."changes_between"(jsonb, jsonb) FROM PUBLIC;
+
+-- private/functions/check_custom_role
+
+CREATE OR REPLACE FUNCTION private.check_custom_role()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  likeness text := lower(normalize(translate(new.name, U&'\200C\200D', ''), nfkc));
+  unknown text;
+begin
+  if new.name is distinct from old.name and (
+    likeness in ('member', 'admin', 'owner') or exists (select from private.roles where lower(name) = likeness)
+  ) then
+    perform private.fail(409, 'conflict', 'A built-in role has this name.');
+  end if;
+
+  select coalesce(to_json(wanted)::text, 'null') into unknown from unnest(new.permissions) as wanted
+  where not exists (select from private.role_permissions p where p.permission = wanted and p.role = 'owner')
+    and (wanted = any (old.permissions)) is not true;
+  if found then
+    perform private.fail(422, 'validation_failed', format('A role cannot have the permission %s.', left(unknown, 100)), 'permissions');
+  end if;
+  new.permissions := array(select distinct unnest(new.permissions) order by 1);
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."check_custom_role"() FROM PUBLIC;
 
 -- private/functions/claim_customers_to_invoice
 
@@ -1315,6 +1512,7 @@ CREATE OR REPLACE FUNCTION private.confirmed_email()
 declare
   caller uuid := private.require_user();
 begin
+  perform private.refuse_api_key_caller('receive invitations');
   return (select private.normalize_email(email) from auth.users where id = caller and email_confirmed_at is not null);
 end $function$;
 
@@ -1388,6 +1586,73 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."count_truncated_rows"() FROM PUBLIC;
+
+-- private/functions/covers_role
+
+CREATE OR REPLACE FUNCTION private.covers_role (
+  org_id   uuid,
+  actor_id uuid,
+  role     text
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  own_role text := private.role_of(org_id, actor_id);
+begin
+  return own_role is not null and private.role_exists(org_id, role)
+    and private.permissions_of(org_id, own_role) @> private.permissions_of(org_id, role)
+    and (private.rank_of(org_id, role) > coalesce(private.rank_of(org_id, own_role), private.rank_of(org_id, 'owner') - 1)) is not true;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."covers_role"(uuid, uuid, text) FROM PUBLIC;
+
+-- private/functions/create_api_key
+
+CREATE OR REPLACE FUNCTION private.create_api_key (
+  org_id     uuid,
+  name       text,
+  role       text,
+  expires_at timestamp with time zone
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  key_id uuid := gen_random_uuid();
+  -- The id lets a function log who is calling. Then 256 bits, from three UUIDs that have 366 random ones.
+  key text := 'bhk_' || replace(key_id::text, '-', '')
+    || encode(sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())), 'hex');
+  created public.api_keys;
+begin
+  perform private.require_permission(org_id, 'api_keys.manage');
+  perform private.refuse_api_key_caller('create API keys');
+  if private.rank_of(org_id, role) >= private.rank_of(org_id, 'owner') then
+    perform private.fail(403, 'forbidden', 'An API key cannot be an owner.');
+  end if;
+  perform private.lock_organization(org_id);
+  perform private.require_to_cover(org_id, 'api_keys.manage', role);
+  if private.is_name(name) is not true then
+    perform private.fail(422, 'validation_failed', 'The name must have 1 to 200 characters.', 'name');
+  elsif expires_at <= now() or expires_at >= '10000-01-01Z' then
+    perform private.fail(422, 'validation_failed', 'The expiry must be a time in the future.', 'expires_at');
+  end if;
+
+  insert into public.profiles (id, display_name, is_api_key) values (key_id, name, true);
+  insert into private.api_key_actors values (key_id, org_id, sha256(convert_to(key, 'UTF8')), auth.uid());
+  insert into public.api_keys (id, organization_id, name, role, expires_at, created_by)
+  values (key_id, org_id, name, role, expires_at, auth.uid())
+  returning * into created;
+  return to_jsonb(created) || jsonb_build_object('key', key);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."create_api_key"(uuid, text, text, timestamp WITH time zone) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."create_api_key"(uuid, text, text, timestamp WITH time zone) FROM PUBLIC;
 
 -- private/functions/create_invitation
 
@@ -1922,7 +2187,8 @@ CREATE OR REPLACE FUNCTION private.fail (
   AS $function$
 begin
   raise exception using
-    errcode = case status when 403 then '42501' else 'PT' || status end,
+    errcode = case when status = 403 and (current_setting('bulkhead.key_group', true) <> '') is not true
+      then '42501' else 'PT' || status end,
     message = message, hint = code, detail = detail;
 end $function$;
 
@@ -2052,6 +2318,39 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."fold_text"(text) FROM PUBLIC;
 
+-- private/functions/follow_permission
+
+CREATE OR REPLACE FUNCTION private.follow_permission()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update public.organization_roles set permissions = array_remove(array_replace(permissions, old.name, new.name), null)
+  where old.name = any (permissions);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."follow_permission"() FROM PUBLIC;
+
+-- private/functions/follow_role_name
+
+CREATE OR REPLACE FUNCTION private.follow_role_name()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update public.invitations set role = new.name where organization_id = old.organization_id and role = old.name;
+  update public.api_keys set role = new.name where organization_id = old.organization_id and role = old.name;
+  update public.organization_members set role = new.name where organization_id = old.organization_id and role = old.name;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."follow_role_name"() FROM PUBLIC;
+
 -- private/functions/follow_subscription
 
 CREATE OR REPLACE FUNCTION private.follow_subscription()
@@ -2088,6 +2387,21 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."follow_subscription"() FROM PUBLIC;
+
+-- private/functions/forget_api_key
+
+CREATE OR REPLACE FUNCTION private.forget_api_key()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from public.profiles where id = old.id;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."forget_api_key"() FROM PUBLIC;
 
 -- private/functions/forget_organization_emails
 
@@ -2242,7 +2556,9 @@ begin
     select c.oid::regclass as relation, a.attname
     from pg_class c join pg_attribute a on a.attrelid = c.oid and a.atttypid = 'uuid'::regtype
     where c.relkind in ('r', 'p') and c.relpersistence <> 't' and c.relnamespace <> 'private'::regnamespace
-      and c.relname not in ('organization_members', 'invitations', 'audit_log', 'subscriptions')
+      and c.relname not in (
+        'organization_members', 'organization_roles', 'api_keys', 'invitations', 'audit_log', 'subscriptions'
+      )
       and (a.attname = 'organization_id' or exists (
         select from pg_constraint k
         where k.conrelid = c.oid and k.confrelid = 'public.organizations'::regclass and a.attnum = any (k.conkey)
@@ -2355,7 +2671,8 @@ CREATE OR REPLACE FUNCTION private.install_request_limit()
   SET search_path TO ''
   AS $function$
 declare
-  hook text := 'api_hooks.limit_requests';
+  hook constant text := 'api_hooks.pre_request';
+  own_call text;
   existing record;
   pre_config text := (private.data_api_setting('db_pre_config')).value;
 begin
@@ -2366,18 +2683,22 @@ begin
     existing.value := current_setting('pgrst.db_pre_request', true);
   end if;
 
-  if existing.value in (hook, 'api_hooks.pre_request') then
+  if existing.value = hook then
     return;
   elsif existing.value <> '' then
-    -- Theirs first, as it may set the claims. No search path is set, because theirs may rely on the request's.
-    execute format(
-      'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
-      format('begin perform "%s"(); perform %s(); end', replace(existing.value, '.', '"."'), hook)
-    );
-    grant execute on function api_hooks.pre_request to public;
-    hook := 'api_hooks.pre_request';
+    own_call := format('perform "%s"();', replace(existing.value, '.', '"."'));
     raise warning 'The pre-request hook is now %, which calls your % and then the request limit.', hook, existing.value;
   end if;
+
+  -- Theirs comes before the limit, as it may set the claims. No search path is set: theirs may rely on the request's.
+  execute format(
+    'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
+    concat_ws(E'\n  ', 'begin',
+      $call$if strpos(current_setting('request.headers', true), '"x-api-key"') > 0 then$call$,
+      '  perform api_hooks.accept_api_key();', 'end if;', own_call, 'perform api_hooks.limit_requests();'
+    ) || E'\nend'
+  );
+  grant execute on function api_hooks.pre_request to public;
 
   execute format(
     'alter role authenticator %s set pgrst.db_pre_request = %L',
@@ -2489,6 +2810,27 @@ COMMENT ON FUNCTION "private"."is_name"(text) IS 'Names, titles and labels: not 
 
 REVOKE ALL ON FUNCTION "private"."is_name"(text) FROM PUBLIC;
 
+-- private/functions/is_role_name
+
+CREATE OR REPLACE FUNCTION private.is_role_name (
+  value text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select char_length(value) between 1 and 64 and value = btrim(value) and value not in ('.', '..')
+    and value !~ '[/\\\u0001-\u001f\u007f-\u00a0\u00ad\u2000-\u200b\u200e\u200f\u2028-\u202f\u205f-\u206f\u3000\ufeff]'
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_role_name"(text) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "private"."is_role_name"(text) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."is_role_name"(text) FROM PUBLIC;
+
 -- private/functions/is_row_estimate
 
 CREATE OR REPLACE FUNCTION private.is_row_estimate()
@@ -2530,6 +2872,27 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."is_sso_user"(uuid) FROM PUBLIC;
+
+-- private/functions/is_visible_api_key
+
+CREATE OR REPLACE FUNCTION private.is_visible_api_key (
+  key_id uuid
+)
+  RETURNS boolean
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select exists (
+    select from private.api_key_actors a
+    where a.id = key_id and 'organization.read' = any (private.permissions_in(a.organization_id))
+  )
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_visible_api_key"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."is_visible_api_key"(uuid) FROM PUBLIC;
 
 -- private/functions/issue_token
 
@@ -2688,6 +3051,25 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."keep_seat_price"() FROM PUBLIC;
 
+-- private/functions/lacks_mfa
+
+CREATE OR REPLACE FUNCTION private.lacks_mfa (
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return exists (
+    select from public.organizations o join public.organization_members m on m.organization_id = o.id
+    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and (auth.jwt() ->> 'aal') is distinct from 'aal2'
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lacks_mfa"(uuid) FROM PUBLIC;
+
 -- private/functions/last_closable_day
 
 CREATE OR REPLACE FUNCTION private.last_closable_day()
@@ -2739,6 +3121,42 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."leave_all_organizations"(uuid) FROM PUBLIC;
+
+-- private/functions/leaving_user
+
+CREATE OR REPLACE FUNCTION private.leaving_user()
+  RETURNS uuid
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return case when current_setting('request.method', true) = 'DELETE'
+    and current_setting('request.path', true) like '%/organization\_members' then auth.uid() end;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."leaving_user"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."leaving_user"() FROM PUBLIC;
+
+-- private/functions/limit_custom_roles
+
+CREATE OR REPLACE FUNCTION private.limit_custom_roles()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- A write and not just the lock, so that under REPEATABLE READ the second of two fails instead of miscounting.
+  update public.organizations set name = name where id = new.organization_id;
+  if (select count(*) from public.organization_roles where organization_id = new.organization_id) > 50 then
+    perform private.fail(409, 'role_limit', 'An organization has at most 50 roles of its own. Delete one first.');
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."limit_custom_roles"() FROM PUBLIC;
 
 -- private/functions/limit_organizations
 
@@ -2804,6 +3222,57 @@ end $function$;
 COMMENT ON FUNCTION "private"."limit_rows"(regclass, text) IS 'Refuses inserts that would take an organization above plans.limits -> limit_name. A later call counts the rows anew.';
 
 REVOKE ALL ON FUNCTION "private"."limit_rows"(regclass, text) FROM PUBLIC;
+
+-- private/functions/list_permissions
+
+CREATE OR REPLACE FUNCTION private.list_permissions (
+  org_id uuid
+)
+  RETURNS TABLE (
+    name        text,
+    description text
+  )
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select p.name, p.description from private.permissions p
+  where 'organization.read' = any (private.permissions_in(org_id)) order by p.name
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."list_permissions"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."list_permissions"(uuid) FROM PUBLIC;
+
+-- private/functions/list_roles
+
+CREATE OR REPLACE FUNCTION private.list_roles (
+  org_id uuid
+)
+  RETURNS TABLE (
+    name        text,
+    permissions text[],
+    built_in    boolean
+  )
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select name, permissions, rank is not null from (
+    select r.name, private.permissions_of(org_id, r.name), r.rank from private.roles r
+    where private.rank_of(org_id, r.name) is not null
+    union all
+    select r.name, r.permissions, null from public.organization_roles r where r.organization_id = org_id
+  ) as roles (name, permissions, rank)
+  where 'organization.read' = any (private.permissions_in(org_id))
+  order by rank, name
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."list_roles"(uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."list_roles"(uuid) FROM PUBLIC;
 
 -- private/functions/lock_for_inviting
 
@@ -3116,18 +3585,19 @@ CREATE OR REPLACE FUNCTION private.may_grant (
   granted_role text
 )
   RETURNS boolean
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select exists (
-    select from public.organization_members m
-    join private.role_permissions p on p.role = m.role and p.permission = 'members.manage'
-    join private.roles own on own.name = m.role
-    join private.roles granted on granted.name = granted_role and granted.rank <= own.rank
-    where m.organization_id = org_id and m.user_id = granter
-  )
-$function$;
+declare
+  member_role text := (select role from public.organization_members where organization_id = org_id and user_id = granter);
+begin
+  return 'members.manage' = any (private.permissions_of(org_id, private.role_of(org_id, granter))) and coalesce(
+    -- A member with a built-in role grants built-in ones by rank alone, as the project has ranked them.
+    private.rank_of(org_id, granted_role) <= private.rank_of(org_id, member_role),
+    private.covers_role(org_id, granter, granted_role)
+  );
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."may_grant"(uuid, uuid, text) FROM PUBLIC;
 
@@ -3417,6 +3887,43 @@ GRANT EXECUTE ON FUNCTION "private"."operator_overview"(uuid, integer) TO "authe
 
 REVOKE ALL ON FUNCTION "private"."operator_overview"(uuid, integer) FROM PUBLIC;
 
+-- private/functions/organizations_despite_mfa
+
+CREATE OR REPLACE FUNCTION private.organizations_despite_mfa (
+  permission text
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  caller uuid := auth.uid();
+  org_ids uuid[] := array(
+    select m.organization_id from public.organization_members m
+    -- No custom role can have one of these names, which spares them the look for one.
+    where m.user_id = caller and case when m.role in ('member', 'admin', 'owner')
+      then m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
+      else $1 = any (private.permissions_of(m.organization_id, m.role))
+    end
+  );
+begin
+  if org_ids <> '{}' then
+    return org_ids;
+  end if;
+  return array(
+    select k.organization_id from public.api_keys k
+    where k.id = caller and (k.expires_at <= now()) is not true and $1 = any (private.permissions_of(k.organization_id, k.role))
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."organizations_despite_mfa"(text) TO "authenticated";
+
+COMMENT ON FUNCTION "private"."organizations_despite_mfa"(text) IS 'Only for the organization''s own row. Use organizations_with.';
+
+REVOKE ALL ON FUNCTION "private"."organizations_despite_mfa"(text) FROM PUBLIC;
+
 -- private/functions/organizations_with
 
 CREATE OR REPLACE FUNCTION private.organizations_with (
@@ -3428,13 +3935,15 @@ CREATE OR REPLACE FUNCTION private.organizations_with (
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
+declare
+  org_ids uuid[] := private.organizations_despite_mfa(permission);
+  guarded uuid[] := array(select id from public.organizations where require_mfa and id = any (org_ids));
 begin
-  return array(
-    select m.organization_id
-    from public.organization_members m
-    where m.user_id = auth.uid()
-      and m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
-  );
+  -- The answer is the same for each of them.
+  if guarded = '{}' or not private.lacks_mfa(guarded[1]) then
+    return org_ids;
+  end if;
+  return array(select unnest(org_ids) except select unnest(guarded));
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."organizations_with"(text) TO "authenticated";
@@ -3456,8 +3965,8 @@ CREATE OR REPLACE FUNCTION private.organizations_with_feature (
   AS $function$
 begin
   return array(
-    select m.organization_id from public.organization_members m, private.current_plan(m.organization_id) as plan
-    where m.user_id = auth.uid() and feature = any (plan.features)
+    select org_id from unnest(private.organizations_with('organization.read')) as org_id, private.current_plan(org_id) as plan
+    where feature = any (plan.features)
   );
 end $function$;
 
@@ -3515,17 +4024,39 @@ CREATE OR REPLACE FUNCTION private.permissions_in (
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
+declare
+  role text := private.role_of(org_id, auth.uid());
 begin
-  return (
-    select array(select p.permission from private.role_permissions p where p.role = m.role order by 1)
-    from public.organization_members m
-    where m.organization_id = org_id and m.user_id = auth.uid()
-  );
+  return case when role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, role) end;
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."permissions_in"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."permissions_in"(uuid) FROM PUBLIC;
+
+-- private/functions/permissions_of
+
+CREATE OR REPLACE FUNCTION private.permissions_of (
+  org_id uuid,
+  role   text
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  chosen text[] := (select r.permissions from public.organization_roles r where r.organization_id = org_id and r.name = $2);
+begin
+  return array(
+    select p.permission from private.role_permissions p
+    where p.role = case when chosen is null then $2 else 'owner' end
+      and (chosen is null or p.permission = any (chosen) or p.permission = 'organization.read')
+    order by 1
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."permissions_of"(uuid, text) FROM PUBLIC;
 
 -- private/functions/plan_as_subscribed
 
@@ -3827,6 +4358,23 @@ RETURN extensions.gen_random_bytes(count);
 
 REVOKE ALL ON FUNCTION "private"."random_bytes"(integer) FROM PUBLIC;
 
+-- private/functions/rank_of
+
+CREATE OR REPLACE FUNCTION private.rank_of (
+  org_id uuid,
+  role   text
+)
+  RETURNS integer
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select rank from private.roles
+  where name = $2 and not exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."rank_of"(uuid, text) FROM PUBLIC;
+
 -- private/functions/record_organization_deletion
 
 CREATE OR REPLACE FUNCTION private.record_organization_deletion()
@@ -3979,6 +4527,56 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_anonymous_user"() FROM PUBLIC;
 
+-- private/functions/refuse_api_key
+
+CREATE OR REPLACE FUNCTION private.refuse_api_key()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.refuse_api_key_caller(tg_argv[0]);
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_api_key"() FROM PUBLIC;
+
+-- private/functions/refuse_api_key_caller
+
+CREATE OR REPLACE FUNCTION private.refuse_api_key_caller (
+  action text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from private.api_key_actors where id = auth.uid()) then
+    perform private.fail(403, 'forbidden', format('An API key cannot %s.', action));
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_api_key_caller"(text) FROM PUBLIC;
+
+-- private/functions/refuse_api_key_member
+
+CREATE OR REPLACE FUNCTION private.refuse_api_key_member()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from private.api_key_actors where id = new.user_id) then
+    raise foreign_key_violation using message = 'No such user.';
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_api_key_member"() FROM PUBLIC;
+
 -- private/functions/refuse_if_restricted
 
 CREATE OR REPLACE FUNCTION private.refuse_if_restricted (
@@ -4069,6 +4667,101 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_restricted_write"() FROM PUBLIC;
 
+-- private/functions/refuse_role
+
+CREATE OR REPLACE FUNCTION private.refuse_role (
+  org_id uuid,
+  role   text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if private.role_exists(org_id, role) then
+    perform private.fail(403, 'forbidden', format('The role %s is above your own.', role));
+  end if;
+  perform private.fail(422, 'validation_failed', format(
+    'The role must be one of: %s.', (select string_agg(name, ', ') from private.list_roles(org_id))
+  ), 'role');
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_role"(uuid, text) FROM PUBLIC;
+
+-- private/functions/release_built_in_role
+
+CREATE OR REPLACE FUNCTION private.release_built_in_role()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if tg_op = 'UPDATE' and new.name = old.name then
+    return new;
+  elsif exists (
+    select from public.organization_members where role = old.name and private.rank_of(organization_id, role) is not null
+    union all
+    select from public.api_keys where role = old.name and private.rank_of(organization_id, role) is not null
+  ) then
+    raise foreign_key_violation using message = format('A member or an API key has the role %L.', old.name);
+  end if;
+  delete from public.invitations where role = old.name and private.rank_of(organization_id, role) is not null;
+  return coalesce(new, old);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."release_built_in_role"() FROM PUBLIC;
+
+-- private/functions/release_custom_role
+
+CREATE OR REPLACE FUNCTION private.release_custom_role()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- A write and not just the lock, as in require_existing_role. No row means that the organization itself is going.
+  update public.organizations set name = name where id = old.organization_id;
+  if found and exists (
+    select from public.organization_members where organization_id = old.organization_id and role = old.name
+    union all
+    select from public.api_keys where organization_id = old.organization_id and role = old.name
+    union all
+    select from public.invitations i
+    where organization_id = old.organization_id and role = old.name and public.current_status(i) = 'pending'
+  ) then
+    perform private.fail(409, 'role_in_use', 'A member, an API key or a pending invitation has this role.');
+  end if;
+  delete from public.invitations where organization_id = old.organization_id and role = old.name;
+  return old;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."release_custom_role"() FROM PUBLIC;
+
+-- private/functions/require_existing_role
+
+CREATE OR REPLACE FUNCTION private.require_existing_role()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform from private.roles where name = new.role for key share;
+  if not found or private.rank_of(new.organization_id, new.role) is null then
+    -- A write, for the same reason as in limit_custom_roles: the role may be on its way out.
+    update public.organizations set name = name where id = new.organization_id;
+    if not private.role_exists(new.organization_id, new.role) then
+      raise foreign_key_violation using message = format('The organization has no role %L.', new.role);
+    end if;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."require_existing_role"() FROM PUBLIC;
+
 -- private/functions/require_may_grant
 
 CREATE OR REPLACE FUNCTION private.require_may_grant (
@@ -4083,12 +4776,8 @@ CREATE OR REPLACE FUNCTION private.require_may_grant (
   AS $function$
 begin
   perform private.require_permission(org_id, 'members.manage');
-  if not exists (select from private.roles where name = granted_role) then
-    perform private.fail(422, 'validation_failed', format(
-      'The role must be one of: %s.', (select string_agg(name, ', ' order by rank) from private.roles)
-    ), 'role');
-  elsif not private.may_grant(org_id, auth.uid(), granted_role) then
-    perform private.fail(403, 'forbidden', format('The role %s is above your own.', granted_role));
+  if not private.may_grant(org_id, auth.uid(), granted_role) then
+    perform private.refuse_role(org_id, granted_role);
   end if;
 end $function$;
 
@@ -4130,18 +4819,29 @@ CREATE OR REPLACE FUNCTION private.require_permission (
   SET search_path TO ''
   AS $function$
 declare
-  permitted boolean;
+  permissions text[];
 begin
-  select exists (select from private.role_permissions p where p.permission = $2 and p.role = m.role) into permitted
-  from public.organization_members m
-  where m.organization_id = org_id and m.user_id = auth.uid();
-  if not found then
-    perform private.require_user();
-    -- The Data API answers as for any row that RLS refuses; the functions go by the code, and answer 404.
-    perform private.fail(403, 'not_found', 'No such organization.');
-  elsif not permitted then
-    perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', permission));
+  -- The usual case in one query, as this runs for each row that is written.
+  if exists (
+    select from public.organization_members m
+    join public.organizations o on o.id = m.organization_id and not o.require_mfa
+    join private.role_permissions p on p.role = m.role and p.permission = $2
+    where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner')
+  ) then
+    return;
   end if;
+
+  permissions := private.permissions_in(org_id);
+  if permission = any (permissions) then
+    return;
+  elsif permissions is null then
+    perform private.require_user();
+    -- The Data API responds as for any row that RLS refuses; the functions go by the code, and return 404.
+    perform private.fail(403, 'not_found', 'No such organization.');
+  elsif private.lacks_mfa(org_id) then
+    perform private.fail(403, 'mfa_required', 'This organization requires multi-factor authentication.');
+  end if;
+  perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', permission));
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."require_permission"(uuid, text) TO "authenticated";
@@ -4196,6 +4896,30 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."require_settled_billing"() FROM PUBLIC;
+
+-- private/functions/require_to_cover
+
+CREATE OR REPLACE FUNCTION private.require_to_cover (
+  org_id     uuid,
+  permission text,
+  role       text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.require_permission(org_id, permission);
+  if not private.covers_role(org_id, auth.uid(), role) then
+    perform private.refuse_role(org_id, role);
+  end if;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."require_to_cover"(uuid, text, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."require_to_cover"(uuid, text, text) FROM PUBLIC;
 
 -- private/functions/require_user
 
@@ -4408,6 +5132,24 @@ GRANT EXECUTE ON FUNCTION "private"."revoke_invitation"(uuid) TO "authenticated"
 
 REVOKE ALL ON FUNCTION "private"."revoke_invitation"(uuid) FROM PUBLIC;
 
+-- private/functions/revoke_invitations_without_backing
+
+CREATE OR REPLACE FUNCTION private.revoke_invitations_without_backing()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  -- None if the organization itself is going.
+  update public.invitations set status = 'revoked'
+  where organization_id = (select id from public.organizations where id = old.organization_id) and status = 'pending'
+    and not private.may_grant(organization_id, invited_by, role);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."revoke_invitations_without_backing"() FROM PUBLIC;
+
 -- private/functions/revoke_unbacked_invitations
 
 CREATE OR REPLACE FUNCTION private.revoke_unbacked_invitations()
@@ -4425,6 +5167,23 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."revoke_unbacked_invitations"() FROM PUBLIC;
 
+-- private/functions/role_exists
+
+CREATE OR REPLACE FUNCTION private.role_exists (
+  org_id uuid,
+  role   text
+)
+  RETURNS boolean
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select exists (select from private.roles where name = $2)
+    or exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."role_exists"(uuid, text) FROM PUBLIC;
+
 -- private/functions/role_in
 
 CREATE OR REPLACE FUNCTION private.role_in (
@@ -4437,12 +5196,32 @@ CREATE OR REPLACE FUNCTION private.role_in (
   SET search_path TO ''
   AS $function$
 begin
-  return (select role from public.organization_members where organization_id = org_id and user_id = auth.uid());
+  return private.role_of(org_id, auth.uid());
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."role_in"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."role_in"(uuid) FROM PUBLIC;
+
+-- private/functions/role_of
+
+CREATE OR REPLACE FUNCTION private.role_of (
+  org_id   uuid,
+  actor_id uuid
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return coalesce(
+    (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
+    (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."role_of"(uuid, uuid) FROM PUBLIC;
 
 -- private/functions/schedule_job
 
@@ -4541,8 +5320,8 @@ CREATE OR REPLACE FUNCTION private.settle_abandoned_organization (
 begin
   update public.organization_members set role = 'owner'
   where organization_id = org_id and user_id = (
-    select m.user_id from public.organization_members m join private.roles r on r.name = m.role
-    where m.organization_id = org_id order by r.rank desc, m.created_at, m.user_id limit 1
+    select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
+    where m.organization_id = org_id order by r.rank desc nulls last, m.created_at, m.user_id limit 1
   );
   if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
     delete from public.organizations where id = org_id;
@@ -5037,19 +5816,20 @@ CREATE OR REPLACE FUNCTION private.use_mail_allowance (
   SET search_path TO ''
   AS $function$
 declare
+  payer uuid := coalesce((select created_by from public.api_keys where id = sender), sender);
   free_at timestamptz;
 begin
-  perform private.take_turn('mail allowance', sender);
+  perform private.take_turn('mail allowance', payer);
   select used_at + interval '1 hour' into free_at from private.mail_allowance_uses
-  where user_id = sender and used_at > now() - interval '1 hour'
+  where user_id = payer and used_at > now() - interval '1 hour'
   order by used_at desc offset 199 limit 1;
   if found then
     perform private.fail(
-      429, 'rate_limited', 'You have sent 200 invitation mails within an hour.',
+      429, 'rate_limited', 'You have sent 200 invitation emails within an hour.',
       ceil(extract(epoch from free_at - now()))::text
     );
   end if;
-  insert into private.mail_allowance_uses (user_id) values (sender);
+  insert into private.mail_allowance_uses (user_id) values (payer);
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."use_mail_allowance"(uuid) FROM PUBLIC;
@@ -5168,6 +5948,30 @@ COMMENT ON SCHEMA "private" IS 'Internals and every security definer function. N
 -- private/sequences/stripe_sync_tickets
 
 CREATE SEQUENCE "private"."stripe_sync_tickets" AS bigint INCREMENT BY 1 MINVALUE 1 MAXVALUE 9223372036854775807 START WITH 1 CACHE 1 NO CYCLE;
+
+-- private/tables/api_key_actors
+
+CREATE TABLE "private"."api_key_actors" (
+  "id"              uuid  NOT NULL,
+  "organization_id" uuid  NOT NULL,
+  "sha256"          bytea NOT NULL,
+  "maker_id"        uuid  NOT NULL,
+  CONSTRAINT "api_key_actors_pkey" PRIMARY KEY (id),
+  CONSTRAINT "api_key_actors_sha256_key" UNIQUE (sha256),
+  CONSTRAINT "api_key_actors_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "api_key_actors_id_fkey" FOREIGN KEY (id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+CREATE INDEX api_key_actors_organization_id_idx ON private.api_key_actors USING btree (organization_id);
+
+CREATE CONSTRAINT TRIGGER _600_forget
+  AFTER DELETE ON private.api_key_actors DEFERRABLE INITIALLY DEFERRED
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_api_key();
+
+COMMENT ON COLUMN "private"."api_key_actors"."maker_id" IS 'Keys that one user made share their limits, so that making keys does not multiply them. It outlives that user.';
+
+COMMENT ON TABLE "private"."api_key_actors" IS 'Stays after the key is revoked, so that members still see its name.';
 
 -- private/tables/deleted_organizations
 
@@ -5452,6 +6256,11 @@ CREATE TABLE "private"."permissions" (
   CONSTRAINT "permissions_pkey" PRIMARY KEY (name)
 );
 
+CREATE TRIGGER _600_follow_in_custom_roles
+  AFTER DELETE OR UPDATE OF name ON private.permissions
+  FOR EACH ROW
+  EXECUTE FUNCTION private.follow_permission();
+
 -- private/tables/retention_rules
 
 CREATE TABLE "private"."retention_rules" (
@@ -5481,6 +6290,11 @@ CREATE TABLE "private"."roles" (
   "rank" integer NOT NULL,
   CONSTRAINT "roles_pkey" PRIMARY KEY (name)
 );
+
+CREATE TRIGGER _230_release
+  BEFORE DELETE OR UPDATE OF name ON private.roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.release_built_in_role();
 
 COMMENT ON COLUMN "private"."roles"."rank" IS 'Whoever manages members grants and takes roles up to their own rank.';
 
@@ -6024,6 +6838,27 @@ GRANT EXECUTE ON FUNCTION "public"."close_usage_periods"(integer) TO "service_ro
 
 REVOKE ALL ON FUNCTION "public"."close_usage_periods"(integer) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/create_api_key
+
+CREATE OR REPLACE FUNCTION public.create_api_key (
+  org_id     uuid,
+  name       text,
+  role       text,
+  expires_at timestamp with time zone DEFAULT NULL::timestamp WITH time zone
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.create_api_key(org_id, name, role, expires_at)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp WITH time zone) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp with time zone) IS 'Returns the new row and, this once, its key.';
+
+REVOKE ALL ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp WITH time zone) FROM PUBLIC, "anon", "service_role";
+
 -- public/functions/create_comment
 
 CREATE OR REPLACE FUNCTION public.create_comment (
@@ -6397,6 +7232,51 @@ COMMENT ON FUNCTION "public"."is_org_member"(uuid) IS 'Whether the caller belong
 
 REVOKE ALL ON FUNCTION "public"."is_org_member"(uuid) FROM PUBLIC, "anon", "service_role";
 
+-- public/functions/list_permissions
+
+CREATE OR REPLACE FUNCTION public.list_permissions (
+  org_id uuid
+)
+  RETURNS TABLE (
+    name        text,
+    description text
+  )
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select * from private.list_permissions(org_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."list_permissions"(uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."list_permissions"(uuid) IS 'The permissions that exist. For members.';
+
+REVOKE ALL ON FUNCTION "public"."list_permissions"(uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/list_roles
+
+CREATE OR REPLACE FUNCTION public.list_roles (
+  org_id uuid
+)
+  RETURNS TABLE (
+    name        text,
+    permissions text[],
+    built_in    boolean
+  )
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select * from private.list_roles(org_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."list_roles"(uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."list_roles"(uuid) IS 'The built-in roles by rank, then the organization''s own. For members.';
+
+REVOKE ALL ON FUNCTION "public"."list_roles"(uuid) FROM PUBLIC, "anon", "service_role";
+
 -- public/functions/mark_customer_unknown
 
 CREATE OR REPLACE FUNCTION public.mark_customer_unknown (
@@ -6475,7 +7355,7 @@ CREATE OR REPLACE FUNCTION public.org_role (
   STABLE
   SET search_path TO ''
   AS $function$
-  select role from public.organization_members where organization_id = org_id and user_id = (select auth.uid())
+  select private.role_in(org_id) where 'organization.read' = any (private.permissions_in(org_id))
 $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."org_role"(uuid) TO "authenticated";
@@ -6556,6 +7436,28 @@ GRANT EXECUTE ON FUNCTION "public"."resend_invitation"(uuid, boolean) TO "authen
 COMMENT ON FUNCTION "public"."resend_invitation"(uuid, boolean) IS 'Renews a pending or expired invitation. Its old token stops working.';
 
 REVOKE ALL ON FUNCTION "public"."resend_invitation"(uuid, boolean) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/revoke_api_key
+
+CREATE OR REPLACE FUNCTION public.revoke_api_key (
+  org_id uuid,
+  key_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.require_permission(org_id, 'api_keys.manage');
+  delete from public.api_keys where organization_id = org_id and id = key_id;
+  return found;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."revoke_api_key"(uuid, uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."revoke_api_key"(uuid, uuid) IS 'Returns whether there was such a key. Unlike a plain delete, it says why it may not.';
+
+REVOKE ALL ON FUNCTION "public"."revoke_api_key"(uuid, uuid) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/revoke_invitation
 
@@ -6746,6 +7648,121 @@ GRANT CREATE, USAGE ON SCHEMA "public" TO "pg_database_owner";
 
 GRANT USAGE ON SCHEMA "public" TO "service_role";
 
+-- public/tables/api_keys
+
+CREATE TABLE "public"."api_keys" (
+  "id"              uuid                     NOT NULL,
+  "organization_id" uuid                     NOT NULL,
+  "name"            text                     NOT NULL,
+  "role"            text                     NOT NULL,
+  "expires_at"      timestamp with time zone,
+  "last_used_at"    timestamp with time zone,
+  "created_by"      uuid,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "api_keys_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "api_keys_pkey" PRIMARY KEY (id),
+  CONSTRAINT "api_keys_role_check" CHECK ((role <> 'owner'::text)),
+  CONSTRAINT "api_keys_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "api_keys_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
+  CONSTRAINT "api_keys_name_check" CHECK (private.is_name(name))
+);
+
+ALTER TABLE "public"."api_keys"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."api_keys"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX api_keys_created_by_idx ON public.api_keys USING btree (created_by);
+
+CREATE INDEX api_keys_organization_id_created_at_id_idx ON public.api_keys USING btree (organization_id, created_at DESC, id DESC);
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('api_keys.manage');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.api_keys
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _120_refuse_anonymous
+  BEFORE INSERT ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_anonymous_user('create API keys');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.api_keys
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _200_lock_organization
+  BEFORE DELETE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.lock_row_organization();
+
+CREATE TRIGGER _210_authorize_again
+  BEFORE DELETE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_key_revocation();
+
+CREATE TRIGGER _300_require_role
+  AFTER INSERT OR UPDATE OF ROLE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.require_existing_role();
+
+CREATE TRIGGER _390_refuse_restricted
+  AFTER INSERT ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_restricted_growth();
+
+CREATE TRIGGER _500_audit_delete
+  AFTER DELETE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('api_key.revoked', 'id');
+
+CREATE TRIGGER _500_audit_insert
+  AFTER INSERT ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('api_key.created', 'id');
+
+CREATE TRIGGER _500_audit_update
+  AFTER UPDATE OF name, ROLE, expires_at ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_row('api_key.updated', 'id');
+
+CREATE TRIGGER _610_revoke_unbacked_invitations
+  AFTER DELETE ON public.api_keys
+  FOR EACH ROW
+  EXECUTE FUNCTION private.revoke_invitations_without_backing();
+
+CREATE POLICY "no row estimates" ON "public"."api_keys"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "permitted members delete" ON "public"."api_keys"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('api_keys.manage'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."api_keys"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('api_keys.manage'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON COLUMN "public"."api_keys"."last_used_at" IS 'To the minute. Reads and failed requests cannot record it.';
+
+COMMENT ON TABLE "public"."api_keys" IS 'Made by create_api_key, and revoked by deleting the row. The key itself is kept nowhere.';
+
+GRANT DELETE, SELECT ON TABLE "public"."api_keys" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."api_keys" TO "service_role";
+
 -- public/tables/audit_log
 
 CREATE TABLE "public"."audit_log" (
@@ -6826,7 +7843,6 @@ CREATE TABLE "public"."invitations" (
     CHECK ((delivery_status = ANY (ARRAY['not_requested'::text, 'queued'::text, 'retrying'::text, 'sent'::text, 'failed'::text, 'cancelled'::text]))),
   CONSTRAINT "invitations_organization_id_id_key" UNIQUE (organization_id, id),
   CONSTRAINT "invitations_pkey" PRIMARY KEY (id),
-  CONSTRAINT "invitations_role_fkey" FOREIGN KEY (ROLE) REFERENCES private.roles(name) ON DELETE CASCADE,
   CONSTRAINT "invitations_status_check" CHECK ((status = ANY (ARRAY['pending'::text, 'accepted'::text, 'declined'::text, 'revoked'::text, 'expired'::text]))),
   CONSTRAINT "invitations_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
   CONSTRAINT "invitations_answered_by_fkey" FOREIGN KEY (answered_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
@@ -6877,6 +7893,11 @@ CREATE TRIGGER _200_cancel_mail
   FOR EACH ROW
   WHEN ((new.status <> 'pending'::text))
   EXECUTE FUNCTION private.cancel_mail_of_closed_invitation();
+
+CREATE TRIGGER _300_require_role
+  AFTER INSERT OR UPDATE OF ROLE ON public.invitations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.require_existing_role();
 
 CREATE TRIGGER _390_refuse_restricted
   AFTER INSERT OR UPDATE OF expires_at ON public.invitations
@@ -7081,7 +8102,6 @@ CREATE TABLE "public"."organization_members" (
   "role"            text                     NOT NULL DEFAULT 'member'::text,
   "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
   CONSTRAINT "organization_members_pkey" PRIMARY KEY (organization_id, user_id),
-  CONSTRAINT "organization_members_role_fkey" FOREIGN KEY (ROLE) REFERENCES private.roles(name) ON DELETE RESTRICT,
   CONSTRAINT "organization_members_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
   CONSTRAINT "organization_members_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
 );
@@ -7135,6 +8155,16 @@ CREATE TRIGGER _300_close_overtaken_invitation
   AFTER INSERT ON public.organization_members
   FOR EACH ROW
   EXECUTE FUNCTION private.close_overtaken_invitation();
+
+CREATE TRIGGER _300_refuse_api_key
+  AFTER INSERT ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_api_key_member();
+
+CREATE TRIGGER _300_require_role
+  AFTER INSERT OR UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.require_existing_role();
 
 CREATE TRIGGER _390_refuse_restricted
   AFTER INSERT ON public.organization_members
@@ -7217,12 +8247,16 @@ CREATE POLICY "admins change roles" ON "public"."organization_members"
 CREATE POLICY "members reach the role check on delete" ON "public"."organization_members"
   FOR DELETE
   TO "authenticated"
-  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+  USING
+    (((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR (user_id = ( SELECT private.leaving_user() AS
+    leaving_user))));
 
 CREATE POLICY "members see each other" ON "public"."organization_members"
   FOR SELECT
   TO "authenticated"
-  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+  USING
+    (((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR (user_id = ( SELECT private.leaving_user() AS
+    leaving_user))));
 
 CREATE POLICY "no row estimates" ON "public"."organization_members"
   AS RESTRICTIVE
@@ -7242,14 +8276,138 @@ GRANT DELETE, SELECT ON TABLE "public"."organization_members" TO "authenticated"
 
 GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."organization_members" TO "service_role";
 
+-- public/tables/organization_roles
+
+CREATE TABLE "public"."organization_roles" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "name"            text                     NOT NULL,
+  "permissions"     text[]                   NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  CONSTRAINT "organization_roles_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "organization_roles_organization_id_name_key" UNIQUE (organization_id, name),
+  CONSTRAINT "organization_roles_pkey" PRIMARY KEY (id),
+  CONSTRAINT "organization_roles_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "organization_roles_name_check" CHECK (private.is_role_name(name))
+);
+
+ALTER TABLE "public"."organization_roles"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."organization_roles"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('roles.manage');
+
+CREATE TRIGGER _100_authorize_insert
+  BEFORE INSERT ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('roles.manage');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.organization_roles
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _200_lock_organization
+  BEFORE INSERT OR DELETE OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.lock_row_organization();
+
+CREATE TRIGGER _210_authorize_again
+  BEFORE INSERT OR DELETE OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_role_write();
+
+CREATE TRIGGER _220_check
+  BEFORE INSERT OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.check_custom_role();
+
+CREATE TRIGGER _230_release
+  BEFORE DELETE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.release_custom_role();
+
+CREATE TRIGGER _400_limit
+  AFTER INSERT ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.limit_custom_roles();
+
+CREATE TRIGGER _510_audit_table
+  AFTER INSERT OR DELETE OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_table_row('role', '{}');
+
+CREATE TRIGGER _600_follow_name
+  AFTER UPDATE ON public.organization_roles
+  FOR EACH ROW
+  WHEN ((new.name <> old.name))
+  EXECUTE FUNCTION private.follow_role_name();
+
+CREATE TRIGGER _610_revoke_unbacked_invitations
+  AFTER UPDATE OF permissions ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.revoke_invitations_without_backing();
+
+CREATE POLICY "no row estimates" ON "public"."organization_roles"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "permitted members delete" ON "public"."organization_roles"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members insert" ON "public"."organization_roles"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('roles.manage'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."organization_roles"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members update" ON "public"."organization_roles"
+  FOR UPDATE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])))
+  WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('roles.manage'::text) AS organizations_with)::uuid[])));
+
+COMMENT ON TABLE "public"."organization_roles" IS 'Custom roles. list_roles shows them together with the built-in ones.';
+
+GRANT INSERT ("name"), UPDATE ("name") ON TABLE "public"."organization_roles" TO "authenticated";
+
+GRANT INSERT ("organization_id") ON TABLE "public"."organization_roles" TO "authenticated";
+
+GRANT INSERT ("permissions"), UPDATE ("permissions") ON TABLE "public"."organization_roles" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."organization_roles" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."organization_roles" TO "service_role";
+
 -- public/tables/organizations
 
 CREATE TABLE "public"."organizations" (
-  "id"         uuid                     NOT NULL DEFAULT gen_random_uuid(),
-  "name"       text                     NOT NULL,
-  "created_at" timestamp with time zone NOT NULL DEFAULT statement_timestamp(),
+  "id"          uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "name"        text                     NOT NULL,
+  "created_at"  timestamp with time zone NOT NULL DEFAULT statement_timestamp(),
+  "require_mfa" boolean                  NOT NULL DEFAULT false,
   CONSTRAINT "organizations_pkey" PRIMARY KEY (id),
-  "created_by" uuid                     DEFAULT auth.uid(),
+  "created_by"  uuid                     DEFAULT auth.uid(),
   CONSTRAINT "organizations_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL,
   CONSTRAINT "organizations_name_check" CHECK (private.is_name(name))
 );
@@ -7260,10 +8418,18 @@ ALTER TABLE "public"."organizations"
 ALTER TABLE "public"."organizations"
   FORCE ROW LEVEL SECURITY;
 
+CREATE INDEX organizations_id_idx ON public.organizations USING btree (id)
+  WHERE require_mfa;
+
 CREATE TRIGGER _100_authorize_delete
   BEFORE DELETE ON public.organizations
   FOR EACH ROW
   EXECUTE FUNCTION private.authorize_organization_delete();
+
+CREATE TRIGGER _100_authorize_update
+  BEFORE UPDATE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_organization_update();
 
 CREATE TRIGGER _110_keep_id
   BEFORE UPDATE ON public.organizations
@@ -7275,6 +8441,11 @@ CREATE TRIGGER _120_refuse_anonymous
   BEFORE INSERT ON public.organizations
   FOR EACH ROW
   EXECUTE FUNCTION private.refuse_anonymous_user('create an organization');
+
+CREATE TRIGGER _120_refuse_api_key
+  BEFORE INSERT ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_api_key('create an organization');
 
 CREATE TRIGGER _200_require_settled_billing
   BEFORE DELETE ON public.organizations
@@ -7309,13 +8480,13 @@ CREATE TRIGGER _600_record_deletion
 CREATE POLICY "admins rename their organization" ON "public"."organizations"
   FOR UPDATE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])))
-  WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.update'::text) AS organizations_with)::uuid[])));
+  USING ((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])))
+  WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
 
 CREATE POLICY "members reach the owner check on delete" ON "public"."organizations"
   FOR DELETE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+  USING ((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])));
 
 CREATE POLICY "no row estimates" ON "public"."organizations"
   AS RESTRICTIVE
@@ -7341,17 +8512,21 @@ CREATE POLICY "members see their organization" ON "public"."organizations"
   FOR SELECT
   TO "authenticated"
   USING
-    (((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND (created_at =
-    statement_timestamp()))));
+    (((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND
+    (created_at = statement_timestamp()))));
 
 CREATE POLICY "users create organizations in their own name" ON "public"."organizations"
   FOR INSERT
   TO "authenticated"
   WITH CHECK ((created_by = ( SELECT auth.uid() AS uid)));
 
+COMMENT ON COLUMN "public"."organizations"."require_mfa" IS 'A session below aal2 then sees only this row, and can leave.';
+
 COMMENT ON TABLE "public"."organizations" IS 'The tenants. Inserting one makes the caller its owner.';
 
 GRANT INSERT ("name"), UPDATE ("name") ON TABLE "public"."organizations" TO "authenticated";
+
+GRANT UPDATE ("require_mfa") ON TABLE "public"."organizations" TO "authenticated";
 
 GRANT DELETE, SELECT ON TABLE "public"."organizations" TO "authenticated";
 
@@ -7463,7 +8638,14 @@ CREATE TABLE "public"."profiles" (
   "display_name" text,
   "email"        text,
   "created_at"   timestamp with time zone NOT NULL DEFAULT now(),
-  CONSTRAINT "profiles_id_fkey" FOREIGN KEY (id) REFERENCES auth.users(id) ON DELETE CASCADE,
+  "is_api_key"   boolean                  NOT NULL DEFAULT false,
+  "auth_user_id" uuid                     GENERATED ALWAYS AS (
+CASE
+    WHEN (NOT is_api_key) THEN id
+    ELSE NULL::uuid
+END) STORED,
+  CONSTRAINT "profiles_auth_user_id_fkey" FOREIGN KEY (auth_user_id) REFERENCES auth.users(id) ON DELETE CASCADE,
+  CONSTRAINT "profiles_auth_user_id_key" UNIQUE (auth_user_id),
   CONSTRAINT "profiles_pkey" PRIMARY KEY (id),
   CONSTRAINT "profiles_display_name_check" CHECK (private.is_name(display_name))
 );
@@ -7475,6 +8657,11 @@ ALTER TABLE "public"."profiles"
   FORCE ROW LEVEL SECURITY;
 
 CREATE INDEX profiles_email_idx ON public.profiles USING btree (email);
+
+CREATE TRIGGER _120_refuse_api_key
+  BEFORE UPDATE OF display_name ON public.profiles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_api_key('change its name');
 
 CREATE POLICY "no row estimates" ON "public"."profiles"
   AS RESTRICTIVE
@@ -7495,9 +8682,13 @@ CREATE POLICY "users see themselves and their fellow members" ON "public"."profi
   TO "authenticated"
   USING (((id = ( SELECT auth.uid() AS uid)) OR (EXISTS ( SELECT
    FROM public.organization_members m
-  WHERE (m.user_id = profiles.id)))));
+  WHERE (m.user_id = profiles.id))) OR (is_api_key AND private.is_visible_api_key(id))));
+
+COMMENT ON COLUMN "public"."profiles"."auth_user_id" IS 'The same as id, unless this is an API key. It carries the foreign key.';
 
 COMMENT ON COLUMN "public"."profiles"."email" IS 'Follows auth.users. Not proof that the user owns the address.';
+
+COMMENT ON COLUMN "public"."profiles"."is_api_key" IS 'Then display_name is the key''s name. The row outlives the key.';
 
 COMMENT ON TABLE "public"."profiles" IS 'One row per auth user, seen by that user and by their fellow members.';
 

@@ -1,7 +1,7 @@
 // Two organizations, every table, every command, embedded joins, both APIs.
 import assert from "node:assert/strict";
 import { assertDataApiIsolates, assertFunctionsIsolate, assertRowsStayInOrganization } from "./support/isolation.ts";
-import { ok, organization, team, uniqueEmail } from "./support/mod.ts";
+import { apiKey, ok, organization, team, uniqueEmail } from "./support/mod.ts";
 import { notesTable } from "./support/notes.ts";
 
 async function teamWithData(notes) {
@@ -9,13 +9,20 @@ async function teamWithData(notes) {
   const { org: organization_id, owner } = people;
   const note = ok(await notes.add(owner, organization_id, "Secret"));
   const invitation = ok(await owner.post("/invitations", { organization_id, email: uniqueEmail(), send_email: false }));
-  return { ...people, note, invitation };
+  ok(await owner.post(`/organizations/${organization_id}/roles`, { name: "support", permissions: [] }));
+  return { ...people, note, invitation, key: await apiKey(owner, organization_id, "admin") };
 }
 
 Deno.test("through the Data API, non-members read and change nothing in any table", async () => {
   await using notes = await notesTable();
   const [ours, theirs] = [await teamWithData(notes), await teamWithData(notes)];
-  await assertDataApiIsolates(ours, theirs, ["invitations", "audit_log", notes.table]);
+  await assertDataApiIsolates(ours, theirs, [
+    "invitations",
+    "audit_log",
+    "organization_roles",
+    "api_keys",
+    notes.table,
+  ]);
 });
 
 Deno.test("embedded joins through a member of both organizations do not lead into the other", async () => {
@@ -37,7 +44,7 @@ Deno.test("embedded joins through a member of both organizations do not lead int
 Deno.test("through the functions, another tenant's rows get the same response as missing ones", async () => {
   await using notes = await notesTable();
   const [ours, theirs] = [await teamWithData(notes), await teamWithData(notes)];
-  const requests = ({ org, member, invitation }) => [
+  const requests = ({ org, member, invitation, key }) => [
     ["GET", `/organizations/${org}`],
     ["PATCH", `/organizations/${org}`, { name: "Ours" }],
     ["DELETE", `/organizations/${org}`],
@@ -45,6 +52,11 @@ Deno.test("through the functions, another tenant's rows get the same response as
     ["PATCH", `/organizations/${org}/members/${member.id}`, { role: "admin" }],
     ["DELETE", `/organizations/${org}/members/${member.id}`],
     ["POST", `/organizations/${org}/transfer`, { user_id: member.id }],
+    ["POST", `/organizations/${org}/roles`, { name: "ours", permissions: [] }],
+    ["PATCH", `/organizations/${org}/roles/support`, { permissions: [] }],
+    ["DELETE", `/organizations/${org}/roles/support`],
+    ["POST", `/organizations/${org}/api-keys`, { name: "Ours", role: "member" }],
+    ["DELETE", `/organizations/${org}/api-keys/${key.id}`],
     ["POST", "/invitations", { organization_id: org, email: ours.owner.email }],
     ["POST", "/invitations/bulk", { organization_id: org, emails: [ours.owner.email] }],
     ["POST", `/invitations/${invitation.id}/resend`],
@@ -54,10 +66,11 @@ Deno.test("through the functions, another tenant's rows get the same response as
   const none = { id: crypto.randomUUID() };
   await assertFunctionsIsolate(ours, theirs, {
     foreign: requests(theirs),
-    missing: requests({ org: none.id, member: none, invitation: none }),
+    missing: requests({ org: none.id, member: none, invitation: none, key: none }),
     lists: [
-      `/organizations/${theirs.org}/members`,
-      `/organizations/${theirs.org}/audit-log`,
+      ...["members", "audit-log", "roles", "permissions", "api-keys"].map((list) =>
+        `/organizations/${theirs.org}/${list}`
+      ),
       `/invitations?organization_id=${theirs.org}`,
     ],
   });

@@ -14,7 +14,7 @@ const BYSTANDER_TARGET_MS = 1000;
 const PAGE = `tickets?select=${COLUMNS.replaceAll(" ", "")}&organization_id=eq.${LARGE_ORGANIZATION}` +
   "&order=created_at.desc,id.desc&limit=51";
 
-const HOOKS = { limit: "api_hooks.limit_requests", none: "", empty: "public.empty_hook" };
+const HOOKS = { limit: "api_hooks.pre_request", none: "", empty: "public.empty_hook" };
 type Hook = keyof typeof HOOKS;
 
 /** Ways to tell which hook has run. Then a hostile user with 40 tiny tickets, and another with 60 long ones. */

@@ -7,12 +7,16 @@ import { ALL_CODES, errorCodesOf, PROBLEM_SCHEMAS, problemExample, problemRespon
 
 export const DOCUMENT_FILE = "docs/openapi.json";
 
+const CALLERS: Record<string, string[]>[] = [{ userToken: [] }, { apiKey: [], publishableKey: [] }];
+
 const HEAD = {
   openapi: "3.1.0",
   info: {
     title: "Bulkhead API",
     version: "1",
-    description: "The Edge Functions. Send a user's access token as the bearer. A list takes `limit` and `cursor`. " +
+    description:
+      "The Edge Functions. Send a user's access token as the bearer, or an organization's API key as `x-api-key`. " +
+      "A list takes `limit` and `cursor`. " +
       "Another tenant's row returns 404, as a missing one does, and another tenant's list is empty.",
   },
   servers: [
@@ -23,11 +27,13 @@ const HEAD = {
       variables: { project: { default: "your-project-ref" } },
     },
   ],
-  security: [{ userToken: [] }],
+  security: CALLERS,
 };
 
 const SECURITY_SCHEMES = {
   userToken: { type: "http", scheme: "bearer", bearerFormat: "JWT", description: "A signed-in user's access token." },
+  apiKey: { type: "apiKey", in: "header", name: "x-api-key", description: "An organization's API key." },
+  publishableKey: { type: "apiKey", in: "header", name: "apikey", description: "The project's publishable key." },
   cronSignature: {
     type: "apiKey",
     in: "header",

@@ -39,6 +39,7 @@ export function errorCodesOf(route: RouteConfig, takesUserToken: boolean): Error
   if (route.method !== "get") codes.add("body_too_large").add("invalid_json");
   if (body) codes.add("unsupported_media_type");
   if (params) codes.add("not_found");
+  if (takesUserToken && (codes.has("not_found") || codes.has("forbidden"))) codes.add("mfa_required");
   if (query instanceof z.ZodObject && "cursor" in query.shape) codes.add("invalid_cursor");
   return ALL_CODES.filter((code) => codes.has(code));
 }

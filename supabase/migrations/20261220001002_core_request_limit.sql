@@ -3,7 +3,7 @@
 
 -- Apart from `private`, because every API role runs the pre-request hook, `anon` too.
 create schema api_hooks;
-comment on schema api_hooks is 'The Data API''s pre-request hook. It reads no table. Never expose this schema.';
+comment on schema api_hooks is 'The Data API''s pre-request hook, which every API role runs. Never expose this schema.';
 grant usage on schema api_hooks to public;
 
 create function api_hooks.take_free_slot(caller text, slots integer)
@@ -58,11 +58,10 @@ end $$;
 
 -- A waiting request holds a connection too. So all may wait briefly, which is enough in a burst of quick requests, and
 -- only those on standby wait longer. A caller who is backed up gets no brief wait, which leaves connections free.
-create function api_hooks.queue_for_slot(caller text, slots integer)
+create function api_hooks.queue_for_slot(caller text, slots integer, standby_seconds integer)
 returns boolean language plpgsql volatile set search_path = '' as $$
 declare
   brief_wait_ms constant integer := 400;
-  standby_seconds constant integer := 5;
   standby integer;
   admitted boolean := false;
 begin
@@ -90,10 +89,14 @@ end $$;
 create function api_hooks.limit_requests(slots integer default 4)
 returns void language plpgsql volatile set search_path = '' as $$
 declare
-  -- The API keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
-  caller text := nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub';
+  -- Set by api_hooks.accept_api_key.
+  key_group text := nullif(current_setting('bulkhead.key_group', true), '');
+  -- The project's keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
+  caller text := coalesce(key_group, nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub');
 begin
-  if caller is null or api_hooks.take_free_slot(caller, slots) or api_hooks.queue_for_slot(caller, slots) then
+  -- An API key's request began as `anon`, whose timeout of 3 seconds is running.
+  if caller is null or api_hooks.take_free_slot(caller, slots)
+    or api_hooks.queue_for_slot(caller, slots, case when key_group is null then 5 else 2 end) then
     return;
   end if;
   -- The form in which the Data API takes headers. The body is what private.fail would give.
@@ -105,56 +108,6 @@ begin
     detail = '{"status": 429, "headers": {"Retry-After": "1"}}';
 end $$;
 comment on function api_hooks.limit_requests is
-  'The pre-request hook: a user runs `slots` requests at once and as many wait. Further slow ones get 429.';
+  'For the pre-request hook: a user runs `slots` requests at once and as many wait. Further slow ones get 429.';
 
 grant execute on all functions in schema api_hooks to public;
-
--- A setting of the Data API that is kept in the database. One for this database wins over one for all.
-create function private.data_api_setting(name text, out value text, out for_this_database boolean)
-language sql stable set search_path = '' as $$
-  select split_part(setting, '=', 2), s.setdatabase <> 0
-  from pg_db_role_setting s, unnest(s.setconfig) as setting
-  where s.setrole = 'authenticator'::regrole and split_part(setting, '=', 1) = 'pgrst.' || name
-    and s.setdatabase in (0, (select oid from pg_database where datname = current_database()))
-  order by s.setdatabase desc limit 1
-$$;
-
--- A project has one pre-request hook. If it has its own, a function that calls both takes its place.
-create function private.install_request_limit()
-returns void language plpgsql volatile set search_path = '' as $$
-declare
-  hook text := 'api_hooks.limit_requests';
-  existing record;
-  pre_config text := (private.data_api_setting('db_pre_config')).value;
-begin
-  select * into existing from private.data_api_setting('db_pre_request');
-  -- The Data API takes these names as they are spelled, so each part is quoted.
-  if existing.value is null and pre_config <> '' then
-    execute format('select "%s"()', replace(pre_config, '.', '"."'));
-    existing.value := current_setting('pgrst.db_pre_request', true);
-  end if;
-
-  if existing.value in (hook, 'api_hooks.pre_request') then
-    return;
-  elsif existing.value <> '' then
-    -- Theirs first, as it may set the claims. No search path is set, because theirs may rely on the request's.
-    execute format(
-      'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
-      format('begin perform "%s"(); perform %s(); end', replace(existing.value, '.', '"."'), hook)
-    );
-    grant execute on function api_hooks.pre_request to public;
-    hook := 'api_hooks.pre_request';
-    raise warning 'The pre-request hook is now %, which calls your % and then the request limit.', hook, existing.value;
-  end if;
-
-  execute format(
-    'alter role authenticator %s set pgrst.db_pre_request = %L',
-    case when existing.for_this_database then format('in database %I', current_database()) end, hook
-  );
-  notify pgrst, 'reload config';
-exception when insufficient_privilege then
-  raise warning 'Requests are not limited (%). Run "select private.install_request_limit()" as a superuser.', sqlerrm;
-end $$;
-comment on function private.install_request_limit is 'Call it again after you set a pre-request hook of your own.';
-
-select private.install_request_limit();

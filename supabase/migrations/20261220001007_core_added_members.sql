@@ -54,7 +54,9 @@ begin
     select c.oid::regclass as relation, a.attname
     from pg_class c join pg_attribute a on a.attrelid = c.oid and a.atttypid = 'uuid'::regtype
     where c.relkind in ('r', 'p') and c.relpersistence <> 't' and c.relnamespace <> 'private'::regnamespace
-      and c.relname not in ('organization_members', 'invitations', 'audit_log', 'subscriptions')
+      and c.relname not in (
+        'organization_members', 'organization_roles', 'api_keys', 'invitations', 'audit_log', 'subscriptions'
+      )
       and (a.attname = 'organization_id' or exists (
         select from pg_constraint k
         where k.conrelid = c.oid and k.confrelid = 'public.organizations'::regclass and a.attnum = any (k.conkey)
@@ -73,8 +75,8 @@ returns void language plpgsql volatile set search_path = '' as $$
 begin
   update public.organization_members set role = 'owner'
   where organization_id = org_id and user_id = (
-    select m.user_id from public.organization_members m join private.roles r on r.name = m.role
-    where m.organization_id = org_id order by r.rank desc, m.created_at, m.user_id limit 1
+    select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
+    where m.organization_id = org_id order by r.rank desc nulls last, m.created_at, m.user_id limit 1
   );
   if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
     delete from public.organizations where id = org_id;

@@ -4,8 +4,8 @@ create function private.organizations_with_feature(feature text)
 returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
 begin
   return array(
-    select m.organization_id from public.organization_members m, private.current_plan(m.organization_id) as plan
-    where m.user_id = auth.uid() and feature = any (plan.features)
+    select org_id from unnest(private.organizations_with('organization.read')) as org_id, private.current_plan(org_id) as plan
+    where feature = any (plan.features)
   );
 end $$;
 comment on function private.organizations_with_feature is

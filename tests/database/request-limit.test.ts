@@ -87,7 +87,7 @@ Deno.test("the request limit", async (t) => {
       const cancelled = await withConnection(stack.info.adminDbUrl, (admin) =>
         admin`
           select pg_cancel_backend(pid) from pg_locks
-          where locktype = 'advisory' and granted and pid in (select pid from pg_stat_activity where query like '%limit_requests%')`);
+          where locktype = 'advisory' and granted and pid in (select pid from pg_stat_activity where query like '%pre_request%')`);
       assert.equal(cancelled.count, 1);
     });
     await slow.finish();
@@ -113,6 +113,21 @@ Deno.test("the request limit", async (t) => {
     for (const response of await Promise.all(times(8, () => owner.from("notes").insert(times(300, () => note))))) {
       ok(response);
     }
+  });
+
+  await t.step("applies to API keys, which share it with the other keys of their maker", async () => {
+    const [key, sibling, foreign] = [
+      await api.apiKey(owner, org),
+      await api.apiKey(owner, org),
+      await api.apiKey(other.owner, other.org),
+    ];
+    const slow = await slowRequests(api, key, 9, 4);
+    await eventually(() => assert.ok(slow.settled.length > 0));
+    refused(await sibling.from("notes").select(), 429, "rate_limited");
+    for (const bystander of [owner, foreign]) ok(await bystander.from("notes").select());
+    await eventually(() => assert.equal(slow.settled.length, 5));
+    const { 200: served, 429: turnedAway } = await slow.finish();
+    assert.deepEqual([served.length, turnedAway.length], [4, 5]);
   });
 
   await t.step("does not apply to the service role", async () => {

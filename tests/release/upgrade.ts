@@ -26,7 +26,13 @@ const ADOPTER_SCHEMA = `
   insert into private.role_permissions values ('organization.read', 'viewer'), ('content.read', 'viewer');`;
 
 /** Where migrations register what they add. No other table may gain a row. */
-const REGISTERS = ["private.retention_rules", "supabase_migrations.schema_migrations"];
+const REGISTERS = [
+  "private.retention_rules",
+  "private.permissions",
+  "private.role_permissions",
+  "private.exported_tables",
+  "supabase_migrations.schema_migrations",
+];
 
 async function fill(release, dataDir) {
   await using stack = await dev(release, "--data-dir", dataDir);
@@ -127,7 +133,7 @@ for (const version of Object.keys(RELEASES)) {
       await using fresh = await startDatabase({ root });
       const schema = await schemaOf(upgraded, root);
       assert.deepEqual(schema, await schemaOf(fresh, root));
-      assert.ok(schema.includes("authenticator pgrst.db_pre_request=api_hooks.limit_requests"));
+      assert.ok(schema.includes("authenticator pgrst.db_pre_request=api_hooks.pre_request"));
     });
 
     await t.step("goes on working, with the tokens, keys and roles from before", async () => {

@@ -33,9 +33,10 @@ export function backend(info) {
   }
 
   /** A caller. `call`, `get`, `post`, `patch` and `delete` use the functions, `from` and `rpc` the Data API. */
-  function withToken(token) {
-    const headers = { apikey: info.anonKey, Authorization: `Bearer ${token}` };
-    const client = createClient(info.apiUrl, info.anonKey, { accessToken: () => Promise.resolve(token) });
+  function withToken(token, ownHeaders = {}) {
+    const headers = { apikey: info.anonKey, Authorization: `Bearer ${token}`, ...ownHeaders };
+    const options = { accessToken: () => Promise.resolve(token), global: { headers: ownHeaders } };
+    const client = createClient(info.apiUrl, info.anonKey, options);
     async function call(method, path, body, extraHeaders = {}) {
       const response = await fetch(`${info.apiUrl}/functions/v1${path}`, {
         method,
@@ -57,6 +58,20 @@ export function backend(info) {
       from: (table) => client.from(table),
       rpc: (name, args) => client.rpc(name, args),
     };
+  }
+
+  /** A caller who sends this API key. */
+  const withKey = (key) => withToken(info.anonKey, { "x-api-key": key });
+
+  /** Has `maker` create an API key for `org`. Returns its row, its `key` and the methods of `withToken`. */
+  async function apiKey(maker, org, role = "member", terms = {}) {
+    const issued = ok(await maker.post(`/organizations/${org}/api-keys`, { name: "Import", role, ...terms }), 201);
+    return { ...issued, ...withKey(issued.key) };
+  }
+
+  /** The same user, in a session with multi-factor authentication. */
+  async function withMfa(someone) {
+    return { ...someone, ...withToken(await signToken({ sub: someone.id, email: someone.email, aal: "aal2" })) };
   }
 
   /** A transaction on a connection of its own, as the Data API would open it for the user. For races and plans. */
@@ -156,6 +171,9 @@ export function backend(info) {
     sql,
     signToken,
     withToken,
+    withKey,
+    apiKey,
+    withMfa,
     user,
     organization,
     join,

@@ -28,7 +28,7 @@ export async function assertDataApiIsolates(ours, theirs, tables) {
   const before = await everythingOf(theirs);
   for (const table of tables) assert.ok(before[table].length > 0, `${table} has a row to protect`);
 
-  for (const outsider of [ours.owner, ours.nonMember, anon]) {
+  for (const outsider of [ours.owner, ours.nonMember, anon, ...ours.key ? [ours.key] : []]) {
     for (const [table, [row]] of Object.entries(before).filter(([, rows]) => rows.length > 0)) {
       const key = pick(row, ["organization_id" in row ? "organization_id" : "id"]);
       const changes = pick(row, await writableColumns(table, "update"));
@@ -44,7 +44,7 @@ export async function assertDataApiIsolates(ours, theirs, tables) {
       }
       const copy = pick(row, await writableColumns(table, "insert"));
       if (table !== "organizations") delete copy.created_by;
-      assert.equal((await outsider.from(table).insert(copy)).error?.code, "42501", table);
+      assert.match((await outsider.from(table).insert(copy)).error?.code ?? "", /^(42501|PT403)$/, table);
     }
   }
   assert.deepEqual(await everythingOf(theirs), before);

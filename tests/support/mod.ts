@@ -8,4 +8,4 @@ if (!started) throw new Error("No stack is running. Run the tests with `deno tas
 
 export const shared = backend(JSON.parse(started));
 export const { info, sql, signToken, withToken, user, organization, join, team, runJob, deleteUser } = shared;
-export const { anon, service, inbox, upgrade } = shared;
+export const { anon, service, inbox, upgrade, withKey, apiKey, withMfa } = shared;

@@ -1,4 +1,4 @@
-// The Data API has one pre-request hook. The request limit must be that hook, or be called by it.
+// The Data API has one pre-request hook. It must accept API keys and call the request limit.
 import type { ReservedSql } from "postgres";
 import type { Context } from "../context.ts";
 import { dataApiSetting, hasFunction } from "../database.ts";
@@ -7,6 +7,8 @@ import { PUSH } from "./migrations.ts";
 import { majorVersion } from "./server.ts";
 
 const LIMIT = "api_hooks.limit_requests";
+/** What the hook must call, and what follows if it does not. */
+const STEPS = { [LIMIT]: "Requests are not limited", "api_hooks.accept_api_key": "API keys do not work" };
 const INSTALL = "select private.install_request_limit();";
 
 interface Routine {
@@ -30,11 +32,11 @@ export async function checkRequestHook({ sql, installed }: Context): Promise<Res
     const missing = failure("The request limit is not installed.", `Run bulkhead upgrade, then ${PUSH}`);
     return [missing, ...(await beforeInstall(sql, hook)).filter(({ status }) => status !== "ok")];
   }
-  if (callsLimit(entryPoints, routines)) {
-    return [ok(hook === LIMIT ? "The request limit is the hook." : `The hook ${hook} calls the request limit.`)];
-  }
+  const reached = routinesReached(entryPoints, routines);
+  const [uncalled, effect] = Object.entries(STEPS).find(([step]) => !reached.includes(step)) ?? [];
+  if (!uncalled) return [ok(`The hook ${hook} accepts API keys and calls the request limit.`)];
   return [failure(
-    `Requests are not limited: ${hook ? `the hook ${hook} does not call ${LIMIT}` : "no pre-request hook is set"}.`,
+    `${effect}: ${hook ? `the hook ${hook} does not call ${uncalled}` : "no pre-request hook is set"}.`,
     `Run this${await maySetHook(sql) ? "" : " as a superuser"}. It keeps any hook of yours:\n${INSTALL}`,
   )];
 }
@@ -80,15 +82,14 @@ async function readRoutines(sql: ReservedSql): Promise<Routine[]> {
 }
 
 /** Follows calls by name, however indirect. */
-function callsLimit(entryPoints: Routine[], routines: Routine[]): boolean {
+function routinesReached(entryPoints: Routine[], routines: Routine[]): string[] {
   const reached = new Set(entryPoints);
-  for (const { schema, name, source } of reached) {
-    if (`${schema}.${name}` === LIMIT) return true;
+  for (const { source } of reached) {
     const calls = new Set([...source.toLowerCase().matchAll(/([\w.]+)\s*\(/g)].map(([, called]) => called));
     for (const other of routines) {
       const spellings = [other.name, `${other.schema}.${other.name}`];
       if (spellings.some((spelling) => calls.has(spelling.toLowerCase()))) reached.add(other);
     }
   }
-  return false;
+  return [...reached].map(({ schema, name }) => `${schema}.${name}`);
 }

@@ -2,7 +2,7 @@ import { createRoute } from "@hono/zod-openapi";
 import type Stripe from "stripe";
 import { run } from "../../../functions-shared/database.ts";
 import { invalidField } from "../../../functions-shared/errors.ts";
-import { invalidCursor, pageOf, PageQuery } from "../../../functions-shared/paging.ts";
+import { pageOf, pageOfAll, PageQuery } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { withStripe } from "../../../functions-shared/stripe/failures.ts";
 import { notConfigured } from "../../../functions-shared/stripe/settings.ts";
@@ -28,12 +28,8 @@ export function createRoutes(appUrl: string, stripe?: Stripe, settings?: Checkou
       responses: { 200: json(pageOf(Plan), "Cheapest first") },
     }),
     async (c) => {
-      const { limit, cursor } = c.req.valid("query");
       const plans = Plan.array().parse(await run(c.var.db.from("plans").select().order("monthly_price").order("id")));
-      // There are only ever a few, so the page is cut here. The cursor is the next plan's id.
-      const start = cursor ? plans.findIndex(({ id }) => id === cursor) : 0;
-      if (start < 0) throw invalidCursor();
-      return c.json({ items: plans.slice(start, start + limit), next_cursor: plans[start + limit]?.id ?? null }, 200);
+      return c.json(pageOfAll(plans, c.req.valid("query"), ({ id }) => id), 200);
     },
   );
 

@@ -13,6 +13,7 @@ const acceptOrDecline = {
   ...canFail(
     "billing_restricted",
     "not_found",
+    "forbidden",
     "wrong_recipient",
     "email_unconfirmed",
     "invitation_expired",
@@ -33,6 +34,7 @@ recipientRoutes.openapi(
     method: "get",
     path: "/mine",
     operationId: "listMyInvitations",
+    ...canFail("forbidden"),
     summary: "List the pending invitations for your confirmed address",
     request: { query: PageQuery },
     responses: { 200: json(pageOf(ReceivedInvitation), "Newest first") },

@@ -4,12 +4,14 @@ import { IdParam } from "../../../functions-shared/fields.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
+import { apiKeyRoutes } from "./api-keys.ts";
 import { auditLogRoutes } from "./audit-log.ts";
 import { exportRoutes } from "./export.ts";
 import { memberRoutes } from "./members.ts";
-import { Organization, OrganizationFields } from "./schemas.ts";
+import { roleRoutes } from "./roles.ts";
+import { Organization, OrganizationFields, OrganizationPatch } from "./schemas.ts";
 
-const COLUMNS = "id, name, created_at, role:caller_role";
+const COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
 
 export const routes = userRoutes();
 
@@ -24,7 +26,9 @@ routes.openapi(
     ...canFail("forbidden", "organization_limit"),
   }),
   async (c) => {
-    const insert = c.var.db.from("organizations").insert(c.req.valid("json")).select("id, name, created_at");
+    const insert = c.var.db.from("organizations").insert(c.req.valid("json")).select(
+      "id, name, require_mfa, created_at",
+    );
     // A trigger adds the owner at the end of the statement, too late for caller_role to see it.
     return c.json({ ...await one("organization", insert), role: "owner" }, 201);
   },
@@ -66,8 +70,8 @@ routes.openapi(
     method: "patch",
     path: "/{id}",
     operationId: "updateOrganization",
-    summary: "Rename an organization",
-    request: { params: IdParam, body: jsonBody(OrganizationFields) },
+    summary: "Rename an organization, or require MFA for it",
+    request: { params: IdParam, body: jsonBody(OrganizationPatch) },
     responses: { 200: json(Organization, "The organization") },
     ...canFail("not_found", "forbidden"),
   }),
@@ -93,4 +97,4 @@ routes.openapi(
   },
 );
 
-routes.route("/", memberRoutes).route("/", auditLogRoutes).route("/", exportRoutes);
+for (const part of [memberRoutes, roleRoutes, apiKeyRoutes, auditLogRoutes, exportRoutes]) routes.route("/", part);

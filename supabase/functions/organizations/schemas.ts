@@ -1,5 +1,5 @@
 import { z } from "@hono/zod-openapi";
-import { Changes, Id, Membership, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
+import { Changes, hasAField, Id, Membership, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
 import { PageQuery } from "../../../functions-shared/paging.ts";
 
 export const Organization = z.object({
@@ -7,9 +7,13 @@ export const Organization = z.object({
   name: z.string(),
   created_at: Timestamp,
   role: z.string().nullable().openapi({ description: "Your role in it." }),
+  require_mfa: z.boolean().openapi({ description: "If true, a session below `aal2` can only read this, and leave." }),
 }).openapi("Organization");
 
 export const OrganizationFields = z.strictObject({ name: Name }).openapi("OrganizationFields");
+
+export const OrganizationPatch = z.strictObject({ name: Name, require_mfa: z.boolean() }).partial()
+  .refine(hasAField, "Give at least one field to change").openapi("OrganizationPatch", { example: { name: "Acme" } });
 
 export const Member = z.object({
   ...Membership.shape,
@@ -33,7 +37,7 @@ export const AuditEntry = z.object({
   created_at: Timestamp,
 }).openapi("AuditEntry");
 
-const Instant = z.iso.datetime({ offset: true }).max(40);
+export const Instant = z.iso.datetime({ offset: true }).max(40);
 
 export const AuditQuery = PageQuery.extend({
   action: Name.optional().openapi({ example: "member.role_changed" }),

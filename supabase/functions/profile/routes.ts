@@ -1,7 +1,7 @@
 import { createRoute } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { ApiError } from "../../../functions-shared/errors.ts";
-import { json, jsonBody } from "../../../functions-shared/route-parts.ts";
+import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { Profile, ProfilePatch } from "./schemas.ts";
 
@@ -33,6 +33,7 @@ routes.openapi(
     summary: "Change your display name",
     request: { body: jsonBody(ProfilePatch) },
     responses: { 200: json(Profile, "Your profile") },
+    ...canFail("forbidden"),
   }),
   async (c) => {
     const update = c.var.db.from("profiles").update(c.req.valid("json")).eq("id", c.var.userId);

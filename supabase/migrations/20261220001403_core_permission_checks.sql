@@ -1,0 +1,116 @@
+-- The helpers through which every policy and function asks. They know custom roles, API keys and required MFA, so
+-- every protected table has these without a change.
+
+alter table public.organizations add require_mfa boolean not null default false;
+comment on column public.organizations.require_mfa is 'A session below aal2 then sees only this row, and can leave.';
+create index on public.organizations (id) where require_mfa;
+
+-- A member's role, or that of an API key that has not expired.
+create function private.role_of(org_id uuid, actor_id uuid)
+returns text language plpgsql stable set search_path = '' as $$
+begin
+  return coalesce(
+    (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
+    (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
+  );
+end $$;
+
+-- Whether the caller is a member whose session is too weak for the organization. An API key is no member.
+create function private.lacks_mfa(org_id uuid)
+returns boolean language plpgsql stable set search_path = '' as $$
+begin
+  return exists (
+    select from public.organizations o join public.organization_members m on m.organization_id = o.id
+    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and (auth.jwt() ->> 'aal') is distinct from 'aal2'
+  );
+end $$;
+
+-- A definer, because the members table's own policy calls it and would otherwise recurse.
+-- PL/pgSQL, because it keeps its plan between calls. Parallel unsafe, because the planner cannot tell a small
+-- tenant from a large one here, and would start workers for both.
+create function private.organizations_despite_mfa(permission text)
+returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
+declare
+  caller uuid := auth.uid();
+  org_ids uuid[] := array(
+    select m.organization_id from public.organization_members m
+    -- No custom role can have one of these names, which spares them the look for one.
+    where m.user_id = caller and case when m.role in ('member', 'admin', 'owner')
+      then m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
+      else $1 = any (private.permissions_of(m.organization_id, m.role))
+    end
+  );
+begin
+  if org_ids <> '{}' then
+    return org_ids;
+  end if;
+  return array(
+    select k.organization_id from public.api_keys k
+    where k.id = caller and (k.expires_at <= now()) is not true and $1 = any (private.permissions_of(k.organization_id, k.role))
+  );
+end $$;
+comment on function private.organizations_despite_mfa is 'Only for the organization''s own row. Use organizations_with.';
+grant execute on function private.organizations_despite_mfa to authenticated;
+
+create or replace function private.organizations_with(permission text)
+returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
+declare
+  org_ids uuid[] := private.organizations_despite_mfa(permission);
+  guarded uuid[] := array(select id from public.organizations where require_mfa and id = any (org_ids));
+begin
+  -- The answer is the same for each of them.
+  if guarded = '{}' or not private.lacks_mfa(guarded[1]) then
+    return org_ids;
+  end if;
+  return array(select unnest(org_ids) except select unnest(guarded));
+end $$;
+
+create or replace function private.role_in(org_id uuid)
+returns text language plpgsql stable security definer set search_path = '' as $$
+begin
+  return private.role_of(org_id, auth.uid());
+end $$;
+
+-- Null for a non-member, so compare with care, or use require_permission. Empty for a session that lacks MFA.
+create or replace function private.permissions_in(org_id uuid)
+returns text[] language plpgsql stable security definer set search_path = '' as $$
+declare
+  role text := private.role_of(org_id, auth.uid());
+begin
+  return case when role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, role) end;
+end $$;
+
+-- A non-member is told the same as for an organization that does not exist.
+create or replace function private.require_permission(org_id uuid, permission text)
+returns void language plpgsql stable security definer set search_path = '' as $$
+declare
+  permissions text[];
+begin
+  -- The usual case in one query, as this runs for each row that is written.
+  if exists (
+    select from public.organization_members m
+    join public.organizations o on o.id = m.organization_id and not o.require_mfa
+    join private.role_permissions p on p.role = m.role and p.permission = $2
+    where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner')
+  ) then
+    return;
+  end if;
+
+  permissions := private.permissions_in(org_id);
+  if permission = any (permissions) then
+    return;
+  elsif permissions is null then
+    perform private.require_user();
+    -- The Data API responds as for any row that RLS refuses; the functions go by the code, and return 404.
+    perform private.fail(403, 'not_found', 'No such organization.');
+  elsif private.lacks_mfa(org_id) then
+    perform private.fail(403, 'mfa_required', 'This organization requires multi-factor authentication.');
+  end if;
+  perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', permission));
+end $$;
+
+-- Policies that were written by hand may rely on it, so it is null for a session that lacks MFA.
+create or replace function public.org_role(org_id uuid)
+returns text language sql stable set search_path = '' as $$
+  select private.role_in(org_id) where 'organization.read' = any (private.permissions_in(org_id))
+$$;
