@@ -1024,7 +1024,10 @@ begin
     'unrecognized_subscription_ids', array(
       select stripe_subscription_id from public.subscriptions where organization_id = org_id and not is_recognized
     ),
-    'stripe_account', private.recorded_stripe_account()
+    'stripe_account', private.recorded_stripe_account(),
+    -- Another tenant's id, so only until the first webhook or job has recorded the account.
+    'newest_customer_id', case when private.recorded_stripe_account() is null
+      then private.expected_stripe_account() -> 'newest_customer_id' end
   );
 end $function$;
 
@@ -1318,7 +1321,7 @@ begin
   claimed := array(
     select o.invoice_id from private.invoice_outbox o
     where o.due_at <= least(due_by, now())
-      -- The first attempt makes the draft, which then waits for as long as collection is paused.
+      -- After a first attempt has noted why, it waits for as long as collection is paused.
       and (o.attempts = 0 or not exists (
         select from public.invoices i join public.subscriptions s on s.id = i.subscription_id
         where i.id = o.invoice_id and s.pause_behavior = 'keep_as_draft' and private.is_live(s.status)
@@ -1748,11 +1751,14 @@ begin
   from (select distinct organization_id from private.stripe_customers where id = any (absent_ids) order by 1) as affected;
 
   update private.stripe_customers set retired_at = coalesce(retired_at, now()) where id = any (absent_ids);
-  update private.stripe_customers set retired_at = null, unknown_since = null where id = any (present_ids);
+  update private.stripe_customers set retired_at = null, unknown_since = null, synced_at = '-infinity'
+  where id = any (present_ids) and (retired_at is not null or unknown_since is not null);
   update public.subscriptions s set status = 'canceled', ended_at = now()
   where stripe_customer_id = any (absent_ids) and private.is_live(s.status);
-  update private.usage_meters m set lapsed_days = '{(,)}'
+  update private.usage_meters m set lapsed_days = '{(,)}', retry_at = 'infinity'
   from public.subscriptions s where s.id = m.subscription_id and s.stripe_customer_id = any (absent_ids);
+  update private.usage_meters m set retry_at = '-infinity'
+  from public.subscriptions s where s.id = m.subscription_id and s.stripe_customer_id = any (present_ids);
   update public.invoices i set status = 'void'
   from public.subscriptions s
   where s.id = i.subscription_id and s.stripe_customer_id = any (absent_ids) and i.status in ('pending', 'open', 'failed');
@@ -1793,7 +1799,8 @@ CREATE OR REPLACE FUNCTION private.date_overdue_invoice()
 begin
   new.overdue_at := case new.status
     when 'failed' then coalesce(new.overdue_at, old.overdue_at, now())
-    when 'open' then new.overdue_at
+    -- A new attempt, such as a bank debit that takes days, does not start the clock again.
+    when 'open' then coalesce(new.overdue_at, old.overdue_at)
   end;
   return new;
 end $function$;
@@ -3010,6 +3017,12 @@ CREATE OR REPLACE FUNCTION private.keep_former_terms()
   SET search_path TO ''
   AS $function$
 begin
+  -- A quantity that was unknown has not changed: it applies to all days that are not invoiced yet.
+  if old.quantity is null and new.quantity > 1 then
+    old.quantity := new.quantity;
+    update private.former_terms set included_seats = least(included_seats::bigint * new.quantity, 2147483647)
+    where subscription_id = old.id;
+  end if;
   perform private.end_terms(p, old) from public.plans p where p.id = old.plan_id;
   return null;
 end $function$;
@@ -3989,11 +4002,17 @@ CREATE OR REPLACE FUNCTION private.overdue_payments (
   STABLE
   SET search_path TO ''
   AS $function$
-  select s.overdue_at, s.plan_id from public.subscriptions s
-  where s.organization_id = org_id and s.is_recognized and s.overdue_at <= now()
-  union all
-  select i.overdue_at, s.plan_id from public.invoices i join public.subscriptions s on s.id = i.subscription_id
-  where i.organization_id = org_id and i.overdue_at <= now()
+  select owed.since, coalesce((
+    select f.plan_id from private.former_terms f
+    where f.subscription_id = s.id and f.ended_on >= owed.day and f.plan_id is not null order by f.ended_on limit 1
+  ), s.plan_id)
+  from (
+    select id, overdue_at, private.utc_day(overdue_at) from public.subscriptions
+    where organization_id = org_id and is_recognized and overdue_at <= now()
+    union all
+    select subscription_id, overdue_at, period_end from public.invoices where organization_id = org_id and overdue_at <= now()
+  ) as owed (subscription_id, since, day)
+  join public.subscriptions s on s.id = owed.subscription_id
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."overdue_payments"(uuid) FROM PUBLIC;
@@ -5025,8 +5044,7 @@ begin
   return (
     select min(since + make_interval(days => coalesce(days, (private.current_plan(org_id)).grace_period_days)))
     from (
-      -- By the plan that is owed for, so that canceling is no way out.
-      select o.since, p.grace_period_days from private.overdue_payments(org_id) o join public.plans p on p.id = o.plan_id
+      select o.since, p.grace_period_days from private.overdue_payments(org_id) o left join public.plans p on p.id = o.plan_id
       union all
       select l.since, null from private.organizations_over_limit l
       where l.organization_id = org_id and private.exceeded_limits(l.organization_id) <> '{}'
@@ -5097,12 +5115,14 @@ CREATE OR REPLACE FUNCTION private.review_limits (
   SET search_path TO ''
   AS $function$
 begin
-  -- Of two writers who each remove a part of the excess, the second must see the first one's work.
-  perform from private.organizations_over_limit where organization_id = org_id for update;
   if private.exceeded_limits(org_id) = '{}' then
-    delete from private.organizations_over_limit where organization_id = org_id;
+    -- Never waits, as the caller holds counters that the other writer may need.
+    delete from private.organizations_over_limit where organization_id = (
+      select organization_id from private.organizations_over_limit where organization_id = org_id for update skip locked
+    );
   else
-    insert into private.organizations_over_limit (organization_id) select id from public.organizations where id = org_id
+    insert into private.organizations_over_limit (organization_id) select id from public.organizations
+    where id = org_id and not exists (select from private.organizations_over_limit where organization_id = org_id)
     on conflict do nothing;
   end if;
 end $function$;
@@ -5345,7 +5365,7 @@ CREATE OR REPLACE FUNCTION private.settle_invoice (
   set status = sent.status, hosted_invoice_url = sent.hosted_invoice_url, paid_at = sent.paid_at,
     amount_due = sent.amount_due, overdue_at = sent.overdue_at
   from jsonb_populate_record(null::public.invoices, state) as sent
-  where i.id = invoice_id and i.stripe_invoice_id = sent.stripe_invoice_id and i.status = 'pending'
+  where i.id = invoice_id and i.stripe_invoice_id is not distinct from sent.stripe_invoice_id and i.status = 'pending'
 $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."settle_invoice"(uuid, jsonb) TO "service_role";
@@ -6246,7 +6266,7 @@ CREATE TABLE "private"."organizations_over_limit" (
   CONSTRAINT "organizations_over_limit_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
 );
 
-COMMENT ON TABLE "private"."organizations_over_limit" IS 'When the grace period began.';
+COMMENT ON TABLE "private"."organizations_over_limit" IS 'When the grace period began. A race can leave a row behind, so ask exceeded_limits whether it still is.';
 
 -- private/tables/permissions
 
@@ -8871,7 +8891,7 @@ CREATE TRIGGER _600_follow_status
 CREATE TRIGGER _600_keep_former_terms
   AFTER UPDATE ON public.subscriptions
   FOR EACH ROW
-  WHEN (((new.plan_id <> old.plan_id) OR (new.quantity <> old.quantity)))
+  WHEN (((new.plan_id <> old.plan_id) OR (COALESCE(new.quantity, 1) <> COALESCE(old.quantity, 1))))
   EXECUTE FUNCTION private.keep_former_terms();
 
 CREATE TRIGGER _600_notify_failed_payment

@@ -42,8 +42,10 @@ export async function findMismatch(stripe: Stripe, expected: ExpectedAccount): P
   if (recorded && (differs(recorded.id, actual.id) || differs(recorded.livemode, actual.livemode))) {
     return `${key}, but the stored customers belong to ${describeAccount(recorded)}`;
   }
-  const haveSameId = actual.id !== null && actual.id === recorded?.id;
-  if (!haveSameId && customer && !await unlessMissing(stripe.v1.customers.retrieve(customer))) {
+  if (recorded?.id && actual.id === null) {
+    return `STRIPE_SECRET_KEY may not read its account, so nothing shows that it is for ${describeAccount(recorded)}`;
+  }
+  if (!recorded?.id && customer && !await unlessMissing(stripe.v1.customers.retrieve(customer))) {
     return `${key}, which does not have the newest stored customer`;
   }
 }

@@ -22,7 +22,7 @@ export async function paymentMethodOf(stripe: Stripe, subscription: Stripe.Subsc
 }
 
 export async function isProcessing(stripe: Stripe, invoice: Stripe.Invoice): Promise<boolean> {
-  if (invoice.status !== "open" || (invoice.attempt_count === 0 && invoice.due_date === null)) return false;
+  if (invoice.status !== "open" || invoice.attempt_count === 0) return false;
   const payments = await unlessForbidden(
     stripe.v1.invoicePayments.list({ invoice: invoice.id, status: "open", expand: ["data.payment.payment_intent"] }),
   );
@@ -42,7 +42,7 @@ async function charge(stripe: Stripe, invoice: Stripe.Invoice, subscription: Str
   const age = Date.now() / 1000 - (invoice.status_transitions.finalized_at ?? 0);
   const isDue = invoice.attempt_count === 0
     ? invoice.auto_advance || (!isLive(subscription) && age < FIRST_ATTEMPT_SECONDS)
-    : invoice.auto_advance && isReplaced;
+    : isReplaced && (invoice.auto_advance || !isLive(subscription));
   if (isDue) await stripe.v1.invoices.pay(invoice.id, {}, { idempotencyKey: `bulkhead:pay:${invoice.id}:${method}` });
 }
 

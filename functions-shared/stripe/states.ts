@@ -61,6 +61,6 @@ export function invoiceState(invoice: Stripe.Invoice, isProcessing = false): Sta
     amount_due: invoice.amount_due,
     hosted_invoice_url: invoice.hosted_invoice_url ?? null,
     paid_at: timestamp(invoice.status_transitions.paid_at),
-    overdue_at: isProcessing ? null : timestamp(invoice.due_date),
+    overdue_at: timestamp(invoice.due_date),
   };
 }

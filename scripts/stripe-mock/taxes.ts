@@ -4,7 +4,19 @@ import type Stripe from "stripe";
 import { z } from "zod";
 import type { Account } from "./account.ts";
 import { settingsOf, type Store } from "./store.ts";
-import { boolean, decimal, emptyable, newId, now, readParams, StripeFailure } from "./wire.ts";
+import {
+  boolean,
+  decimal,
+  emptyable,
+  listParams,
+  mergeMetadata,
+  metadata,
+  newId,
+  now,
+  page,
+  readParams,
+  StripeFailure,
+} from "./wire.ts";
 
 const AUTOMATIC_RATE = { id: "txr_automatic", inclusive: false, percentage: 10 };
 
@@ -12,7 +24,9 @@ export const automaticTaxParam = z.strictObject({ enabled: boolean }).optional()
 export const taxRatesParam = emptyable(z.string());
 
 export function taxRates(store: Store, ids: string[]): Stripe.TaxRate[] {
-  return ids.map((id) => store.taxRates.get(id, "tax_rates"));
+  const rates = ids.map((id) => store.taxRates.get(id, "tax_rates"));
+  if (rates.some(({ active }) => !active)) throw new StripeFailure(400, "An inactive tax rate cannot be applied anew.");
+  return rates;
 }
 
 export function requireActiveTax(store: Store): void {
@@ -43,8 +57,29 @@ export function taxesOn(amount: number, invoice: Stripe.Invoice): Stripe.Invoice
 }
 
 export function taxRoutes({ store }: Account): Hono {
-  return new Hono().post("/tax_rates", async (c) => {
-    const params = await readParams(c, { display_name: z.string(), percentage: decimal, inclusive: boolean });
+  const app = new Hono();
+
+  app.get("/tax_rates", async (c) => {
+    const { active, ...paging } = await readParams(c, { ...listParams, active: boolean.optional() });
+    return page(c, store.taxRates.newestFirst(), paging, (rate) => rate.active === (active ?? rate.active));
+  });
+
+  app.post("/tax_rates/:id", async (c) => {
+    const rate = store.taxRates.put({
+      ...store.taxRates.get(c.req.param("id")),
+      ...await readParams(c, { active: boolean }),
+    });
+    for (const subscription of store.subscriptions.oldestFirst()) {
+      const applied = [subscription.default_tax_rates, ...subscription.items.data.map((item) => item.tax_rates)].flat()
+        .filter((copy) => copy?.id === rate.id);
+      for (const copy of applied) Object.assign(copy ?? {}, rate);
+      if (applied.length > 0) store.subscriptions.put(subscription);
+    }
+    return Response.json(rate);
+  });
+
+  app.post("/tax_rates", async (c) => {
+    const params = await readParams(c, { display_name: z.string(), percentage: decimal, inclusive: boolean, metadata });
     return Response.json(store.taxRates.put({
       ...params,
       id: newId("txr"),
@@ -58,10 +93,12 @@ export function taxRoutes({ store }: Account): Hono {
       jurisdiction: null,
       jurisdiction_level: null,
       livemode: false,
-      metadata: {},
+      metadata: mergeMetadata({}, params.metadata),
       rate_type: null,
       state: null,
       tax_type: null,
     }));
   });
+
+  return app;
 }

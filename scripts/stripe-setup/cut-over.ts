@@ -31,9 +31,9 @@ async function sortCustomers(sql: Sql, stripe: Stripe): Promise<{ present: strin
   return { present, absent };
 }
 
-/** Without a record, only a move to a live account is known to be the usual one. */
-function mayLeavePayingCustomers(from: StripeAccount | null, to: StripeAccount): boolean {
-  if (from === null) return !to.livemode;
+/** Without a record, only a live account that has some of the customers is known to be the right one. */
+function mayLeavePayingCustomers(from: StripeAccount | null, to: StripeAccount, present: string[]): boolean {
+  if (from === null) return !to.livemode || present.length === 0;
   return from.livemode !== false && !(to.livemode && from.id !== null && from.id === to.id);
 }
 
@@ -56,7 +56,7 @@ Customers that it does not have: ${absent.length}
   Their unpaid invoices, which become void here: ${invoices.count}
 Nothing changes at Stripe.`);
 
-  if (subscriptions.count + invoices.count > 0 && mayLeavePayingCustomers(from, to) && !leaveLiveAccount) {
+  if (subscriptions.count + invoices.count > 0 && mayLeavePayingCustomers(from, to, present) && !leaveLiveAccount) {
     throw new Error(
       "These may be paying customers. Check the key. If it is right, add --leave-live-account and --yes.",
     );

@@ -51,11 +51,14 @@ begin
   from (select distinct organization_id from private.stripe_customers where id = any (absent_ids) order by 1) as affected;
 
   update private.stripe_customers set retired_at = coalesce(retired_at, now()) where id = any (absent_ids);
-  update private.stripe_customers set retired_at = null, unknown_since = null where id = any (present_ids);
+  update private.stripe_customers set retired_at = null, unknown_since = null, synced_at = '-infinity'
+  where id = any (present_ids) and (retired_at is not null or unknown_since is not null);
   update public.subscriptions s set status = 'canceled', ended_at = now()
   where stripe_customer_id = any (absent_ids) and private.is_live(s.status);
-  update private.usage_meters m set lapsed_days = '{(,)}'
+  update private.usage_meters m set lapsed_days = '{(,)}', retry_at = 'infinity'
   from public.subscriptions s where s.id = m.subscription_id and s.stripe_customer_id = any (absent_ids);
+  update private.usage_meters m set retry_at = '-infinity'
+  from public.subscriptions s where s.id = m.subscription_id and s.stripe_customer_id = any (present_ids);
   update public.invoices i set status = 'void'
   from public.subscriptions s
   where s.id = i.subscription_id and s.stripe_customer_id = any (absent_ids) and i.status in ('pending', 'open', 'failed');

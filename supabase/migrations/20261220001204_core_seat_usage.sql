@@ -79,6 +79,12 @@ $$;
 create or replace function private.keep_former_terms()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
+  -- A quantity that was unknown has not changed: it applies to all days that are not invoiced yet.
+  if old.quantity is null and new.quantity > 1 then
+    old.quantity := new.quantity;
+    update private.former_terms set included_seats = least(included_seats::bigint * new.quantity, 2147483647)
+    where subscription_id = old.id;
+  end if;
   perform private.end_terms(p, old) from public.plans p where p.id = old.plan_id;
   return null;
 end $$;
@@ -92,9 +98,8 @@ begin
   return null;
 end $$;
 
--- A quantity that was unknown has not changed: it applies to all days that are not invoiced yet.
 create or replace trigger _600_keep_former_terms after update on public.subscriptions
-for each row when (new.plan_id <> old.plan_id or new.quantity <> old.quantity)
+for each row when (new.plan_id <> old.plan_id or coalesce(new.quantity, 1) <> coalesce(old.quantity, 1))
 execute function private.keep_former_terms();
 create or replace trigger _600_keep_former_terms after update on public.plans
 for each row when (

@@ -21,7 +21,8 @@ returns trigger language plpgsql volatile set search_path = '' as $$
 begin
   new.overdue_at := case new.status
     when 'failed' then coalesce(new.overdue_at, old.overdue_at, now())
-    when 'open' then new.overdue_at
+    -- A new attempt, such as a bank debit that takes days, does not start the clock again.
+    when 'open' then coalesce(new.overdue_at, old.overdue_at)
   end;
   return new;
 end $$;
@@ -72,7 +73,7 @@ begin
   claimed := array(
     select o.invoice_id from private.invoice_outbox o
     where o.due_at <= least(due_by, now())
-      -- The first attempt makes the draft, which then waits for as long as collection is paused.
+      -- After a first attempt has noted why, it waits for as long as collection is paused.
       and (o.attempts = 0 or not exists (
         select from public.invoices i join public.subscriptions s on s.id = i.subscription_id
         where i.id = o.invoice_id and s.pause_behavior = 'keep_as_draft' and private.is_live(s.status)
@@ -104,5 +105,5 @@ returns void language sql volatile security definer set search_path = '' as $$
   set status = sent.status, hosted_invoice_url = sent.hosted_invoice_url, paid_at = sent.paid_at,
     amount_due = sent.amount_due, overdue_at = sent.overdue_at
   from jsonb_populate_record(null::public.invoices, state) as sent
-  where i.id = invoice_id and i.stripe_invoice_id = sent.stripe_invoice_id and i.status = 'pending'
+  where i.id = invoice_id and i.stripe_invoice_id is not distinct from sent.stripe_invoice_id and i.status = 'pending'
 $$;

@@ -46,17 +46,20 @@ create table private.organizations_over_limit (
   organization_id uuid primary key references public.organizations on delete cascade,
   since timestamptz not null default now()
 );
-comment on table private.organizations_over_limit is 'When the grace period began.';
+comment on table private.organizations_over_limit is
+  'When the grace period began. A race can leave a row behind, so ask exceeded_limits whether it still is.';
 
 create function private.review_limits(org_id uuid)
 returns void language plpgsql volatile set search_path = '' as $$
 begin
-  -- Of two writers who each remove a part of the excess, the second must see the first one's work.
-  perform from private.organizations_over_limit where organization_id = org_id for update;
   if private.exceeded_limits(org_id) = '{}' then
-    delete from private.organizations_over_limit where organization_id = org_id;
+    -- Never waits, as the caller holds counters that the other writer may need.
+    delete from private.organizations_over_limit where organization_id = (
+      select organization_id from private.organizations_over_limit where organization_id = org_id for update skip locked
+    );
   else
-    insert into private.organizations_over_limit (organization_id) select id from public.organizations where id = org_id
+    insert into private.organizations_over_limit (organization_id) select id from public.organizations
+    where id = org_id and not exists (select from private.organizations_over_limit where organization_id = org_id)
     on conflict do nothing;
   end if;
 end $$;

@@ -1,13 +1,20 @@
 -- What follows from not paying: an email and, where the plan has a grace period, a restriction after it. A restricted
 -- organization cannot add or edit rows, or gain members. Everything that gets it out of that state still works.
 
+-- With the plan that is owed for, which a later change of plan does not alter.
 create function private.overdue_payments(org_id uuid)
 returns table (since timestamptz, plan_id text) language sql stable set search_path = '' as $$
-  select s.overdue_at, s.plan_id from public.subscriptions s
-  where s.organization_id = org_id and s.is_recognized and s.overdue_at <= now()
-  union all
-  select i.overdue_at, s.plan_id from public.invoices i join public.subscriptions s on s.id = i.subscription_id
-  where i.organization_id = org_id and i.overdue_at <= now()
+  select owed.since, coalesce((
+    select f.plan_id from private.former_terms f
+    where f.subscription_id = s.id and f.ended_on >= owed.day and f.plan_id is not null order by f.ended_on limit 1
+  ), s.plan_id)
+  from (
+    select id, overdue_at, private.utc_day(overdue_at) from public.subscriptions
+    where organization_id = org_id and is_recognized and overdue_at <= now()
+    union all
+    select subscription_id, overdue_at, period_end from public.invoices where organization_id = org_id and overdue_at <= now()
+  ) as owed (subscription_id, since, day)
+  join public.subscriptions s on s.id = owed.subscription_id
 $$;
 
 -- When the earliest grace period ends or has ended. Null if none is running.
@@ -20,8 +27,7 @@ begin
   return (
     select min(since + make_interval(days => coalesce(days, (private.current_plan(org_id)).grace_period_days)))
     from (
-      -- By the plan that is owed for, so that canceling is no way out.
-      select o.since, p.grace_period_days from private.overdue_payments(org_id) o join public.plans p on p.id = o.plan_id
+      select o.since, p.grace_period_days from private.overdue_payments(org_id) o left join public.plans p on p.id = o.plan_id
       union all
       select l.since, null from private.organizations_over_limit l
       where l.organization_id = org_id and private.exceeded_limits(l.organization_id) <> '{}'

@@ -66,6 +66,9 @@ begin
     'unrecognized_subscription_ids', array(
       select stripe_subscription_id from public.subscriptions where organization_id = org_id and not is_recognized
     ),
-    'stripe_account', private.recorded_stripe_account()
+    'stripe_account', private.recorded_stripe_account(),
+    -- Another tenant's id, so only until the first webhook or job has recorded the account.
+    'newest_customer_id', case when private.recorded_stripe_account() is null
+      then private.expected_stripe_account() -> 'newest_customer_id' end
   );
 end $$;

@@ -152,3 +152,19 @@ Deno.test("a policy that asks for a feature follows each organization's plan", a
   await sql`update subscriptions set status = 'unpaid' where organization_id = ${paid}`;
   assert.deepEqual(ok(await owner.from(notes.table).select()), []);
 });
+
+Deno.test("in an organization that is over a limit, deleting from one table does not wait for another", async () => {
+  await using first = await limitedNotes();
+  await using second = await limitedNotes();
+  await using plan = await temporaryPlan({ limits: { [first.table]: 0 } });
+  const { org, owner } = await team();
+  for (const notes of [first, second]) {
+    await notes.limit();
+    ok(await notes.add(owner, org));
+  }
+  await plan.giveTo(org);
+  await using slow = await owner.begin();
+  await slow.sql`delete from ${sql(first.table)}`;
+  ok(await owner.from(second.table).delete().eq("organization_id", org));
+  await slow.rollback();
+});

@@ -61,7 +61,7 @@ testBothApis(
   },
 );
 
-Deno.test("canceling is no way out of an unpaid seat invoice, and paying it is", async () => {
+Deno.test("changing plans or canceling is no way out of an unpaid seat invoice, and paying it is", async () => {
   await using notes = await notesTable();
   await using plan = await temporaryPlan({ grace_period_days: 0 });
   const { org, owner } = await team();
@@ -73,6 +73,8 @@ Deno.test("canceling is no way out of an unpaid seat invoice, and paying it is",
   await sql`update invoices set status = 'failed' where organization_id = ${org}`;
   await eventually(async () => assert.match((await inbox(owner.email))[0].text, /read-only from \d{4}-.* UTC/));
 
+  await sql`update subscriptions set plan_id = 'pro' where organization_id = ${org}`;
+  restricted(await notes.add(owner, org));
   await setStatus(org, "canceled");
   restricted(await notes.add(owner, org));
   await sql`update invoices set status = 'paid' where organization_id = ${org}`;

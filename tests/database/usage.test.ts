@@ -160,6 +160,16 @@ Deno.test("a change of plan or price applies from its day on, and the total is s
   }
 });
 
+Deno.test("a quantity that is learned late applies to all days that are not invoiced, also under former terms", () =>
+  rolledBack(async ({ tx, seats, subscribe }) => {
+    await tx`insert into plans (id, name, monthly_price, included_seats, extra_seat_price) values ('small', 'Small', 1, 10, 800)`;
+    await seats([["2025-01-01", 13]]);
+    const id = await subscribe({ plan: "small", start: Date.now() - 20 * DAY_MS });
+    await tx`update plans set extra_seat_price = 900 where id = 'small'`;
+    await tx`update subscriptions set quantity = 2 where id = ${id}`;
+    assert.deepEqual(await linesOf(tx, id), []);
+  }));
+
 Deno.test("not even the database's owner changes or deletes an invoice", () =>
   rolledBack(async ({ tx, org, seats, subscribe, close }) => {
     await seats([["2025-01-01", 13]]);

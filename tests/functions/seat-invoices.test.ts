@@ -34,6 +34,11 @@ Deno.test("seat invoices", async (t) => {
       2520,
     );
 
+    const [first, second] = [await owing({ default_tax_rates }), await owing({ default_tax_rates })];
+    await api.taxRates.update(default_tax_rates[0], { active: false });
+    await invoice();
+    for (const archived of [first, second]) assert.equal((await current(archived)).theirs.total, 2880);
+
     const acme = await owing();
     await api.customers.update(acme.customer, { address: { country: "DE" } });
     await change(acme, { automatic_tax: { enabled: true } });
@@ -96,27 +101,41 @@ Deno.test("seat invoices", async (t) => {
     assert.equal((await summary(late)).overdue, false);
   });
 
-  await t.step("while collection is paused no card is charged, and a kept draft is sent when it resumes", async () => {
-    let acme;
+  await t.step("while collection is paused nothing is issued, also if a draft was made before", async () => {
     for (
       const [behavior, status] of [["void", "void"], ["mark_uncollectible", "uncollectible"], [
         "keep_as_draft",
-        "draft",
+        "pending",
       ]]
     ) {
-      acme = await owing();
-      await change(acme, { pause_collection: { behavior } });
-      const { theirs, ours } = await bill(acme);
-      assert.deepEqual([theirs.status, theirs.attempt_count, ours.status], [
-        status,
-        0,
-        status.replace("draft", "pending"),
-      ]);
+      const drafted = await owing();
+      await stripe.fault({ request: "POST /v1/invoices/*/finalize", about: drafted.customer, status: 429 });
+      await invoice();
+      const fresh = await owing();
+      // The job must ask Stripe, and not rely on what it has stored.
+      await stripe.webhooks(drafted.org, "hold");
+      for (const acme of [drafted, fresh]) await change(acme, { pause_collection: { behavior } });
+      for (const acme of [drafted, fresh]) {
+        const { theirs, ours } = await bill(acme);
+        assert.deepEqual([theirs, ours.status], [undefined, status]);
+      }
+      await stripe.release(drafted.customer, "oldest_first");
     }
-    assert.deepEqual((await invoice()).counts, {}, "a kept draft costs no more requests");
-    await change(acme, { pause_collection: "" });
-    assert.equal((await bill(acme)).ours.status, "paid");
-    assert.equal((await stripe.seatInvoicesAtStripe(acme)).length, 1);
+    assert.deepEqual((await invoice()).counts, {}, "waiting costs no more requests");
+  });
+
+  await t.step("an invoice that had to wait goes out on the terms of that day", async () => {
+    const [paused, failed] = [await owing(), await owing()];
+    await change(paused, { pause_collection: { behavior: "keep_as_draft" } });
+    await stripe.fault({ request: "POST /v1/invoices/*/finalize", about: failed.customer, status: 429 });
+    await invoice();
+    const terms = { collection_method: "send_invoice", days_until_due: 30, default_tax_rates: [await taxRate(20)] };
+    for (const acme of [paused, failed]) await change(acme, { ...terms, pause_collection: "" });
+    await invoice();
+    for (const acme of [paused, failed]) {
+      const issued = await stripe.seatInvoicesAtStripe(acme);
+      assert.deepEqual(issued.map((i) => [i.status, i.collection_method, i.total]), [["open", "send_invoice", 2880]]);
+    }
   });
 
   await t.step(
@@ -172,31 +191,44 @@ Deno.test("seat invoices", async (t) => {
       const { theirs, ours } = await bill(acme);
       assert.deepEqual([theirs.attempt_count, ours.status, (await summary(acme)).overdue], [1, "open", false]);
       await stripe.collect(theirs.id);
-      assert.equal((await current(acme)).ours.status, outcome);
+      const { status, overdue_at } = (await current(acme)).ours;
+      assert.equal(status, outcome);
+      if (!declines) continue;
+      await stripe.collect(theirs.id);
+      const retried = (await current(acme)).ours;
+      assert.deepEqual([retried.status, retried.overdue_at], ["open", overdue_at], "a retry keeps the first date");
     }
   });
 
-  await t.step("a new card pays a failed invoice, whether the subscription or the customer gets it", async () => {
-    const replacements = [
-      (acme) => change(acme, { default_payment_method: "pm_new" }),
-      async (acme) => {
-        await change(acme, { default_payment_method: "" });
-        await api.customers.update(acme.customer, { invoice_settings: { default_payment_method: "pm_new" } });
-      },
-    ];
-    for (const replace of replacements) {
-      const payment_method = `pm_${crypto.randomUUID()}`;
-      const acme = await owing({ default_payment_method: payment_method });
-      await stripe.card(acme.customer, { declines: true, payment_method });
-      await bill(acme);
-      await change(acme, { description: "Not a new card" });
-      const failed = await current(acme);
-      assert.deepEqual([failed.ours.status, failed.theirs.attempt_count], ["failed", 1]);
-      await replace(acme);
-      const { theirs, ours } = await current(acme);
-      assert.deepEqual([ours.status, theirs.default_payment_method, theirs.attempt_count], ["paid", "pm_new", 2]);
-    }
-  });
+  await t.step(
+    "a new card pays a failed invoice, whether the subscription, its successor or the customer gets it",
+    async () => {
+      const replacements = [
+        (acme) => change(acme, { default_payment_method: "pm_new" }),
+        async (acme) => {
+          await api.subscriptions.cancel(acme.subscription);
+          await stripe.startSubscription(acme.customer, { default_payment_method: "pm_new" });
+        },
+        async (acme) => {
+          await change(acme, { default_payment_method: "" });
+          await api.customers.update(acme.customer, { invoice_settings: { default_payment_method: "pm_new" } });
+        },
+      ];
+      for (const replace of replacements) {
+        const payment_method = `pm_${crypto.randomUUID()}`;
+        const acme = await owing({ default_payment_method: payment_method });
+        await stripe.card(acme.customer, { declines: true, payment_method });
+        await bill(acme);
+        await change(acme, { description: "Not a new card" });
+        const failed = await current(acme);
+        assert.deepEqual([failed.ours.status, failed.theirs.attempt_count], ["failed", 1]);
+        await replace(acme);
+        const { theirs, ours } = await current(acme);
+        assert.deepEqual([ours.status, theirs.default_payment_method, theirs.attempt_count], ["paid", "pm_new", 2]);
+        await invoice();
+      }
+    },
+  );
 
   await t.step("canceling before Stripe's first attempt does not avoid the charge", async () => {
     const acme = await owing();

@@ -62,6 +62,10 @@ Deno.test("Stripe accounts", async (t) => {
       data: { object: { customer: tester.customer } },
     };
     assert.match(refused(await account.deliver(event), 503, "billing_not_configured").detail, cause);
+    assert.match(
+      refused(await account.checkout(account.as(await helpers.team())), 503, "billing_not_configured").detail,
+      cause,
+    );
     assert.deepEqual(await snapshot(), before);
   }
 
@@ -73,7 +77,6 @@ Deno.test("Stripe accounts", async (t) => {
         /created[^]*stored customers belong to acct_\w+ in test mode[^]*--cut-over/,
       );
       await assertRefused(account, /stored customers belong to.*--cut-over/);
-      refused(await account.checkout(account.as(await helpers.team())), 503, "billing_not_configured");
       refused(await account.as(tester).owner.post("/billing/portal", { organization_id: tester.org }), 503);
     }
   });
@@ -81,10 +84,11 @@ Deno.test("Stripe accounts", async (t) => {
   await t.step("so is one that may not read its account, and any while none is recorded yet", async () => {
     await using restricted = await withAccount(stack, "test");
     await restricted.fault({ request: "GET /v1/account", status: 403, times: 99 });
-    await assertRefused(restricted, /does not have the newest stored customer/);
+    await assertRefused(restricted, /may not read its account/);
 
     await sql`delete from private.stripe_account`;
-    await assertRefused(live, /does not have the newest stored customer/);
+    for (const account of [restricted, live]) await assertRefused(account, /does not have the newest stored customer/);
+    assert.match((await live.setUp("--cut-over", "--yes")).text, /may be paying customers/);
     assert.deepEqual(ok(await helpers.runJob("reconcile-billing")).failures, []);
     assert.deepEqual([...await sql`select livemode from private.stripe_account`], [{ livemode: false }]);
   });
@@ -115,9 +119,15 @@ Deno.test("Stripe accounts", async (t) => {
 
     assert.equal((await setUpSandbox("--cut-over", "--yes", "--leave-live-account")).code, 0);
     assert.equal(await planOf(tester), "free");
+    ok(await helpers.runJob("daily-invoices"));
     assert.equal((await live.setUp("--cut-over", "--yes")).code, 0);
-    await live.runJob("reconcile-billing");
+    for (const job of ["daily-invoices", "reconcile-billing"]) await live.runJob(job);
     assert.equal(await planOf(tester), "pro");
+    assert.deepEqual(
+      [...await sql`select max(closed_periods) from private.usage_meters`],
+      [{ max: 1 }],
+      "the month is still open",
+    );
   });
 
   await t.step("sandbox customers from before any account was recorded are found, and cost no revenue", async () => {

@@ -15,6 +15,7 @@ const AccountRow = z.object({
   customer_ids: z.array(z.string()),
   unrecognized_subscription_ids: z.array(z.string()),
   stripe_account: StripeAccount.nullable(),
+  newest_customer_id: z.string().nullable(),
 });
 export type Account = z.infer<typeof AccountRow> & { id: string };
 
@@ -45,7 +46,7 @@ async function search(stripe: Stripe, account: Account): Promise<string[]> {
 
 /** The customers that the webhook has linked, or else those that Stripe's search knows. The one to use comes first. */
 export async function findCustomers(stripe: Stripe, account: Account): Promise<string[]> {
-  await refuseMismatch(stripe, { account: account.stripe_account, newest_customer_id: null });
+  await refuseMismatch(stripe, { account: account.stripe_account, newest_customer_id: account.newest_customer_id });
   const linked = await stillExisting(stripe, account.customer_ids);
   return linked.length > 0 ? linked : stillExisting(stripe, await search(stripe, account));
 }

@@ -6,7 +6,6 @@ import { requireAccount } from "../../../functions-shared/stripe/account.ts";
 import { createStripe } from "../../../functions-shared/stripe/client.ts";
 import { isSavedFailure, withStripe } from "../../../functions-shared/stripe/failures.ts";
 import type { StripeSettings } from "../../../functions-shared/stripe/settings.ts";
-import { invoiceState } from "../../../functions-shared/stripe/states.ts";
 import { describe, drain, type JobContext } from "./job.ts";
 import { carryToStripe, OutgoingInvoice } from "./stripe-invoice.ts";
 import { STRIPE_BATCH_SIZE, syncInJob } from "./sync-customers.ts";
@@ -36,16 +35,16 @@ async function send({ db, count, fail }: JobContext, stripe: Stripe, invoice: Ou
   const defer = (error: string) =>
     run(db.rpc("defer_invoice", { invoice_id: invoice.id, attempt: invoice.attempt, error, keys_spent: keysSpent }));
   try {
-    const carried = await withStripe(async () => {
+    const state = await withStripe(async () => {
       await requireAccount(db, stripe);
       return carryToStripe(db, stripe, invoice).catch((error) => {
         keysSpent = isSavedFailure(error);
         throw error;
       });
     });
-    if (carried.status === "draft") await defer("It stays a draft while the subscription's collection is paused.");
-    else await run(db.rpc("settle_invoice", { invoice_id: invoice.id, state: invoiceState(carried) }));
-    count(carried.status === "draft" ? "invoices_held" : "invoices_sent");
+    if (state) await run(db.rpc("settle_invoice", { invoice_id: invoice.id, state }));
+    else await defer("It waits while the subscription's collection is paused.");
+    count(state ? "invoices_sent" : "invoices_held");
   } catch (error) {
     fail(subject, error);
     // Should this fail too, the lease runs out instead.

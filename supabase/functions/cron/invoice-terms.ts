@@ -50,6 +50,18 @@ async function discountsOf(
   return [{ coupon: await couponFor(stripe, Math.round((1 - remaining) * 10_000) / 100) }];
 }
 
+/** An archived rate goes on applying to its subscriptions, but a new invoice needs an active copy. */
+async function usableTaxRate(stripe: Stripe, rate: Stripe.TaxRate): Promise<string> {
+  if (rate.active) return rate.id;
+  for await (const active of stripe.v1.taxRates.list({ active: true, limit: 100 })) {
+    if (active.metadata?.bulkhead_copy_of === rate.id) return active.id;
+  }
+  const { display_name, percentage, inclusive, country, state, jurisdiction } = rate;
+  const place = { country: country ?? undefined, state: state ?? undefined, jurisdiction: jurisdiction ?? undefined };
+  const copy = { display_name, percentage, inclusive, ...place, metadata: { bulkhead_copy_of: rate.id } };
+  return (await stripe.v1.taxRates.create(copy)).id;
+}
+
 async function automaticTaxOf(stripe: Stripe, { product, tax_behavior }: Stripe.Price): Promise<InvoiceTerms["line"]> {
   const { tax_code } = await stripe.v1.products.retrieve(idOf(product) ?? "");
   return {
@@ -75,7 +87,7 @@ export async function termsOf(
       discounts: await discountsOf(stripe, subscription, item),
       ...automatic_tax.enabled
         ? { automatic_tax: { enabled: true } }
-        : { default_tax_rates: taxRates?.map(({ id }) => id) },
+        : { default_tax_rates: await Promise.all(taxRates?.map((rate) => usableTaxRate(stripe, rate)) ?? []) },
       account_tax_ids: invoice_settings.account_tax_ids?.flatMap((taxId) => idOf(taxId) ?? []),
       custom_fields: invoice_settings.custom_fields ?? undefined,
       footer: invoice_settings.footer ?? undefined,

@@ -1,11 +1,12 @@
 // Carries one invoice to Stripe: draft, items, finalize. An attempt can stop anywhere and be repeated at any time.
 // Idempotency keys cover a request that is still under way. They expire, so a retry also looks before it creates.
 import type Stripe from "stripe";
+import { sha256 } from "hono/utils/crypto";
 import { z } from "zod";
 import { type Db, run } from "../../../functions-shared/database.ts";
 import { unless, unlessMissing } from "../../../functions-shared/stripe/client.ts";
 import { paymentMethodOf } from "../../../functions-shared/stripe/collection.ts";
-import { isLive } from "../../../functions-shared/stripe/states.ts";
+import { invoiceState, isLive, type State } from "../../../functions-shared/stripe/states.ts";
 import { type InvoiceTerms, retrieveWithCoupons, termsOf } from "./invoice-terms.ts";
 
 export const OutgoingInvoice = z.object({
@@ -31,6 +32,8 @@ interface Attempt {
   invoice: OutgoingInvoice;
   subscription: Stripe.Subscription;
   terms: InvoiceTerms;
+  /** Tells a draft that was made on other terms. */
+  termsHash: string;
 }
 
 function keyFor(invoice: OutgoingInvoice, step: string): Stripe.RequestOptions {
@@ -45,7 +48,7 @@ async function findUnrecorded({ stripe, invoice }: Attempt): Promise<Stripe.Invo
   }
 }
 
-async function createDraft({ stripe, invoice, subscription, terms }: Attempt): Promise<Stripe.Invoice> {
+async function createDraft({ stripe, invoice, subscription, terms, termsHash }: Attempt): Promise<Stripe.Invoice> {
   const step = `draft:${invoice.stripe_invoice_id ?? "first"}`;
   const draft: Stripe.InvoiceCreateParams = {
     ...terms.invoice,
@@ -54,7 +57,7 @@ async function createDraft({ stripe, invoice, subscription, terms }: Attempt): P
     auto_advance: false,
     pending_invoice_items_behavior: "exclude",
     description: `Extra seats, invoice ${invoice.number}`,
-    metadata: { bulkhead_invoice_id: invoice.id, organization_id: invoice.organization_id },
+    metadata: { bulkhead_invoice_id: invoice.id, organization_id: invoice.organization_id, bulkhead_terms: termsHash },
   };
 
   const card = await paymentMethodOf(stripe, subscription);
@@ -66,13 +69,20 @@ async function createDraft({ stripe, invoice, subscription, terms }: Attempt): P
   return withCard ?? stripe.v1.invoices.create(draft, keyFor(invoice, `${step}:customer-default`));
 }
 
+/** Undefined also if it was deleted as a draft. */
+async function recordedInvoice({ stripe, invoice }: Attempt): Promise<Stripe.Invoice | undefined> {
+  const id = invoice.stripe_invoice_id;
+  return id === null ? undefined : await unlessMissing(stripe.v1.invoices.retrieve(id));
+}
+
 /** The one Stripe invoice that the database has tied to ours, made now if need be. */
 async function attachedInvoice(db: Db, attempt: Attempt): Promise<Stripe.Invoice> {
-  const { stripe, invoice } = attempt;
+  const { stripe, invoice, termsHash } = attempt;
   const recordedId = invoice.stripe_invoice_id ?? undefined;
-  // Missing only if someone has deleted the draft in the Dashboard.
-  const recorded = recordedId && await unlessMissing(stripe.v1.invoices.retrieve(recordedId));
-  if (recorded) return recorded;
+  const recorded = await recordedInvoice(attempt);
+  const isOutdated = recorded?.status === "draft" && (recorded.metadata?.bulkhead_terms ?? termsHash) !== termsHash;
+  if (recorded && !isOutdated) return recorded;
+  if (recorded) await stripe.v1.invoices.del(recorded.id);
 
   const ours = (invoice.attempt > 1 ? await findUnrecorded(attempt) : undefined) ??
     await createDraft(attempt);
@@ -107,34 +117,31 @@ async function finalize({ stripe, invoice, subscription }: Attempt, draft: Strip
   if (draft.subtotal !== invoice.total) {
     throw new Error(`Stripe's draft ${draft.id} comes to ${draft.subtotal}, not ${invoice.total}. Delete the draft.`);
   }
-  const pause = subscription.pause_collection;
-  if (pause?.behavior === "keep_as_draft" && isLive(subscription)) return draft;
-  return await stripe.v1.invoices.finalizeInvoice(
-    draft.id,
-    { auto_advance: !pause },
-    keyFor(invoice, `finalize:${draft.id}`),
-  );
+  const params = { auto_advance: !subscription.pause_collection };
+  return await stripe.v1.invoices.finalizeInvoice(draft.id, params, keyFor(invoice, `finalize:${draft.id}`));
 }
 
-/** Does what Stripe does with the subscription's own invoices while its collection is paused. */
-async function writeOffIfPaused({ stripe, subscription }: Attempt, open: Stripe.Invoice): Promise<Stripe.Invoice> {
-  const behavior = subscription.pause_collection?.behavior;
-  if (behavior === "void") return await stripe.v1.invoices.voidInvoice(open.id);
-  if (behavior === "mark_uncollectible") return await stripe.v1.invoices.markUncollectible(open.id);
-  return open;
+/** What Stripe makes of the subscription's own invoices, by the behavior of a pause. */
+const WRITE_OFFS: Record<string, string> = { void: "void", mark_uncollectible: "uncollectible" };
+
+/** Issues nothing, so that no failure halfway can leave an invoice that could be charged. */
+async function withhold(attempt: Attempt, status: string | undefined): Promise<State | undefined> {
+  const recorded = await recordedInvoice(attempt);
+  if (recorded && recorded.status !== "draft") return invoiceState(recorded);
+  if (recorded) await attempt.stripe.v1.invoices.del(recorded.id);
+  return status === undefined ? undefined : { stripe_invoice_id: attempt.invoice.stripe_invoice_id, status };
 }
 
-/** Returns a draft only while the subscription's collection is paused. */
-export async function carryToStripe(db: Db, stripe: Stripe, invoice: OutgoingInvoice): Promise<Stripe.Invoice> {
+/** Returns the invoice's new state, or undefined while it waits for the subscription's collection to resume. */
+export async function carryToStripe(db: Db, stripe: Stripe, invoice: OutgoingInvoice): Promise<State | undefined> {
   const subscription = await retrieveWithCoupons(stripe, invoice.stripe_subscription_id);
-  const attempt = {
-    stripe,
-    invoice,
-    subscription,
-    terms: await termsOf(stripe, subscription, invoice.stripe_price_id),
-  };
+  const terms = await termsOf(stripe, subscription, invoice.stripe_price_id);
+  const attempt = { stripe, invoice, subscription, terms, termsHash: await sha256(JSON.stringify(terms)) ?? "" };
+  const pause = subscription.pause_collection?.behavior;
+  if (pause && (pause in WRITE_OFFS || isLive(subscription))) return withhold(attempt, WRITE_OFFS[pause]);
+
   let carried = await attachedInvoice(db, attempt);
   if (carried.status === "draft") carried = await addLines(attempt, carried);
   if (carried.status === "draft") carried = await finalize(attempt, carried);
-  return carried.status === "open" ? writeOffIfPaused(attempt, carried) : carried;
+  return invoiceState(carried);
 }
