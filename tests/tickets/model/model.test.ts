@@ -1,9 +1,11 @@
-// Random users make random calls through both APIs, and model.ts predicts each response.
-// The long mode: MODEL_OPERATIONS=100000 deno task test tests/tickets/model. MODEL_SEED takes another path.
+// Random users and API keys make random calls through both APIs, and the model predicts each response.
+// The long mode: MODEL_OPERATIONS=200000 deno task test tests/tickets/model. MODEL_SEED takes another path.
 import assert from "node:assert/strict";
 import * as fc from "fast-check";
-import { sql, user } from "../../support/mod.ts";
-import { emptyWorld, exists, expectedRows, foreignIds, ROLES } from "./model.ts";
+import { sql, user, withMfa } from "../../support/mod.ts";
+import { ACCESS_WRITES } from "./access-writes.ts";
+import { BUILT_IN_ROLES, CUSTOM_ROLES, exists } from "./access.ts";
+import { emptyWorld, expectedRows, foreignIds } from "./model.ts";
 import { READS } from "./reads.ts";
 import { WRITES } from "./writes.ts";
 
@@ -15,14 +17,16 @@ const LANES = 4;
 /** More than a free plan seats, and few enough that they keep meeting. */
 const USERS = 7;
 
-const CALLS = { ...WRITES, ...READS };
+const CALLS = { ...WRITES, ...ACCESS_WRITES, ...READS };
 const index = fc.noBias(fc.nat(999));
 const anyStep = fc.record({
   call: fc.noBias(
     fc.constantFrom(...Object.entries(CALLS).flatMap(([name, { weight = 4 }]) => Array(weight).fill(name))),
   ),
   api: fc.noBias(fc.constantFrom("function", "dataApi")),
-  role: fc.noBias(fc.constantFrom(...ROLES)),
+  role: fc.noBias(fc.constantFrom(...BUILT_IN_ROLES, ...CUSTOM_ROLES)),
+  hasMfa: fc.noBias(fc.constantFrom(true, true, false)),
+  bits: fc.array(fc.noBias(fc.nat(3)), { minLength: 30, maxLength: 30 }),
   coin: fc.noBias(fc.boolean()),
   thing: index,
   user: index,
@@ -37,16 +41,35 @@ function choose(n, likely, all) {
   return from[Math.floor(n / 5) % from.length];
 }
 
+const CREATIONS = {
+  roles: "define a role",
+  keys: "create an API key",
+  invitations: "invite",
+  projects: "create a project",
+  tickets: "file a ticket",
+  comments: "comment",
+};
+
+/** A user whose next calls go through a session with or without MFA. */
+async function userWithSessions(name) {
+  const weak = await user(name);
+  const sessions = { false: weak, true: await withMfa(weak) };
+  const actor = { ...weak, hasMfa: false, signIn: (hasMfa) => Object.assign(actor, sessions[hasMfa], { hasMfa }) };
+  return actor;
+}
+
 function plan(world, step, text) {
   const { on } = CALLS[step.call];
   const thing = on && choose(step.thing, world[on].filter(exists), world[on]);
   if (on && !thing) {
-    const call =
-      { invitations: "invite", projects: "create a project", tickets: "file a ticket", comments: "comment" }[on];
+    const call = CREATIONS[on];
     return plan(world, { ...step, call: call ?? "create an organization" }, text);
   }
-  const members = thing ? [...(thing.org ?? thing).members.keys()] : [];
-  const user = choose(step.user, members, world.users);
+  const org = thing && (thing.org ?? thing);
+  const members = org ? [...org.members.keys()] : [];
+  const keys = world.keys.filter((key) => key.org === org && exists(key));
+  const user = choose(step.user, [...members, ...keys], [...world.users, ...world.keys.slice(-3)]);
+  user.signIn?.(step.hasMfa);
   const planned = CALLS[step.call].plan({
     ...step,
     world,
@@ -57,11 +80,17 @@ function plan(world, step, text) {
     anyone: world.users[step.anyone % USERS],
     pick: (list) => list[step.pick % list.length],
   });
-  return { user, ...planned, call: step.call, api: planned[step.api] ? step.api : "dataApi" };
+  const call = { user, ...planned, call: step.call, api: planned[step.api] ? step.api : "dataApi" };
+  return exists(call.user) ? call : { ...call, refusal: "unauthenticated" };
 }
 
 const STATUSES = {
+  unauthenticated: 401,
   seat_limit: 402,
+  mfa_required: 403,
+  conflict: 409,
+  role_in_use: 409,
+  validation_failed: 422,
   forbidden: 403,
   wrong_recipient: 403,
   not_found: 404,
@@ -113,12 +142,20 @@ async function assertStored(world, what) {
   }
 }
 
+function kindOf(world, actor) {
+  if (actor.isKey) return "key";
+  return world.organizations.some((org) => CUSTOM_ROLES.includes(org.members.get(actor)))
+    ? "user with a custom role"
+    : "user";
+}
+
 async function live(steps, tally) {
-  const world = emptyWorld(await Promise.all(Array.from({ length: USERS }, (_, n) => user(`user ${n}`))));
+  const world = emptyWorld(await Promise.all(Array.from({ length: USERS }, (_, n) => userWithSessions(`user ${n}`))));
   for (const [number, step] of steps.entries()) {
     const planned = plan(world, step, `text ${number}`);
     const what = `step ${number}: ${planned.user.name} tries to ${planned.call} by ${planned.api}`;
     const foreign = foreignIds(world, planned.user);
+    const actor = kindOf(world, planned.user);
     const response = await planned[planned.api]();
     const { refusal, rows } = interpret(planned, response);
 
@@ -131,8 +168,8 @@ async function live(steps, tally) {
     assert.deepEqual(foreign.filter((id) => shown.includes(id)), [], `${what} showed a foreign row`);
     if (rows && planned.rows) assertRows(rows, planned.rows, what);
     if (rows) planned.apply?.(rows[0]);
-    if (planned.call in WRITES) await assertStored(world, what);
-    tally.push({ call: planned.call, api: planned.api, outcome: refusal ?? "success" });
+    if (!(planned.call in READS)) await assertStored(world, what);
+    tally.push({ call: planned.call, api: planned.api, outcome: refusal ?? "success", actor });
   }
 }
 
@@ -154,10 +191,14 @@ Deno.test("whatever users do through either API, the response is the one that th
   const counts = (key) => Object.entries(Object.groupBy(tally, (entry) => entry[key])).map(([k, v]) => [k, v.length]);
   console.log(
     `${tally.length} operations, seed ${SEED}`,
-    Object.fromEntries([...counts("api"), ...counts("outcome")]),
+    Object.fromEntries([...counts("api"), ...counts("actor"), ...counts("outcome")]),
   );
   // A run in which nothing succeeds, or nothing is refused, would pass and prove nothing.
   const unmet = (names, key) => names.filter((name) => !tally.some((entry) => entry[key] === name));
   assert.deepEqual(unmet(Object.keys(CALLS), "call"), []);
-  assert.deepEqual(unmet(["success", "not_found", "forbidden", "last_owner", "invalid_reference"], "outcome"), []);
+  assert.deepEqual(
+    unmet(["success", "not_found", "forbidden", "last_owner", "invalid_reference", "mfa_required"], "outcome"),
+    [],
+  );
+  assert.deepEqual(unmet(["key", "user with a custom role"], "actor"), []);
 });

@@ -1,28 +1,40 @@
 // The reads that users make, planned like the writes. `rows` is exactly what the response must contain.
-import { exists, expectedRows, hasRole, needs, pendingIn } from "./model.ts";
+import { exists, needs, needsRow, roleOf } from "./access.ts";
+import { expectedRows, pendingIn } from "./model.ts";
 
 function visibleRows(world, user, table) {
-  return expectedRows(world)[table].filter(({ org, least }) => hasRole(user, org, least)).map(({ row }) => row);
+  // The organization's own row takes no permission, nor MFA.
+  const sees = ({ org, seenWith }) => seenWith ? !needs(user, org, seenWith) : roleOf(user, org);
+  return expectedRows(world)[table].filter(sees).map(({ row }) => row);
 }
 
 const LISTS = {
   organization_members: (org) => `/organizations/${org.id}/members?`,
+  api_keys: (org) => `/organizations/${org.id}/api-keys?`,
   invitations: (org) => `/invitations?organization_id=${org.id}&`,
   projects: (org) => `/projects?organization_id=${org.id}&`,
   tickets: (org) => `/tickets?organization_id=${org.id}&`,
 };
 
-/** A non-member's list is empty. A member whose role is too low is told so by the function. */
-const refusalOfAdminList = (user, org, api) =>
-  api === "function" && needs(user, org, "admin") === "forbidden" ? "forbidden" : undefined;
+const ADMIN_LISTS = { invitations: "invitations.read", api_keys: "api_keys.manage", audit_log: "audit_log.read" };
 
-const getting = (table) => ({ world, user, thing }) => ({
-  refusal: needs(user, thing),
-  function: () => user.get(`/${table}/${thing.id}`),
-  dataApi: () => user.from(table).select().eq("id", thing.id).maybeSingle(),
-  rows: visibleRows(world, user, table).filter((row) => row.id === thing.id),
-  isOne: true,
-});
+/** A non-member's list is empty. A member who may not read it is told why by the function. */
+function refusalOfList(user, org, api, table) {
+  return api === "function" && table in ADMIN_LISTS && roleOf(user, org)
+    ? needs(user, org, ADMIN_LISTS[table])
+    : undefined;
+}
+
+const getting = (table) => ({ world, user, thing }) => {
+  const rows = visibleRows(world, user, table).filter((row) => row.id === thing.id);
+  return {
+    refusal: rows.length === 0 ? "not_found" : undefined,
+    function: () => user.get(`/${table}/${thing.id}`),
+    dataApi: () => user.from(table).select().eq("id", thing.id).maybeSingle(),
+    rows,
+    isOne: true,
+  };
+};
 
 export const READS = {
   "read a whole table": {
@@ -55,7 +67,7 @@ export const READS = {
     plan({ world, user, thing: org, pick, api }) {
       const table = pick(Object.keys(LISTS));
       return {
-        refusal: table === "invitations" ? refusalOfAdminList(user, org, api) : undefined,
+        refusal: refusalOfList(user, org, api, table),
         function: () => user.get(`${LISTS[table](org)}limit=100`),
         dataApi: () => user.from(table).select().eq("organization_id", org.id),
         rows: visibleRows(world, user, table).filter((row) => row.organization_id === org.id),
@@ -69,7 +81,7 @@ export const READS = {
     on: "tickets",
     weight: 2,
     plan: ({ world, user, thing: ticket, api }) => ({
-      refusal: api === "function" ? needs(user, ticket) : undefined,
+      refusal: api === "function" ? needsRow(user, ticket, "tickets.read") : undefined,
       function: () => user.get(`/tickets/${ticket.id}/comments?limit=100`),
       dataApi: () => user.from("ticket_comments").select().eq("ticket_id", ticket.id),
       rows: visibleRows(world, user, "ticket_comments").filter((row) => row.ticket_id === ticket.id),
@@ -88,9 +100,10 @@ export const READS = {
     weight: 2,
     plan: ({ world, user }) => ({
       dataApi: () => user.from("profiles").select(),
-      rows: world.users
+      rows: [...world.users, ...world.keys]
         .filter((other) =>
-          other === user || world.organizations.some((org) => hasRole(user, org) && hasRole(other, org))
+          other === user ||
+          world.organizations.some((org) => !needs(user, org) && (other.org === org || org.members.has(other)))
         )
         .map(({ id, email }) => ({ id, email })),
     }),
@@ -98,6 +111,7 @@ export const READS = {
   "list the invitations to oneself": {
     weight: 2,
     plan: ({ world, user }) => ({
+      refusal: user.isKey ? "forbidden" : undefined,
       function: () => user.get("/invitations/mine?limit=100"),
       dataApi: () => user.rpc("my_invitations"),
       rows: world.organizations.filter(exists).flatMap((org) => pendingIn(world, org, user)).map(({ id }) => ({ id })),
@@ -107,10 +121,10 @@ export const READS = {
     on: "organizations",
     weight: 2,
     plan: ({ user, thing: org, api }) => ({
-      refusal: refusalOfAdminList(user, org, api),
+      refusal: refusalOfList(user, org, api, "audit_log"),
       function: () => user.get(`/organizations/${org.id}/audit-log?action=organization.created`),
       dataApi: () => user.from("audit_log").select().match({ organization_id: org.id, action: "organization.created" }),
-      rows: hasRole(user, org, "admin") ? [{ target_id: org.id }] : [],
+      rows: needs(user, org, "audit_log.read") ? [] : [{ target_id: org.id }],
     }),
   },
   "read the plan": {
@@ -127,7 +141,7 @@ export const READS = {
     on: "organizations",
     weight: 2,
     plan: ({ user, thing: org }) => ({
-      refusal: needs(user, org, "owner"),
+      refusal: needs(user, org, "organization.export"),
       function: () => user.get(`/organizations/${org.id}/export`),
       dataApi: () => user.rpc("export_organization", { org_id: org.id }),
     }),

@@ -1,13 +1,12 @@
 // The writes that users make. Each names the kind of thing it is `on`, and plans one call: the refusal that the
 // model expects, the call through each API that offers it, and what changes in the model if it succeeds.
+import { exists, needs, needsRow, needsToDelete, needsToGrant } from "./access.ts";
+import { change, create, remove } from "./calls.ts";
 import {
   addMember,
-  exists,
-  needs,
   needsSeat,
+  needsToAdd,
   needsToChangeRole,
-  needsToDelete,
-  needsToGrant,
   needsToRemove,
   pendingIn,
   removeMember,
@@ -16,30 +15,14 @@ import {
 
 const membership = (org, user) => ({ organization_id: org.id, user_id: user.id });
 
-/** PATCH and UPDATE of one row. */
-const change = (user, path, table, key, fields) => ({
-  function: () => user.patch(path, fields),
-  dataApi: () => user.from(table).update(fields).match(key).select(),
-});
-
-const create = (user, table, fields) => ({
-  function: () => user.post(`/${table}`, fields),
-  dataApi: () => user.from(table).insert(fields).select(),
-});
-
-const remove = (user, path, table, key) => ({
-  function: () => user.delete(path),
-  dataApi: () => user.from(table).delete().match(key).select(),
-});
-
 const deletion = (table, rule, path = (thing) => `/${table}/${thing.id}`) => ({ user, thing }) => ({
   refusal: rule(user, thing),
   ...remove(user, path(thing), table, { id: thing.id }),
   apply: () => thing.deleted = true,
 });
 
-const renaming = (table, least) => ({ user, thing, text: name }) => ({
-  refusal: needs(user, thing, least),
+const renaming = (table, rule) => ({ user, thing, text: name }) => ({
+  refusal: rule(user, thing),
   ...change(user, `/${table}/${thing.id}`, table, { id: thing.id }, { name }),
   apply: () => thing.name = name,
 });
@@ -54,7 +37,13 @@ function answering(verb, apply) {
     const closed = status === "pending" || isRepeat ? undefined : `invitation_${status}`;
     return {
       user,
-      refusal: !exists(invitation) ? "not_found" : user !== invitation.invitee ? "wrong_recipient" : closed,
+      refusal: user.isKey
+        ? "forbidden"
+        : !exists(invitation)
+        ? "not_found"
+        : user !== invitation.invitee
+        ? "wrong_recipient"
+        : closed,
       function: () => user.post(`/invitations/${verb}`, { token }),
       dataApi: () => user.rpc(`${verb}_invitation`, { token }),
       apply: () => isRepeat || apply(world, invitation),
@@ -77,23 +66,35 @@ function linksOf(org, { world, pick, other, coin }) {
 export const WRITES = {
   "create an organization": {
     plan: ({ world, user, text: name }) => ({
+      refusal: user.isKey ? "forbidden" : undefined,
       ...create(user, "organizations", { name }),
-      apply: ({ id }) => world.organizations.push({ id, name, members: new Map([[user, "owner"]]), added: new Set() }),
+      apply: ({ id }) =>
+        world.organizations.push({
+          id,
+          name,
+          members: new Map([[user, "owner"]]),
+          added: new Set(),
+          roles: new Map(),
+          requiresMfa: false,
+        }),
     }),
   },
-  "rename an organization": { on: "organizations", plan: renaming("organizations", "admin") },
+  "rename an organization": {
+    on: "organizations",
+    plan: renaming("organizations", (user, org) => needs(user, org, "organization.update")),
+  },
   "delete an organization": {
     on: "organizations",
     weight: 1,
-    plan: deletion("organizations", (user, org) => needs(user, org, "owner")),
+    plan: deletion("organizations", (user, org) => needs(user, org, "organization.delete")),
   },
   "add or re-role a member": {
     on: "organizations",
     weight: 6,
     plan: ({ world, user, thing: org, anyone: target, role }) => ({
-      refusal: org.members.has(target)
+      refusal: org.members.has(target) && !needs(user, org)
         ? needsToChangeRole(user, org, target, role)
-        : needsToGrant(user, org, role) ?? needsSeat(world, org, target),
+        : needsToAdd(user, org, role) ?? needsSeat(world, org, target),
       dataApi: () => user.rpc("invite_member", { org_id: org.id, new_user_id: target.id, new_role: role }),
       apply: () => addMember(world, org, target, role),
     }),
@@ -101,7 +102,7 @@ export const WRITES = {
   "insert a member": {
     on: "organizations",
     plan: ({ world, user, thing: org, anyone: target, role }) => ({
-      refusal: needsToGrant(user, org, role) ?? (org.members.has(target) ? "conflict" : needsSeat(world, org, target)),
+      refusal: needsToAdd(user, org, role) ?? (org.members.has(target) ? "conflict" : needsSeat(world, org, target)),
       dataApi: () => user.from("organization_members").insert({ ...membership(org, target), role }).select(),
       apply: () => addMember(world, org, target, role),
     }),
@@ -129,8 +130,8 @@ export const WRITES = {
   "transfer an organization": {
     on: "organizations",
     plan: ({ world, user, thing: org, other }) => ({
-      refusal: needs(user, org, "owner") ??
-        (other === user || !org.members.has(other) ? "invalid_reference" : undefined),
+      refusal: needs(user, org, "organization.transfer") ??
+        (other === user || !org.members.has(other) ? "invalid_reference" : needsToGrant(user, org, "owner")),
       function: () => user.post(`/organizations/${org.id}/transfer`, { user_id: other.id }),
       dataApi: () => user.rpc("transfer_organization", { org_id: org.id, new_owner_id: other.id }),
       apply() {
@@ -168,7 +169,7 @@ export const WRITES = {
     on: "invitations",
     weight: 2,
     plan: ({ user, thing: invitation }) => ({
-      refusal: needsToGrant(user, invitation.org, invitation.role) ??
+      refusal: (exists(invitation) ? needsToGrant(user, invitation.org, invitation.role) : "not_found") ??
         (["accepted", "declined"].includes(invitation.status) ? `invitation_${invitation.status}` : undefined),
       function: () => user.delete(`/invitations/${invitation.id}`),
       dataApi: () => user.rpc("revoke_invitation", { invitation_id: invitation.id }),
@@ -178,7 +179,7 @@ export const WRITES = {
   "create a project": {
     on: "organizations",
     plan: ({ world, user, thing: org, text: name }) => ({
-      refusal: needs(user, org),
+      refusal: needs(user, org, "projects.write", "projects.read"),
       ...create(user, "projects", { organization_id: org.id, name }),
       apply: ({ id }) => world.projects.push({ id, org, name, author: user }),
     }),
@@ -187,16 +188,19 @@ export const WRITES = {
     on: "organizations",
     weight: 1,
     plan: ({ world, user, thing: org, other, text: name }) => ({
-      refusal: needs(user, org) ?? (other === user ? undefined : "forbidden"),
+      refusal: needs(user, org, "projects.write", "projects.read") ?? (other === user ? undefined : "forbidden"),
       dataApi: create(user, "projects", { organization_id: org.id, name, created_by: other.id }).dataApi,
       apply: ({ id }) => world.projects.push({ id, org, name, author: user }),
     }),
   },
-  "rename a project": { on: "projects", plan: renaming("projects", "member") },
+  "rename a project": {
+    on: "projects",
+    plan: renaming("projects", (user, project) => needsRow(user, project, "projects.read", "projects.write")),
+  },
   "delete a project": {
     on: "projects",
     weight: 2,
-    plan: deletion("projects", (user, project) => needs(user, project, "admin")),
+    plan: deletion("projects", (user, project) => needsRow(user, project, "projects.read", "projects.delete")),
   },
   "file a ticket": {
     on: "organizations",
@@ -205,7 +209,7 @@ export const WRITES = {
       const { world, user, thing: org, text: title } = step;
       const { links, fields, refusal } = linksOf(org, step);
       return {
-        refusal: needs(user, org) ?? refusal,
+        refusal: needs(user, org, "tickets.write", "tickets.read") ?? refusal,
         ...create(user, "tickets", { organization_id: org.id, title, ...fields }),
         apply: ({ id }) => world.tickets.push({ id, org, title, author: user, ...links }),
       };
@@ -217,7 +221,7 @@ export const WRITES = {
       const { user, thing: ticket, text: title } = step;
       const { links, fields, refusal } = linksOf(ticket.org, step);
       return {
-        refusal: needs(user, ticket) ?? refusal,
+        refusal: needsRow(user, ticket, "tickets.read", "tickets.write") ?? refusal,
         ...change(user, `/tickets/${ticket.id}`, "tickets", { id: ticket.id }, { title, ...fields }),
         apply: () => Object.assign(ticket, { title }, links),
       };
@@ -231,12 +235,16 @@ export const WRITES = {
       dataApi: () => user.from("tickets").update({ organization_id: pick(world.organizations).id }).eq("id", ticket.id),
     }),
   },
-  "delete a ticket": { on: "tickets", weight: 2, plan: deletion("tickets", needsToDelete) },
+  "delete a ticket": {
+    on: "tickets",
+    weight: 2,
+    plan: deletion("tickets", needsToDelete("tickets.read", "tickets.write", "tickets.delete")),
+  },
   "comment": {
     on: "tickets",
     weight: 6,
     plan: ({ world, user, thing: ticket, text: body }) => ({
-      refusal: needs(user, ticket),
+      refusal: needsRow(user, ticket, "tickets.read", "comments.write"),
       function: () => user.post(`/tickets/${ticket.id}/comments`, { body }),
       dataApi: () => user.rpc("create_comment", { ticket_id: ticket.id, body }),
       apply: ({ id }) => world.comments.push({ id, org: ticket.org, ticket, body, author: user }),
@@ -248,7 +256,8 @@ export const WRITES = {
     plan({ world, user, thing: org, pick, text: body }) {
       const ticket = pick(world.tickets) ?? { id: org.id };
       return {
-        refusal: needs(user, org) ?? (ticket.org === org && exists(ticket) ? undefined : "invalid_reference"),
+        refusal: needs(user, org, "comments.write", "tickets.read") ??
+          (ticket.org === org && exists(ticket) ? undefined : "invalid_reference"),
         dataApi: create(user, "ticket_comments", { organization_id: org.id, ticket_id: ticket.id, body }).dataApi,
         apply: ({ id }) => world.comments.push({ id, org, ticket, body, author: user }),
       };
@@ -257,10 +266,15 @@ export const WRITES = {
   "edit a comment": {
     on: "comments",
     plan: ({ user, thing: comment, text: body }) => ({
-      refusal: needs(user, comment) ?? (comment.author === user ? undefined : "forbidden"),
+      refusal: needsRow(user, comment, "tickets.read", "comments.write") ??
+        (comment.author === user ? undefined : "forbidden"),
       ...change(user, commentPath(comment), "ticket_comments", { id: comment.id }, { body }),
       apply: () => comment.body = body,
     }),
   },
-  "delete a comment": { on: "comments", weight: 2, plan: deletion("ticket_comments", needsToDelete, commentPath) },
+  "delete a comment": {
+    on: "comments",
+    weight: 2,
+    plan: deletion("ticket_comments", needsToDelete("tickets.read", "comments.write", "comments.delete"), commentPath),
+  },
 };
