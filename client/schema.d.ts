@@ -11,7 +11,8 @@ export interface paths {
         get: operations["getProfile"];
         put?: never;
         post?: never;
-        delete?: never;
+        /** Delete your account, and each organization in which you are alone */
+        delete: operations["deleteAccount"];
         options?: never;
         head?: never;
         /** Change your display name */
@@ -321,6 +322,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/invitations/landing": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * See who invites you to what, before you sign in
+         * @description Takes only the publishable key. A token that is used, expired or revoked gets 404, like a wrong one.
+         */
+        post: operations["getInvitationLanding"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/invitations/preview": {
         parameters: {
             query?: never;
@@ -422,11 +443,28 @@ export interface paths {
             path?: never;
             cookie?: never;
         };
-        /** List, filter and search an organization's tickets */
+        /** List, filter, sort and search an organization's tickets */
         get: operations["listTickets"];
         put?: never;
         /** File a ticket */
         post: operations["createTicket"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/tickets/labels": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List the labels that an organization's tickets have */
+        get: operations["listLabels"];
+        put?: never;
+        post?: never;
         delete?: never;
         options?: never;
         head?: never;
@@ -805,7 +843,10 @@ export interface components {
             name: string;
             /** @description `member`, `admin`, `owner`, or the name of another role. */
             role: string;
-            /** Format: date-time */
+            /**
+             * @description A time with its zone, or a day, from its start in UTC.
+             * @example 2026-01-31T09:30:00Z
+             */
             expires_at?: string | null;
         };
         AuditEntry: {
@@ -815,9 +856,12 @@ export interface components {
             organization_id: string;
             /** Format: uuid */
             actor_id: string | null;
+            actor_name: string | null;
             action: string;
             /** Format: uuid */
             target_id: string | null;
+            /** @description If the target is a person or an API key. */
+            target_name: string | null;
             changes: components["schemas"]["Changes"];
             /** Format: date-time */
             created_at: string;
@@ -922,6 +966,18 @@ export interface components {
             organization_name: string;
             invited_by_name: string | null;
         };
+        InvitationLanding: {
+            organization_name: string;
+            invited_by_name: string | null;
+            /** @description The address that can accept it. */
+            email: string;
+            role: string;
+            /** Format: date-time */
+            expires_at: string;
+        };
+        InvitationToken: {
+            token: string;
+        };
         /** @description The `token` from the link, or an `id` from `/mine`. */
         InvitationKey: {
             token?: string;
@@ -991,6 +1047,12 @@ export interface components {
             /** Format: date */
             due_on?: string | null;
         };
+        Label: {
+            label: string;
+        };
+        TicketWithAuthor: components["schemas"]["Ticket"] & {
+            created_by_name: string | null;
+        };
         TicketPatch: {
             title?: string;
             body?: string;
@@ -1019,6 +1081,7 @@ export interface components {
             version: number;
             /** Format: uuid */
             actor_id: string | null;
+            actor_name: string | null;
             changes: components["schemas"]["Changes"] & (Record<string, never> | null);
             /** Format: date-time */
             created_at: string;
@@ -1033,6 +1096,7 @@ export interface components {
             body: string;
             /** Format: uuid */
             created_by: string | null;
+            created_by_name: string | null;
             /** Format: date-time */
             created_at: string;
             /** Format: date-time */
@@ -1335,6 +1399,30 @@ export interface components {
                 };
             };
         };
+        /** @description `conflict`: Conflict. `last_owner`: Last owner. `unsettled_billing`: Unsettled billing. */
+        "conflict.last_owner.unsettled_billing": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "conflict" | "last_owner" | "unsettled_billing";
+                };
+            };
+        };
+        /** @description `not_found`: Not found. */
+        not_found: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "not_found";
+                };
+            };
+        };
         /** @description `organization_limit`: Too many organizations. */
         organization_limit: {
             headers: {
@@ -1344,6 +1432,18 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "organization_limit";
+                };
+            };
+        };
+        /** @description `validation_failed`: Invalid input. `idempotency_key_reused`: Idempotency key reused. */
+        "validation_failed.idempotency_key_reused": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "validation_failed" | "idempotency_key_reused";
                 };
             };
         };
@@ -1368,18 +1468,6 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "mfa_required";
-                };
-            };
-        };
-        /** @description `not_found`: Not found. */
-        not_found: {
-            headers: {
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "not_found";
                 };
             };
         };
@@ -1515,6 +1603,18 @@ export interface components {
                 };
             };
         };
+        /** @description `unauthenticated`: No valid user token. */
+        unauthenticated: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "unauthenticated";
+                };
+            };
+        };
         /** @description `forbidden`: Forbidden. `mfa_required`: Multi-factor authentication required. `wrong_recipient`: Invitation for another address. `email_unconfirmed`: Address not confirmed. */
         "forbidden.mfa_required.wrong_recipient.email_unconfirmed": {
             headers: {
@@ -1572,18 +1672,6 @@ export interface components {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
                     code: "stale_version";
-                };
-            };
-        };
-        /** @description `validation_failed`: Invalid input. `idempotency_key_reused`: Idempotency key reused. */
-        "validation_failed.idempotency_key_reused": {
-            headers: {
-                [name: string]: unknown;
-            };
-            content: {
-                "application/problem+json": components["schemas"]["Problem"] & {
-                    /** @enum {unknown} */
-                    code: "validation_failed" | "idempotency_key_reused";
                 };
             };
         };
@@ -1690,6 +1778,33 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    deleteAccount: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Deleted */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            409: components["responses"]["conflict.last_owner.unsettled_billing"];
+            413: components["responses"]["body_too_large"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     updateProfile: {
         parameters: {
             query?: never;
@@ -1786,7 +1901,10 @@ export interface operations {
     createOrganization: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -1822,10 +1940,11 @@ export interface operations {
             400: components["responses"]["invalid_json"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
             409: components["responses"]["organization_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -2236,7 +2355,10 @@ export interface operations {
     createRole: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path: {
                 id: string;
             };
@@ -2282,7 +2404,7 @@ export interface operations {
             409: components["responses"]["conflict.role_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -2432,7 +2554,10 @@ export interface operations {
     createApiKey: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path: {
                 id: string;
             };
@@ -2479,7 +2604,7 @@ export interface operations {
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -2550,8 +2675,10 @@ export interface operations {
                      *           "id": "baf2dc8c-b10a-4aca-8edf-cddaf072f796",
                      *           "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
                      *           "actor_id": "fe4b4e16-0270-4739-8be6-95ac28d1a19d",
+                     *           "actor_name": null,
                      *           "action": "member.role_changed",
                      *           "target_id": "fd531ed4-370e-4087-8874-0e04644f6af0",
+                     *           "target_name": null,
                      *           "changes": {
                      *             "before": {
                      *               "role": "member"
@@ -2669,7 +2796,10 @@ export interface operations {
     createInvitation: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -2718,7 +2848,7 @@ export interface operations {
             409: components["responses"]["already_member.already_invited"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -2727,7 +2857,10 @@ export interface operations {
     createInvitations: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -2786,7 +2919,7 @@ export interface operations {
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -2930,6 +3063,52 @@ export interface operations {
             403: components["responses"]["forbidden.mfa_required"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    getInvitationLanding: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "token": "0123456789abcdef0123456789abcdef0123456789abcdef0123456789abcdef"
+                 *     }
+                 */
+                "application/json": components["schemas"]["InvitationToken"];
+            };
+        };
+        responses: {
+            /** @description What the invitation's email says */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "organization_name": "Acme",
+                     *       "invited_by_name": "Support desk",
+                     *       "email": "new.colleague@example.com",
+                     *       "role": "member",
+                     *       "expires_at": "2026-12-01T09:30:00.123456+00:00"
+                     *     }
+                     */
+                    "application/json": components["schemas"]["InvitationLanding"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated"];
+            404: components["responses"]["not_found"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
         };
@@ -3142,7 +3321,10 @@ export interface operations {
     createProject: {
         parameters: {
             query?: never;
-            header?: never;
+            header?: {
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
             path?: never;
             cookie?: never;
         };
@@ -3183,7 +3365,7 @@ export interface operations {
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
-            422: components["responses"]["validation_failed"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];
             503: components["responses"]["unavailable"];
@@ -3314,13 +3496,24 @@ export interface operations {
                 /** @description The `next_cursor` of the page before. */
                 cursor?: string;
                 organization_id: string;
+                number?: number;
                 project_id?: string;
-                status?: "open" | "in_progress" | "resolved" | "closed";
-                priority?: "low" | "normal" | "high" | "urgent";
-                assignee_id?: string;
-                label?: string;
-                /** @description Words that begin words of the title or body, in any case or accent. */
+                /** @description May repeat, for any of the values. */
+                status?: ("open" | "in_progress" | "resolved" | "closed") | ("open" | "in_progress" | "resolved" | "closed")[];
+                /** @description May repeat, for any of the values. */
+                priority?: ("low" | "normal" | "high" | "urgent") | ("low" | "normal" | "high" | "urgent")[];
+                /** @description May repeat, for any of the values. */
+                label?: string | string[];
+                assignee_id?: string | "none";
+                created_by?: string;
+                /** @description Due on an earlier day than this. */
+                due_before?: string;
+                /** @description A time with its zone, or a day, from its start in UTC. */
+                updated_since?: string;
+                /** @description Words that begin words of the title or body, in any case or accent. `#7` finds ticket 7. */
                 q?: string;
+                /** @description Newest first (the default), last updated first, soonest due first, or most urgent first. */
+                sort?: "created_at" | "updated_at" | "due_on" | "priority";
             };
             header?: never;
             path?: never;
@@ -3328,7 +3521,7 @@ export interface operations {
         };
         requestBody?: never;
         responses: {
-            /** @description Newest first */
+            /** @description Newest first, unless sorted otherwise */
             200: {
                 headers: {
                     [name: string]: unknown;
@@ -3378,7 +3571,7 @@ export interface operations {
         parameters: {
             query?: never;
             header?: {
-                /** @description For 24 hours, a retry with the same key and body gets the first result. */
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
                 "idempotency-key"?: string;
             };
             path?: never;
@@ -3439,6 +3632,50 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    listLabels: {
+        parameters: {
+            query: {
+                limit?: number;
+                /** @description The `next_cursor` of the page before. */
+                cursor?: string;
+                organization_id: string;
+            };
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description In alphabetical order */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "items": [
+                     *         {
+                     *           "label": "label"
+                     *         }
+                     *       ],
+                     *       "next_cursor": null
+                     *     }
+                     */
+                    "application/json": {
+                        items: components["schemas"]["Label"][];
+                        next_cursor: string | null;
+                    };
+                };
+            };
+            400: components["responses"]["invalid_cursor"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     getTicket: {
         parameters: {
             query?: never;
@@ -3474,10 +3711,11 @@ export interface operations {
                      *       "version": 1,
                      *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
-                     *       "updated_at": "2026-12-01T09:30:00.123456+00:00"
+                     *       "updated_at": "2026-12-01T09:30:00.123456+00:00",
+                     *       "created_by_name": null
                      *     }
                      */
-                    "application/json": components["schemas"]["Ticket"];
+                    "application/json": components["schemas"]["TicketWithAuthor"];
                 };
             };
             401: components["responses"]["unauthenticated.unknown_user"];
@@ -3612,6 +3850,7 @@ export interface operations {
                      *           "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
                      *           "version": 1,
                      *           "actor_id": "fe4b4e16-0270-4739-8be6-95ac28d1a19d",
+                     *           "actor_name": null,
                      *           "changes": {
                      *             "before": {
                      *               "status": "open"
@@ -3672,6 +3911,7 @@ export interface operations {
                      *           "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
                      *           "body": "It happens only in private windows.",
                      *           "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *           "created_by_name": null,
                      *           "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *           "edited_at": null
                      *         }
@@ -3699,7 +3939,7 @@ export interface operations {
         parameters: {
             query?: never;
             header?: {
-                /** @description For 24 hours, a retry with the same key and body gets the first result. */
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
                 "idempotency-key"?: string;
             };
             path: {
@@ -3731,6 +3971,7 @@ export interface operations {
                      *       "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
                      *       "body": "It happens only in private windows.",
                      *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *       "created_by_name": null,
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "edited_at": null
                      *     }
@@ -3815,6 +4056,7 @@ export interface operations {
                      *       "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
                      *       "body": "It happens only in private windows.",
                      *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *       "created_by_name": null,
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "edited_at": null
                      *     }

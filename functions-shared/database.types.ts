@@ -63,8 +63,10 @@ export type Database = {
           "id": string;
           "organization_id": string;
           "target_id": string | null;
+          "actor_name": string | null;
+          "target_name": string | null;
         };
-        ComputedFields: never;
+        ComputedFields: "actor_name" | "target_name";
         Insert: {
           "action": string;
           "actor_id"?: string | null;
@@ -600,8 +602,9 @@ export type Database = {
           "id": string;
           "organization_id": string;
           "ticket_id": string;
+          "created_by_name": string | null;
         };
-        ComputedFields: never;
+        ComputedFields: "created_by_name";
         Insert: {
           "body": string;
           "created_at"?: string;
@@ -653,8 +656,9 @@ export type Database = {
           "organization_id": string;
           "ticket_id": string;
           "version": number;
+          "actor_name": string | null;
         };
-        ComputedFields: never;
+        ComputedFields: "actor_name";
         Insert: {
           "actor_id"?: string | null;
           "changes": NonNullable<Json>;
@@ -714,8 +718,9 @@ export type Database = {
           "title": string;
           "updated_at": string;
           "version": number;
+          "created_by_name": string | null;
         };
-        ComputedFields: never;
+        ComputedFields: "created_by_name";
         Insert: {
           "assignee_id"?: string | null;
           "body"?: string;
@@ -801,6 +806,19 @@ export type Database = {
           isSetofReturn: false;
         };
       };
+      "actor_name":
+        | {
+          Args: { "": Database["public"]["Tables"]["audit_log"]["Row"] };
+          Returns:
+            & { error: true }
+            & "the function public.actor_name with parameter or with a single unnamed json/jsonb parameter, but no matches were found in the schema cache";
+        }
+        | {
+          Args: { "": Database["public"]["Tables"]["ticket_history"]["Row"] };
+          Returns:
+            & { error: true }
+            & "the function public.actor_name with parameter or with a single unnamed json/jsonb parameter, but no matches were found in the schema cache";
+        };
       "advance_stripe_scan": {
         Args: { "customers"?: Json; "events"?: Json; "next_after_id"?: string; "scan_started_at": string };
         Returns: undefined;
@@ -890,6 +908,7 @@ export type Database = {
         Args: { "emails": (string)[]; "org_id": string; "role"?: string; "send_email"?: boolean };
         Returns: Json;
       };
+      "create_once": { Args: { "fields": Json; "idempotency_key": string; "table_name": string }; Returns: Json };
       "create_ticket": {
         Args: { "fields": Json; "idempotency_key"?: string };
         Returns: {
@@ -916,6 +935,19 @@ export type Database = {
           isSetofReturn: false;
         };
       };
+      "created_by_name":
+        | {
+          Args: { "": Database["public"]["Tables"]["ticket_comments"]["Row"] };
+          Returns:
+            & { error: true }
+            & "the function public.created_by_name with parameter or with a single unnamed json/jsonb parameter, but no matches were found in the schema cache";
+        }
+        | {
+          Args: { "": Database["public"]["Tables"]["tickets"]["Row"] };
+          Returns:
+            & { error: true }
+            & "the function public.created_by_name with parameter or with a single unnamed json/jsonb parameter, but no matches were found in the schema cache";
+        };
       "current_status": {
         Args: { "": Database["public"]["Tables"]["invitations"]["Row"] };
         Returns:
@@ -936,6 +968,7 @@ export type Database = {
         Args: { "attempt": number; "error": string; "invoice_id": string; "keys_spent": boolean };
         Returns: undefined;
       };
+      "delete_account": { Args: Record<PropertyKey, never>; Returns: undefined };
       "dequeue_customer": { Args: { "customer_id": string; "version": number }; Returns: undefined };
       "expected_stripe_account": { Args: Record<PropertyKey, never>; Returns: Json };
       "export_organization": { Args: { "after"?: Json; "org_id": string }; Returns: Json };
@@ -955,6 +988,7 @@ export type Database = {
         };
         Returns: string;
       };
+      "invitation_landing": { Args: { "token": string }; Returns: Json };
       "invite_member": {
         Args: { "new_role"?: string; "new_user_id": string; "org_id": string };
         Returns: {
@@ -986,7 +1020,56 @@ export type Database = {
           "permissions": (string)[];
         }[];
       };
+      "list_ticket_labels": {
+        Args: { "after"?: string; "max_rows"?: number; "org_id": string };
+        Returns: {
+          "label": string;
+        }[];
+      };
+      "list_tickets": {
+        Args: {
+          "after"?: Json;
+          "assignee_id"?: string;
+          "created_by"?: string;
+          "due_before"?: string;
+          "labels"?: (string)[];
+          "max_rows"?: number;
+          "number"?: number;
+          "org_id": string;
+          "priorities"?: (string)[];
+          "project_id"?: string;
+          "q"?: string;
+          "sort"?: string;
+          "statuses"?: (string)[];
+          "unassigned"?: boolean;
+          "updated_since"?: string;
+        };
+        Returns: {
+          "assignee_id": string | null;
+          "body": string;
+          "created_at": string;
+          "created_by": string | null;
+          "due_on": string | null;
+          "id": string;
+          "labels": (string)[];
+          "number": number;
+          "organization_id": string;
+          "priority": string;
+          "project_id": string | null;
+          "status": string;
+          "title": string;
+          "updated_at": string;
+          "version": number;
+        }[];
+        SetofOptions: {
+          from: "*";
+          to: "tickets";
+          isOneToOne: false;
+          isSetofReturn: true;
+        };
+      };
       "mark_customer_unknown": { Args: { "customer_id": string }; Returns: undefined };
+      "member_name": { Args: { "actor_id": string; "org_id": string }; Returns: string };
       "move_stripe_scan": { Args: { "after_id"?: string }; Returns: undefined };
       "my_invitations": {
         Args: Record<PropertyKey, never>;
@@ -1021,6 +1104,7 @@ export type Database = {
       "resend_invitation": { Args: { "invitation_id": string; "send_email"?: boolean }; Returns: Json };
       "revoke_api_key": { Args: { "key_id": string; "org_id": string }; Returns: boolean };
       "revoke_invitation": { Args: { "invitation_id": string }; Returns: undefined };
+      "run_backfill": { Args: Record<PropertyKey, never>; Returns: boolean };
       "search_tickets": {
         Args: {
           "assignee_id"?: string;
@@ -1065,6 +1149,12 @@ export type Database = {
       };
       "start_job_run": { Args: { "job": string }; Returns: number };
       "stripe_scan_position": { Args: Record<PropertyKey, never>; Returns: string };
+      "target_name": {
+        Args: { "": Database["public"]["Tables"]["audit_log"]["Row"] };
+        Returns:
+          & { error: true }
+          & "the function public.target_name with parameter or with a single unnamed json/jsonb parameter, but no matches were found in the schema cache";
+      };
       "transfer_organization": {
         Args: { "new_owner_id": string; "org_id": string };
         Returns: {

@@ -5,6 +5,24 @@ export const Id = z.guid({ error: "Must be a UUID" });
 
 export const Timestamp = z.string().openapi({ format: "date-time" });
 
+const INSTANT = /^([1-9]\d{3}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d(?:\.\d+)?)?(?:Z|([-+ ]\d\d):?(\d\d)?))?$/i;
+
+/** An unescaped `+` in a query string arrives as a space. */
+function toIsoInstant(value: string): string {
+  const [, day, time = "00:00", seconds = ":00", hours = "+00", minutes = "00"] = INSTANT.exec(value.trim()) ?? [];
+  return day ? `${day}T${time}${seconds}${hours.replace(" ", "+")}:${minutes}` : value;
+}
+
+/** A moment as input: a time with its zone, or a day, which stands for its start in UTC. */
+export const Instant = z.string().max(40).overwrite(toIsoInstant).refine(
+  (value) => z.iso.datetime({ offset: true }).safeParse(value).success,
+  "Must be a time with its zone, such as 2026-01-31T09:30:00Z, or a day, such as 2026-01-31",
+).openapi({ description: "A time with its zone, or a day, from its start in UTC.", example: "2026-01-31T09:30:00Z" });
+
+/** A day as input. A time is refused, as its day depends on a zone. */
+export const Day = z.iso.date({ error: "Must be a day without a time, such as 2026-01-31" })
+  .refine((date) => !date.startsWith("0000"), "There is no year 0");
+
 /**
  * A string that Postgres can store: without NUL or half of a surrogate pair. It may be empty.
  *

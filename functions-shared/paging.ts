@@ -1,5 +1,6 @@
 // Keyset pagination. A cursor is the last row's (created_at, id), so writes between pages shift nothing.
 import { z } from "@hono/zod-openapi";
+import { decodeBase64Url, encodeBase64Url } from "hono/utils/encode";
 import { ApiError } from "./errors.ts";
 
 /**
@@ -44,6 +45,20 @@ export function decodeCursor(cursor: string | undefined): { createdAt: string; i
   try {
     const [createdAt, id] = Position.parse(atob(cursor).split(" "));
     return { createdAt, id };
+  } catch {
+    throw invalidCursor();
+  }
+}
+
+/** A cursor for a list in another order, from the last item's sort key. */
+export function encodeKey(key: unknown): string {
+  return encodeBase64Url(new TextEncoder().encode(JSON.stringify(key)).buffer).replace(/=+$/, "");
+}
+
+/** @example const after = decodeKey(query.cursor, z.object({ name: Name, id: Id })); */
+export function decodeKey<Key>(cursor: string | undefined, schema: z.ZodType<Key>): Key | undefined {
+  try {
+    return cursor ? schema.parse(JSON.parse(new TextDecoder().decode(decodeBase64Url(cursor)))) : undefined;
   } catch {
     throw invalidCursor();
   }
@@ -97,8 +112,7 @@ export function pageOfAll<Item>(
   { limit, cursor }: PageQuery,
   keyOf: (item: Item) => string,
 ): Page<Item> {
-  // Anything that would need escaping in a URL is spelled out.
-  const cursors = items.map((item) => keyOf(item).replace(/[^\w.-]/g, (character) => `~${character.charCodeAt(0)}~`));
+  const cursors = items.map((item) => encodeKey(keyOf(item)));
   const start = cursor ? cursors.indexOf(cursor) : 0;
   if (start < 0) throw invalidCursor();
   return { items: items.slice(start, start + limit), next_cursor: cursors[start + limit] ?? null };

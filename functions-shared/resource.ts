@@ -2,6 +2,7 @@
 import { createRoute } from "@hono/zod-openapi";
 import type { ErrorCode } from "./errors.ts";
 import { IdParam } from "./fields.ts";
+import { IdempotencyHeader } from "./idempotency.ts";
 import { pageOf } from "./paging.ts";
 import { type Columns, resourceSchemas, type ResourceTable, type Shape } from "./resource-schemas.ts";
 import { resourceStore } from "./resource-store.ts";
@@ -90,10 +91,10 @@ export function resourceRoutes<
   };
 
   add("create", (docs) => {
-    const request = { body: jsonBody(NewItem) };
+    const request = { headers: IdempotencyHeader, body: jsonBody(NewItem) };
     routes.openapi(
       createRoute({ method: "post", path: "/", ...docs, request, responses: { 201: json(Item, `The new ${name}`) } }),
-      async (c) => c.json(await store.create(c.var.db, c.req.valid("json")), 201),
+      async (c) => c.json(await store.create(c.var.db, c.req.valid("json"), c.req.valid("header")), 201),
     );
   });
   add("list", (docs) => {

@@ -34,8 +34,21 @@ export function userRoutes(): UserRoutes {
   return new OpenAPIHono<UserEnv>();
 }
 
-function actAsCaller(supabaseUrl: string, apikey: string): MiddlewareHandler<UserEnv> {
+/** The fixed paths of the routes that declare `security: []`. Whoever calls one acts as `anon`. */
+function openPaths(name: string, { openAPIRegistry }: UserRoutes): Set<string> {
+  const routes = openAPIRegistry.definitions.flatMap((definition) =>
+    definition.type === "route" ? [definition.route] : []
+  );
+  const open = routes.filter(({ security }) => security?.length === 0);
+  return new Set(open.map(({ method, path }) => `${method.toUpperCase()} /${name}${path}`));
+}
+
+function actAsCaller(supabaseUrl: string, apikey: string, open: Set<string>): MiddlewareHandler<UserEnv> {
   return async (c, next) => {
+    if (open.has(`${c.req.method} ${c.req.path}`)) {
+      c.set("db", dataApi(supabaseUrl, { apikey }));
+      return await next();
+    }
     const authorization = c.req.header("Authorization") ?? "";
     const key = c.req.header("x-api-key");
     c.set("userId", key === undefined ? claimedUserId(authorization) : claimedKeyId(key, authorization));
@@ -66,7 +79,12 @@ export function userFunction(name: string, routes: UserRoutes): Deno.ServeDefaul
   const apikey = readApiKey("SUPABASE_PUBLISHABLE_KEYS", "SUPABASE_ANON_KEY");
 
   const app = createApp(name);
-  app.use(allowOrigins(ALLOWED_ORIGINS), actAsCaller(SUPABASE_URL, apikey), limitBody, screenBody);
+  app.use(
+    allowOrigins(ALLOWED_ORIGINS),
+    actAsCaller(SUPABASE_URL, apikey, openPaths(name, routes)),
+    limitBody,
+    screenBody,
+  );
   app.use(refuseUndeclared(app, "query"), refuseUndeclared(app, "body"));
   app.route("/", routes);
   return { fetch: (request) => app.fetch(withoutIdleParameters(request)) };

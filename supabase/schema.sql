@@ -296,6 +296,11 @@ COMMENT ON SCHEMA "api_hooks" IS 'The Data API''s pre-request hook, which every 
 
 -- auth/tables/users
 
+CREATE TRIGGER bulkhead_fill_display_name
+  AFTER UPDATE OF raw_user_meta_data ON auth.users
+  FOR EACH ROW
+  EXECUTE FUNCTION private.fill_display_name();
+
 CREATE TRIGGER bulkhead_forget_soft_deleted_user
   BEFORE UPDATE OF deleted_at ON auth.users
   FOR EACH ROW
@@ -569,6 +574,30 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."as_received"(public.invitations) FROM PUBLIC;
 
+-- private/functions/ascii_email
+
+CREATE OR REPLACE FUNCTION private.ascii_email (
+  address text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  if octet_length(address) = length(address) or length(address) > 254 or address !~ '^[^@]*@[^@]*$' then
+    return private.normalize_email(address);
+  end if;
+  address := private.normalize_email(address);
+  return split_part(address, '@', 1) || '@' || array_to_string(array(
+    select private.punycode(label) from string_to_table(split_part(address, '@', 2), '.') as label
+  ), '.');
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."ascii_email"(text) FROM PUBLIC;
+
 -- private/functions/attach_stripe_invoice
 
 CREATE OR REPLACE FUNCTION private.attach_stripe_invoice (
@@ -589,6 +618,23 @@ $function$;
 GRANT EXECUTE ON FUNCTION "private"."attach_stripe_invoice"(uuid, text, text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."attach_stripe_invoice"(uuid, text, text) FROM PUBLIC;
+
+-- private/functions/audit_deleted_ticket
+
+CREATE OR REPLACE FUNCTION private.audit_deleted_ticket()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.write_audit_entry(old.organization_id, 'ticket.deleted', old.id, jsonb_build_object(
+    'before', jsonb_build_object('number', old.number, 'title', old.title), 'after', null
+  ));
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."audit_deleted_ticket"() FROM PUBLIC;
 
 -- private/functions/audit_invitation
 
@@ -1248,7 +1294,7 @@ begin
     order by due_at limit 200 for update skip locked
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
-    address := (select email from public.profiles where id = mail.recipient_id);
+    address := (select private.ascii_email(email) from public.profiles where id = mail.recipient_id);
     if private.is_email(address) is not true then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then
@@ -1407,6 +1453,125 @@ GRANT EXECUTE ON FUNCTION "private"."claim_queued_customers"(integer, timestamp 
 
 REVOKE ALL ON FUNCTION "private"."claim_queued_customers"(integer, timestamp WITH time zone) FROM PUBLIC;
 
+-- private/functions/clean_comment
+
+CREATE OR REPLACE FUNCTION private.clean_comment()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if new.body is distinct from old.body and private.clean_name(new.body) = '' then
+    new.body := '';
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."clean_comment"() FROM PUBLIC;
+
+-- private/functions/clean_labels
+
+CREATE OR REPLACE FUNCTION private.clean_labels (
+  labels text[]
+)
+  RETURNS text[]
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
+    select cleaned from unnest(labels) with ordinality as given (label, position),
+      -- Joiners and variation selectors are part of an emoji or a word, which direction marks are not.
+      btrim(private.clean_name(regexp_replace(normalize(label), '[\u200e\u200f\u202a-\u202e\u2066-\u2069]', '', 'g')), E' \t\r\n\u00a0') as cleaned
+    group by cleaned order by min(position)
+  ) end;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."clean_labels"(text[]) FROM PUBLIC;
+
+-- private/functions/clean_name
+
+CREATE OR REPLACE FUNCTION private.clean_name (
+  value text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return case when private.without_invisibles(value) !~ '\S' then ''
+    else btrim(translate(value, U&'\00AD\200B\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."clean_name"(text) FROM PUBLIC;
+
+-- private/functions/clean_name_column
+
+CREATE OR REPLACE FUNCTION private.clean_name_column()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  name text := to_jsonb(new) ->> tg_argv[0];
+begin
+  if name is not distinct from to_jsonb(old) ->> tg_argv[0] then
+    return new;
+  end if;
+  return jsonb_populate_record(new, jsonb_build_object(tg_argv[0], private.clean_name(name)));
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."clean_name_column"() FROM PUBLIC;
+
+-- private/functions/clean_names
+
+CREATE OR REPLACE FUNCTION private.clean_names (
+  target      regclass,
+  name_column name
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  execute format(
+    'create or replace trigger %I before insert or update on %s for each row execute function private.clean_name_column(%L)',
+    '_150_clean_' || name_column, target, name_column
+  );
+end $function$;
+
+COMMENT ON FUNCTION "private"."clean_names"(regclass, name) IS 'Drops zero-width characters from what is written to the column from now on.';
+
+REVOKE ALL ON FUNCTION "private"."clean_names"(regclass, name) FROM PUBLIC;
+
+-- private/functions/clean_ticket
+
+CREATE OR REPLACE FUNCTION private.clean_ticket()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if new.labels is distinct from old.labels then
+    new.labels := private.clean_labels(new.labels);
+  end if;
+  if new.title is distinct from old.title and private.clean_name(new.title) = '' then
+    new.title := '';
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."clean_ticket"() FROM PUBLIC;
+
 -- private/functions/close_overtaken_invitation
 
 CREATE OR REPLACE FUNCTION private.close_overtaken_invitation()
@@ -1419,7 +1584,7 @@ begin
   update public.invitations
   set status = case role when new.role then 'accepted' else 'revoked' end, answered_by = new.user_id
   where organization_id = new.organization_id and status = 'pending'
-    and email = (select p.email from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
+    and email = (select private.ascii_email(p.email) from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
   return null;
 end $function$;
 
@@ -1516,7 +1681,7 @@ declare
   caller uuid := private.require_user();
 begin
   perform private.refuse_api_key_caller('receive invitations');
-  return (select private.normalize_email(email) from auth.users where id = caller and email_confirmed_at is not null);
+  return (select private.ascii_email(email) from auth.users where id = caller and email_confirmed_at is not null);
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."confirmed_email"() FROM PUBLIC;
@@ -1627,9 +1792,8 @@ CREATE OR REPLACE FUNCTION private.create_api_key (
   AS $function$
 declare
   key_id uuid := gen_random_uuid();
-  -- The id lets a function log who is calling. Then 256 bits, from three UUIDs that have 366 random ones.
-  key text := 'bhk_' || replace(key_id::text, '-', '')
-    || encode(sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())), 'hex');
+  -- The id lets a function log who is calling.
+  key text := 'bhk_' || replace(key_id::text, '-', '') || encode(private.random_bytes(32), 'hex');
   created public.api_keys;
 begin
   perform private.require_permission(org_id, 'api_keys.manage');
@@ -1639,6 +1803,7 @@ begin
   end if;
   perform private.lock_organization(org_id);
   perform private.require_to_cover(org_id, 'api_keys.manage', role);
+  name := private.clean_name(name);
   if private.is_name(name) is not true then
     perform private.fail(422, 'validation_failed', 'The name must have 1 to 200 characters.', 'name');
   elsif expires_at <= now() or expires_at >= '10000-01-01Z' then
@@ -1671,7 +1836,7 @@ CREATE OR REPLACE FUNCTION private.create_invitation (
   SET search_path TO ''
   AS $function$
 declare
-  address text := private.normalize_email(email);
+  address text := private.typed_email(email);
   invitation public.invitations;
 begin
   perform private.lock_for_inviting(org_id, role);
@@ -1689,6 +1854,33 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."create_invitation"(uuid, text, text, boolean) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."create_invitation"(uuid, text, text, boolean) FROM PUBLIC;
+
+-- private/functions/create_organization_once
+
+CREATE OR REPLACE FUNCTION private.create_organization_once (
+  fields jsonb,
+  key    text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := private.organization_created_with(key);
+  created public.organizations;
+begin
+  if org_id is not null then
+    return private.claim_idempotency_key(org_id, 'public.organizations', key, fields);
+  end if;
+  insert into public.organizations (name) values (fields ->> 'name') returning * into created;
+  perform private.claim_idempotency_key(created.id, 'public.organizations', key, fields);
+  perform private.store_idempotent_result(created.id, 'public.organizations', key, to_jsonb(created));
+  return to_jsonb(created);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."create_organization_once"(jsonb, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."create_organization_once"(jsonb, text) FROM PUBLIC;
 
 -- private/functions/current_plan
 
@@ -1873,6 +2065,31 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."define_permission"(text, text, text[]) FROM PUBLIC;
 
+-- private/functions/delete_account
+
+CREATE OR REPLACE FUNCTION private.delete_account()
+  RETURNS void
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  caller uuid := private.require_user();
+begin
+  perform private.refuse_api_key_caller('delete an account');
+  -- An owner can take an organization along, which a weaker session must not reach.
+  if exists (
+    select from public.organization_members where user_id = caller and role = 'owner' and private.lacks_mfa(organization_id)
+  ) then
+    perform private.fail(403, 'mfa_required', 'You own an organization that requires multi-factor authentication.');
+  end if;
+  delete from auth.users where id = caller;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."delete_account"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."delete_account"() FROM PUBLIC;
+
 -- private/functions/dequeue_customer
 
 CREATE OR REPLACE FUNCTION private.dequeue_customer (
@@ -1983,8 +2200,9 @@ CREATE OR REPLACE FUNCTION private.display_name_from (
   SET search_path TO ''
   AS $function$
   select name
-  from left(btrim(coalesce(metadata ->> 'display_name', metadata ->> 'full_name', metadata ->> 'name')), 200) as name
-  where private.is_name(name)
+  from unnest('{display_name,full_name,name}'::text[]) with ordinality as candidate (key, preference),
+    private.clean_name(left(btrim(metadata ->> key), 200)) as name
+  where private.is_name(name) order by preference limit 1
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."display_name_from"(jsonb) FROM PUBLIC;
@@ -2080,7 +2298,7 @@ declare
   -- An address that was never confirmed, or that an SSO provider asserted, may be someone else's. Their invitations
   -- must stay.
   address text := case
-    when leaver.email_confirmed_at is not null and not leaver.is_sso_user then private.normalize_email(leaver.email)
+    when leaver.email_confirmed_at is not null and not leaver.is_sso_user then private.ascii_email(leaver.email)
   end;
   answered uuid[];
   answered_addresses text[];
@@ -2124,7 +2342,7 @@ declare
   term text;
   bare text;
 begin
-  foreach term in array array_remove(regexp_split_to_array(q collate private.unicode, '\s+'), '') loop
+  foreach term in array array_remove(regexp_split_to_array(private.plain_text(q) collate private.unicode, '\s+'), '') loop
     bare := rtrim(ltrim(term, marks), marks || '.,;:!?…。、，！？');
     if private.words_of(bare) = '{}' then
       symbols := symbols || term;
@@ -2225,6 +2443,26 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."fail_as_gone"(text) FROM PUBLIC;
 
+-- private/functions/fill_display_name
+
+CREATE OR REPLACE FUNCTION private.fill_display_name()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  name text := private.display_name_from(new.raw_user_meta_data);
+begin
+  -- Only a new name, so that a user who has cleared theirs here does not get it back with each sign-in.
+  if name is distinct from private.display_name_from(old.raw_user_meta_data) then
+    update public.profiles set display_name = name where id = new.id and display_name is null;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."fill_display_name"() FROM PUBLIC;
+
 -- private/functions/find_own_invitation
 
 CREATE OR REPLACE FUNCTION private.find_own_invitation (
@@ -2263,6 +2501,104 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."find_own_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/find_tickets
+
+CREATE OR REPLACE FUNCTION private.find_tickets (
+  org_id   uuid,
+  filter   private.ticket_filter,
+  sort     text,
+  after    jsonb,
+  max_rows integer
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  SET plan_cache_mode TO 'auto'
+  SET enable_bitmapscan TO 'on'
+  AS $function$
+declare
+  ranks constant text[] := '{low,normal,high,urgent}';
+  last public.tickets := jsonb_populate_record(null::public.tickets, after);
+  q text := private.plain_text(filter.q);
+  cited integer := substring(q from '^\s*#([0-9]{1,9})\s*$');
+  wanted_labels text[] := private.clean_labels(filter.labels);
+  prefixes tsquery;
+  literals text[];
+  symbols text[];
+begin
+  if char_length(filter.q) > 200 then
+    perform private.fail(422, 'validation_failed', 'A search has at most 200 characters.', 'q');
+  elsif (sort in ('created_at', 'updated_at', 'due_on', 'priority')) is not true then
+    perform private.fail(422, 'validation_failed', 'The sort must be created_at, updated_at, due_on or priority.', 'sort');
+  elsif ('tickets.read' = any (private.permissions_in(org_id))) is not true then
+    return '{}';
+  end if;
+
+  -- Without such a ticket, "#4711" is text like any other.
+  if cited is not null then
+    cited := (select number from public.tickets where organization_id = org_id and number = cited);
+  end if;
+  if cited is null then
+    -- Words hold only letters and digits, so nothing in q can act as an operator.
+    prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
+    if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
+      select * into literals, symbols from private.exact_terms(q);
+    end if;
+  end if;
+
+  -- To match a prefix, the index first gathers every tenant's matches, a cost that the planner does not see. A small
+  -- organization is quicker to read whole.
+  if coalesce((select last_number from private.ticket_counters where organization_id = org_id), 0) <= 2000 then
+    perform set_config('enable_bitmapscan', 'off', true);
+  end if;
+  -- Planned for each call, which drops the conditions and orders that are not asked for, and picks the index by the
+  -- values. Set only now, to spare the statements above; the function's own SET clauses undo both on return.
+  perform set_config('plan_cache_mode', 'force_custom_plan', true);
+  return array(
+    select s.ticket_id from private.ticket_search s
+    -- A left join, which the planner drops when no condition needs it.
+    left join public.tickets t on t.organization_id = s.organization_id and t.id = s.ticket_id
+    where s.organization_id = org_id and (sort = 'created_at' or t.organization_id = org_id)
+      and (prefixes is null or s.words @@ prefixes)
+      and (wanted_labels is null or s.labels && wanted_labels)
+      and (cited is null or t.number = cited)
+      and (filter.number is null or t.number = filter.number)
+      and (filter.project_id is null or t.project_id = filter.project_id)
+      and (filter.statuses is null or t.status = any (filter.statuses))
+      and (filter.priorities is null or t.priority = any (filter.priorities))
+      and (filter.assignee_id is null or t.assignee_id = filter.assignee_id)
+      and (filter.unassigned is not true or (t.assignee_id is null and t.id is not null))
+      and (filter.created_by is null or t.created_by = filter.created_by)
+      and (filter.due_before is null or (coalesce(t.due_on, 'infinity') < filter.due_before and t.organization_id = org_id))
+      and (filter.updated_since is null or t.updated_at >= filter.updated_since)
+      and (symbols is null or not exists (
+        select from private.plain_text(t.title || ' ' || t.body) as text, unnest(symbols) as term where strpos(text, term) = 0
+      ))
+      and (literals is null or not exists (
+        select from private.fold_text(t.title || ' ' || t.body) as text, unnest(literals) as term where strpos(text, term) = 0
+      ))
+      and (last.id is null or case sort
+        when 'created_at' then (s.created_at, s.ticket_id) < (last.created_at, last.id)
+        when 'updated_at' then (t.updated_at, t.id) < (last.updated_at, last.id)
+        when 'due_on' then (coalesce(t.due_on, 'infinity'), t.id) > (coalesce(last.due_on, 'infinity'), last.id)
+        else (array_position(ranks, t.priority), t.created_at, t.id) < (array_position(ranks, last.priority), last.created_at, last.id)
+      end)
+    order by
+      case sort when 'priority' then array_position(ranks, t.priority) end desc,
+      case sort when 'due_on' then coalesce(t.due_on, 'infinity') end,
+      case sort when 'due_on' then t.id end,
+      case sort when 'created_at' then s.created_at when 'updated_at' then t.updated_at when 'priority' then t.created_at end desc,
+      case sort when 'created_at' then s.ticket_id when 'due_on' then null else t.id end desc
+    limit least(greatest(max_rows, 0), 1000)
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."find_tickets"(uuid, private.ticket_filter, text, jsonb, integer) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."find_tickets"(uuid, private.ticket_filter, text, jsonb, integer) FROM PUBLIC;
 
 -- private/functions/finish_stripe_sync
 
@@ -2320,7 +2656,16 @@ CREATE OR REPLACE FUNCTION private.fold_text (
   SET search_path TO ''
   AS $function$
 begin
-  return replace(lower(private.unaccent(normalize(value)) collate private.unicode), 'ς', 'σ');
+  if octet_length(value) = length(value) then
+    return lower(value collate "C");
+  end if;
+  return translate(
+    regexp_replace(
+      lower(private.unaccent(private.plain_text(value)) collate private.unicode),
+      '[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06ed]', '', 'g'
+    ),
+    U&'ς\0622\0623\0625\0671\0649\06CC\06A9', U&'σ\0627\0627\0627\0627\064A\064A\0643'
+  );
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."fold_text"(text) FROM PUBLIC;
@@ -2624,10 +2969,7 @@ CREATE OR REPLACE FUNCTION private.index_ticket()
   SET search_path TO ''
   AS $function$
 begin
-  insert into private.ticket_search
-  values (new.organization_id, new.id, new.created_at, array_to_tsvector(private.words_of(new.title || ' ' || new.body)), new.labels)
-  on conflict (organization_id, ticket_id) do update
-    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels;
+  perform private.store_search_entry(new);
   return null;
 end $function$;
 
@@ -2719,6 +3061,40 @@ end $function$;
 COMMENT ON FUNCTION "private"."install_request_limit"() IS 'Call it again after you set a pre-request hook of your own.';
 
 REVOKE ALL ON FUNCTION "private"."install_request_limit"() FROM PUBLIC;
+
+-- private/functions/invitation_landing
+
+CREATE OR REPLACE FUNCTION private.invitation_landing (
+  token text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  landing jsonb := (
+    select jsonb_build_object(
+      'organization_name', o.name, 'invited_by_name', (select display_name from public.profiles where id = i.invited_by),
+      'email', i.email, 'role', i.role, 'expires_at', i.expires_at
+    )
+    from private.invitation_tokens t
+    join public.invitations i on i.id = t.invitation_id
+    join public.organizations o on o.id = i.organization_id
+    where t.sha256 = sha256(convert_to(token, 'UTF8')) and public.current_status(i) = 'pending'
+      and private.may_grant(i.organization_id, i.invited_by, i.role)
+  );
+begin
+  if landing is null then
+    perform private.fail(404, 'not_found', 'No such invitation.');
+  end if;
+  return landing;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."invitation_landing"(text) TO "anon", "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."invitation_landing"(text) FROM PUBLIC;
 
 -- private/functions/invoice_period
 
@@ -2900,6 +3276,41 @@ $function$;
 GRANT EXECUTE ON FUNCTION "private"."is_visible_api_key"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."is_visible_api_key"(uuid) FROM PUBLIC;
+
+-- private/functions/issue_once
+
+CREATE OR REPLACE FUNCTION private.issue_once (
+  target regclass,
+  fields jsonb,
+  key    text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := fields ->> 'organization_id';
+  role text := coalesce(fields ->> 'role', 'member');
+  send_email boolean := coalesce((fields ->> 'send_email')::boolean, true);
+  key_hash text := encode(sha256(convert_to(key, 'UTF8')), 'hex');
+  result jsonb := private.claim_idempotency_key(org_id, target, key_hash, fields);
+begin
+  if result is not null then
+    return private.unseal(result #>> '{}', key);
+  elsif target = 'public.api_keys'::regclass then
+    result := public.create_api_key(org_id, fields ->> 'name', fields ->> 'role', (fields ->> 'expires_at')::timestamptz);
+  elsif fields ? 'emails' then
+    result := public.create_invitations(org_id, array(select jsonb_array_elements_text(fields -> 'emails')), role, send_email);
+  else
+    result := public.create_invitation(org_id, fields ->> 'email', role, send_email);
+  end if;
+  perform private.store_idempotent_result(org_id, target, key_hash, to_jsonb(private.seal(result::text, key)));
+  return result;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."issue_once"(regclass, jsonb, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."issue_once"(regclass, jsonb, text) FROM PUBLIC;
 
 -- private/functions/issue_token
 
@@ -3287,6 +3698,32 @@ GRANT EXECUTE ON FUNCTION "private"."list_roles"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."list_roles"(uuid) FROM PUBLIC;
 
+-- private/functions/list_ticket_labels
+
+CREATE OR REPLACE FUNCTION private.list_ticket_labels (
+  org_id   uuid,
+  after    text,
+  max_rows integer
+)
+  RETURNS TABLE (
+    label text
+  )
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select l.label from private.ticket_labels l
+  where l.organization_id = org_id and l.label > coalesce(after, '')
+    and (select 'tickets.read' = any (private.permissions_in(org_id)))
+    and (select true from private.ticket_search s where s.organization_id = org_id and s.labels @> array[l.label] limit 1)
+  order by l.label limit least(greatest(max_rows, 0), 1000)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."list_ticket_labels"(uuid, text, integer) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."list_ticket_labels"(uuid, text, integer) FROM PUBLIC;
+
 -- private/functions/lock_for_inviting
 
 CREATE OR REPLACE FUNCTION private.lock_for_inviting (
@@ -3461,6 +3898,11 @@ begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
     where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
+    -- A profile may have an international domain in its own script, which no index finds.
+    union all
+    select from public.organization_members m join public.profiles p on p.id = m.user_id
+    where address like '%xn--%' and m.organization_id = org_id and private.ascii_email(p.email) = address
+      and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;
@@ -3512,57 +3954,13 @@ CREATE OR REPLACE FUNCTION private.matching_tickets (
   RETURNS uuid[]
   LANGUAGE plpgsql
   STABLE
-  SECURITY DEFINER
   SET search_path TO ''
-  SET plan_cache_mode TO 'auto'
-  SET enable_bitmapscan TO 'on'
   AS $function$
-#variable_conflict use_variable
-declare
-  prefixes tsquery;
-  literals text[];
-  symbols text[];
 begin
-  if char_length(q) > 200 then
-    perform private.fail(422, 'validation_failed', 'A search has at most 200 characters.', 'q');
-  elsif ('tickets.read' = any (private.permissions_in(org_id))) is not true then
-    return '{}';
-  end if;
-
-  -- Words hold only letters and digits, so nothing in q can act as an operator.
-  prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
-  if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
-    select * into literals, symbols from private.exact_terms(q);
-  end if;
-
-  -- To match a prefix, the index first gathers every tenant's matches, a cost that the planner does not see. A small
-  -- organization is quicker to read whole.
-  if coalesce((select last_number from private.ticket_counters where organization_id = org_id), 0) <= 2000 then
-    perform set_config('enable_bitmapscan', 'off', true);
-  end if;
-  -- A rare word or label wants one index and a common one the other, so this statement is planned for each call.
-  -- Set only now, to spare those above; the function's own SET clauses undo both on return.
-  perform set_config('plan_cache_mode', 'force_custom_plan', true);
-  return array(
-    select s.ticket_id from private.ticket_search s
-    -- A left join, which the planner drops when no condition needs it.
-    left join public.tickets t on t.organization_id = s.organization_id and t.id = s.ticket_id
-    where s.organization_id = org_id
-      and (prefixes is null or s.words @@ prefixes)
-      and (label is null or s.labels @> array[label])
-      and (before_id is null or (s.created_at, s.ticket_id) < (before_created_at, before_id))
-      and (project_id is null or t.project_id = project_id)
-      and (status is null or t.status = status)
-      and (priority is null or t.priority = priority)
-      and (assignee_id is null or t.assignee_id = assignee_id)
-      and (symbols is null or not exists (select from unnest(symbols) as term where strpos(t.title || ' ' || t.body, term) = 0))
-      and (literals is null or not exists (
-        select from private.fold_text(t.title || ' ' || t.body) as text, unnest(literals) as term
-        where strpos(text, term) = 0
-      ))
-    order by s.created_at desc, s.ticket_id desc
-    limit least(greatest(max_rows, 0), 1000)
-  );
+  return private.find_tickets(org_id, (
+    q, null, project_id, nullif(array[status], '{null}'), nullif(array[priority], '{null}'), nullif(array[label], '{null}'),
+    assignee_id, false, null, null, null
+  ), 'created_at', jsonb_build_object('created_at', before_created_at, 'id', before_id), max_rows);
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."matching_tickets"(uuid, text, uuid, text, text, uuid, text, timestamp WITH time zone, uuid, integer) TO "authenticated";
@@ -3628,6 +4026,37 @@ CREATE OR REPLACE FUNCTION private.member_count (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."member_count"(uuid) FROM PUBLIC;
+
+-- private/functions/member_name
+
+CREATE OR REPLACE FUNCTION private.member_name (
+  org_id   uuid,
+  actor_id uuid
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  STRICT
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  name text;
+begin
+  select p.display_name into name from public.profiles p
+  where p.id = actor_id and (
+    exists (select from public.organization_members m where m.organization_id = org_id and m.user_id = actor_id)
+    or exists (select from private.api_key_actors a where a.organization_id = org_id and a.id = actor_id)
+  );
+  if not found then
+    select f.display_name into name from private.former_members f where f.organization_id = org_id and f.user_id = actor_id;
+  end if;
+  return case when name is not null and 'organization.read' = any (private.permissions_in(org_id)) then name end;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."member_name"(uuid, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."member_name"(uuid, uuid) FROM PUBLIC;
 
 -- private/functions/months_after
 
@@ -3900,6 +4329,28 @@ GRANT EXECUTE ON FUNCTION "private"."operator_overview"(uuid, integer) TO "authe
 
 REVOKE ALL ON FUNCTION "private"."operator_overview"(uuid, integer) FROM PUBLIC;
 
+-- private/functions/organization_created_with
+
+CREATE OR REPLACE FUNCTION private.organization_created_with (
+  key text
+)
+  RETURNS uuid
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.take_turn('organizations created', private.require_user());
+  return (
+    select k.organization_id from private.idempotency_keys k
+    where (k.user_id, k.target, k.key) = (auth.uid(), 'public.organizations'::regclass, $1)
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."organization_created_with"(text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."organization_created_with"(text) FROM PUBLIC;
+
 -- private/functions/organizations_despite_mfa
 
 CREATE OR REPLACE FUNCTION private.organizations_despite_mfa (
@@ -4076,6 +4527,24 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."permissions_of"(uuid, text) FROM PUBLIC;
+
+-- private/functions/plain_text
+
+CREATE OR REPLACE FUNCTION private.plain_text (
+  value text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return case when octet_length(value) = length(value) then value else normalize(private.without_invisibles(value), nfkc) end;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."plain_text"(text) FROM PUBLIC;
 
 -- private/functions/plan_as_subscribed
 
@@ -4291,6 +4760,73 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."prune"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."prune"(integer) FROM PUBLIC;
+
+-- private/functions/punycode
+
+CREATE OR REPLACE FUNCTION private.punycode (
+  label text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+declare
+  digits constant text := 'abcdefghijklmnopqrstuvwxyz0123456789';
+  code_points integer[] := array(select ascii(letter) from string_to_table(label, null) as letter);
+  encoded text := regexp_replace(label, '[^\u0001-\u007f]', '', 'g');
+  basic integer := length(encoded);
+  handled integer := basic;
+  previous integer := 128;
+  bias integer := 72;
+  delta bigint := 0;
+  wanted integer;
+  code_point integer;
+  rest bigint;
+  step integer;
+  threshold integer;
+begin
+  if basic = length(label) then
+    return label;
+  end if;
+  encoded := encoded || case when basic > 0 then '-' else '' end;
+  for wanted in select distinct c from unnest(code_points) as c where c >= 128 order by 1 loop
+    delta := delta + (wanted - previous)::bigint * (handled + 1);
+    foreach code_point in array code_points loop
+      delta := delta + (code_point < wanted)::integer;
+      continue when code_point <> wanted;
+
+      rest := delta;
+      step := 36;
+      loop
+        threshold := least(greatest(step - bias, 1), 26);
+        exit when rest < threshold;
+        encoded := encoded || substr(digits, 1 + (threshold + (rest - threshold) % (36 - threshold))::integer, 1);
+        rest := (rest - threshold) / (36 - threshold);
+        step := step + 36;
+      end loop;
+      encoded := encoded || substr(digits, 1 + rest::integer, 1);
+
+      delta := delta / case when handled = basic then 700 else 2 end;
+      handled := handled + 1;
+      delta := delta + delta / handled;
+      bias := 0;
+      while delta > 455 loop
+        delta := delta / 35;
+        bias := bias + 36;
+      end loop;
+      bias := bias + 36 * delta / (delta + 38);
+      delta := 0;
+    end loop;
+    delta := delta + 1;
+    previous := wanted + 1;
+  end loop;
+  return 'xn--' || encoded;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."punycode"(text) FROM PUBLIC;
 
 -- private/functions/queue_customers
 
@@ -4708,6 +5244,37 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_role"(uuid, text) FROM PUBLIC;
 
+-- private/functions/reindex_tickets
+
+CREATE OR REPLACE FUNCTION private.reindex_tickets (
+  last_id jsonb
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  ids uuid[] := array(
+    select id from public.tickets where id > coalesce(last_id #>> '{}', '00000000-0000-0000-0000-000000000000')::uuid
+    order by id limit 500
+  );
+  deadline timestamptz := clock_timestamp() + interval '2 seconds';
+  ticket public.tickets;
+begin
+  for ticket in
+    select * from public.tickets
+    where id = any (ids) and (labels <> '{}' or octet_length(title || body) <> length(title || body)) order by id for share
+  loop
+    perform private.store_search_entry(ticket);
+    if clock_timestamp() > deadline then
+      return to_jsonb(ticket.id);
+    end if;
+  end loop;
+  return to_jsonb(ids[500]);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."reindex_tickets"(jsonb) FROM PUBLIC;
+
 -- private/functions/release_built_in_role
 
 CREATE OR REPLACE FUNCTION private.release_built_in_role()
@@ -4758,6 +5325,39 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."release_custom_role"() FROM PUBLIC;
+
+-- private/functions/remember_member
+
+CREATE OR REPLACE FUNCTION private.remember_member (
+  org_id    uuid,
+  member_id uuid
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  delete from private.former_members where organization_id = org_id and user_id = member_id;
+  insert into private.former_members
+  select o.id, p.id, p.display_name from public.organizations o, public.profiles p
+  where o.id = org_id and p.id = member_id and strpos(lower(p.display_name), coalesce(p.email, '@')) = 0;
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."remember_member"(uuid, uuid) FROM PUBLIC;
+
+-- private/functions/remember_removed_member
+
+CREATE OR REPLACE FUNCTION private.remember_removed_member()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.remember_member(old.organization_id, old.user_id);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."remember_removed_member"() FROM PUBLIC;
 
 -- private/functions/require_existing_role
 
@@ -5243,6 +5843,35 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."role_of"(uuid, uuid) FROM PUBLIC;
 
+-- private/functions/run_backfill
+
+CREATE OR REPLACE FUNCTION private.run_backfill()
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  backfill private.backfills;
+  next_position jsonb;
+begin
+  select * into backfill from private.backfills order by step limit 1 for update skip locked;
+  if not found then
+    return false;
+  end if;
+  execute format('select %s($1)', backfill.step::regproc) into next_position using backfill.position;
+  if next_position is null then
+    delete from private.backfills where step = backfill.step;
+  else
+    update private.backfills set position = next_position where step = backfill.step;
+  end if;
+  return true;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."run_backfill"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."run_backfill"() FROM PUBLIC;
+
 -- private/functions/schedule_job
 
 CREATE OR REPLACE FUNCTION private.schedule_job (
@@ -5262,6 +5891,21 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."schedule_job"(text, text) FROM PUBLIC;
+
+-- private/functions/seal
+
+CREATE OR REPLACE FUNCTION private.seal (
+  value  text,
+  secret text
+)
+  RETURNS text
+  LANGUAGE sql
+  SET search_path TO ''
+RETURN encode(extensions.pgp_sym_encrypt(VALUE, secret), 'base64'::text);
+
+GRANT EXECUTE ON FUNCTION "private"."seal"(text, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."seal"(text, text) FROM PUBLIC;
 
 -- private/functions/seat_invitation
 
@@ -5464,6 +6108,27 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."stamp_comment"() FROM PUBLIC;
 
+-- private/functions/start_backfill
+
+CREATE OR REPLACE FUNCTION private.start_backfill (
+  step regproc
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  deadline timestamptz := clock_timestamp() + interval '3 seconds';
+begin
+  insert into private.backfills values (step::text) on conflict on constraint backfills_pkey do update set position = null;
+  while clock_timestamp() < deadline and private.run_backfill() loop
+  end loop;
+end $function$;
+
+COMMENT ON FUNCTION "private"."start_backfill"(regproc) IS 'For a migration. Works for 3 seconds, and leaves the rest to the job.';
+
+REVOKE ALL ON FUNCTION "private"."start_backfill"(regproc) FROM PUBLIC;
+
 -- private/functions/store_idempotent_result
 
 CREATE OR REPLACE FUNCTION private.store_idempotent_result (
@@ -5506,6 +6171,33 @@ CREATE OR REPLACE FUNCTION private.store_invoice (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."store_invoice"(uuid, jsonb) FROM PUBLIC;
+
+-- private/functions/store_search_entry
+
+CREATE OR REPLACE FUNCTION private.store_search_entry (
+  ticket public.tickets
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  cleaned text[] := private.clean_labels(ticket.labels);
+begin
+  insert into private.ticket_search as s values (
+    ticket.organization_id, ticket.id, ticket.created_at,
+    array_to_tsvector(private.words_of(ticket.title || ' ' || ticket.body)), cleaned
+  )
+  on conflict (organization_id, ticket_id) do update
+    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
+    where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels);
+  if cleaned <> '{}' then
+    insert into private.ticket_labels select ticket.organization_id, label from unnest(cleaned) as label
+    where label <> '' order by label on conflict do nothing;
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."store_search_entry"(public.tickets) FROM PUBLIC;
 
 -- private/functions/store_subscription
 
@@ -5688,6 +6380,35 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."trigger_arguments"(bytea) FROM PUBLIC;
 
+-- private/functions/typed_email
+
+CREATE OR REPLACE FUNCTION private.typed_email (
+  typed text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+declare
+  -- An input method for Chinese or Japanese types ASCII in its full-width forms.
+  address text := (
+    select string_agg(case when ascii(letter) between 65281 and 65374 then chr(ascii(letter) - 65248) else letter end, '')
+    from string_to_table(private.without_invisibles(left(typed, 1000)), null) as letter
+  );
+  -- As in DNS, the dotted capital I keeps its dot.
+  domain text := btrim(lower(
+    normalize(replace(translate(substring(address from '@(.*)'), '。｡', '..'), 'İ', U&'i\0307'), nfkc) collate private.unicode
+  ), E' \t\r\n');
+begin
+  return case when domain !~ '[\u0080-\u00b6\u00b8-\u00bf\u2010-\u2bff\u3001-\u3004\u3008-\u3020\ufffd]'
+    then private.ascii_email(split_part(address, '@', 1) || '@' || domain) end;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."typed_email"(text) FROM PUBLIC;
+
 -- private/functions/unaccent
 
 CREATE OR REPLACE FUNCTION private.unaccent (
@@ -5727,6 +6448,22 @@ $function$;
 GRANT EXECUTE ON FUNCTION "private"."unlinked_customers"(jsonb) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."unlinked_customers"(jsonb) FROM PUBLIC;
+
+-- private/functions/unseal
+
+CREATE OR REPLACE FUNCTION private.unseal (
+  sealed text,
+  secret text
+)
+  RETURNS text
+  LANGUAGE sql
+  IMMUTABLE
+  SET search_path TO ''
+RETURN extensions.pgp_sym_decrypt(decode(sealed, 'base64'::text), secret);
+
+GRANT EXECUTE ON FUNCTION "private"."unseal"(text, text) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."unseal"(text, text) FROM PUBLIC;
 
 -- private/functions/unsettled_billing
 
@@ -5913,6 +6650,28 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."version_ticket"() FROM PUBLIC;
 
+-- private/functions/without_invisibles
+
+CREATE OR REPLACE FUNCTION private.without_invisibles (
+  value text
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  IMMUTABLE
+  PARALLEL SAFE
+  STRICT
+  SET search_path TO ''
+  AS $function$
+begin
+  return regexp_replace(
+    regexp_replace(value, '[\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u2800\u3000]', ' ', 'g'),
+    '[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e0fff]',
+    '', 'g'
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."without_invisibles"(text) FROM PUBLIC;
+
 -- private/functions/words_of
 
 CREATE OR REPLACE FUNCTION private.words_of (
@@ -5925,13 +6684,13 @@ CREATE OR REPLACE FUNCTION private.words_of (
   STRICT
   SET search_path TO ''
   AS $function$
+declare
+  unspaced constant text :=
+    '\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u109f\u1780-\u17d3\u3005\u3040-\u312f\u3400-\u9fff\U00020000-\U0003ffff';
 begin
   return array(
     select left(word[1], 100)
-    from regexp_matches(
-      private.fold_text(value) collate private.unicode,
-      '[\u3040-\u30ff\u3400-\u9fff]|[^\W_\u3040-\u30ff\u3400-\u9fff]+', 'g'
-    ) as word
+    from regexp_matches(private.fold_text(value) collate private.unicode, format('[%1$s]|[^\W_%1$s]+', unspaced), 'g') as word
   );
 end $function$;
 
@@ -5992,6 +6751,16 @@ CREATE CONSTRAINT TRIGGER _600_forget
 COMMENT ON COLUMN "private"."api_key_actors"."maker_id" IS 'Keys that one user made share their limits, so that making keys does not multiply them. It outlives that user.';
 
 COMMENT ON TABLE "private"."api_key_actors" IS 'Stays after the key is revoked, so that members still see its name.';
+
+-- private/tables/backfills
+
+CREATE TABLE "private"."backfills" (
+  "step"     text  NOT NULL,
+  "position" jsonb,
+  CONSTRAINT "backfills_pkey" PRIMARY KEY (step)
+);
+
+COMMENT ON COLUMN "private"."backfills"."step" IS 'A function that takes the position, at first null, does one batch, and returns the next position, or null at the end.';
 
 -- private/tables/deleted_organizations
 
@@ -6057,6 +6826,21 @@ CREATE TABLE "private"."exported_tables" (
 GRANT SELECT ON TABLE "private"."exported_tables" TO "authenticated";
 
 COMMENT ON TABLE "private"."exported_tables" IS 'What an export holds, in order. $1 in the filter is the organization.';
+
+-- private/tables/former_members
+
+CREATE TABLE "private"."former_members" (
+  "organization_id" uuid NOT NULL,
+  "user_id"         uuid NOT NULL,
+  "display_name"    text NOT NULL,
+  CONSTRAINT "former_members_pkey" PRIMARY KEY (organization_id, user_id),
+  CONSTRAINT "former_members_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "former_members_user_id_fkey" FOREIGN KEY (user_id) REFERENCES public.profiles(id) ON DELETE CASCADE
+);
+
+CREATE INDEX former_members_user_id_idx ON private.former_members USING btree (user_id);
+
+COMMENT ON TABLE "private"."former_members" IS 'The name that they had when they left. It goes with their account.';
 
 -- private/tables/former_terms
 
@@ -6479,6 +7263,17 @@ CREATE TABLE "private"."ticket_counters" (
   CONSTRAINT "ticket_counters_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
 );
 
+-- private/tables/ticket_labels
+
+CREATE TABLE "private"."ticket_labels" (
+  "organization_id" uuid NOT NULL,
+  "label"           text NOT NULL,
+  CONSTRAINT "ticket_labels_pkey" PRIMARY KEY (organization_id, label),
+  CONSTRAINT "ticket_labels_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE
+);
+
+COMMENT ON TABLE "private"."ticket_labels" IS 'Each label that was ever used, so that listing them need not read every ticket.';
+
 -- private/tables/ticket_search
 
 CREATE TABLE "private"."ticket_search" (
@@ -6531,6 +7326,22 @@ COMMENT ON COLUMN "private"."usage_meters"."lapsed_days" IS 'Days that ended wit
 COMMENT ON TABLE "private"."usage_meters" IS 'How far each Stripe subscription''s extra seats have been invoiced.';
 
 COMMENT ON COLUMN "private"."usage_meters"."due_on" IS 'The end of the first open period. Null once the last is closed.';
+
+-- private/types/ticket_filter
+
+CREATE TYPE "private"."ticket_filter" AS (
+  "q"             text,
+  "number"        integer,
+  "project_id"    uuid,
+  "statuses"      text[],
+  "priorities"    text[],
+  "labels"        text[],
+  "assignee_id"   uuid,
+  "unassigned"    boolean,
+  "created_by"    uuid,
+  "due_before"    date,
+  "updated_since" timestamp WITH time zone
+);
 
 -- private/types/usage
 
@@ -6588,6 +7399,40 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."accept_invitation"(text, uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "public"."accept_invitation"(text, uuid) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/actor_name
+
+CREATE OR REPLACE FUNCTION public.actor_name (
+  public .audit_log
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.member_name($1.organization_id, $1.actor_id)
+$function$;
+
+CREATE OR REPLACE FUNCTION public.actor_name (
+  public .ticket_history
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select public.member_name($1.organization_id, $1.actor_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."actor_name"(public.audit_log) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "public"."actor_name"(public.ticket_history) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."actor_name"(public.audit_log) IS 'Computed column: audit_log?select=action,actor_name';
+
+REVOKE ALL ON FUNCTION "public"."actor_name"(public.audit_log) FROM PUBLIC, "anon", "service_role";
+
+REVOKE ALL ON FUNCTION "public"."actor_name"(public.ticket_history) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/advance_stripe_scan
 
@@ -6944,31 +7789,34 @@ CREATE OR REPLACE FUNCTION public.create_invitations (
   AS $function$
 declare
   email text;
-  results jsonb := '[]';
+  results jsonb[] := '{}';
+  result jsonb;
   refusal text;
-  addresses integer := (select count(*) from unnest(emails) as entry where entry like '%@%');
+  addresses integer := (select count(*) from unnest(emails) as entry where entry ~ '[@＠]');
 begin
   perform private.require_may_grant(org_id, role);
   -- A pasted list has names and headings among its addresses. They are reported, but not counted.
-  if addresses > 100 or coalesce(cardinality(emails), 0) not between 1 and 500 then
+  if addresses > 100 or coalesce(cardinality(emails), 0) not between 1 and 10000 then
     perform private.fail(422, 'validation_failed', format(
       'Give between 1 and 100 addresses. This has %s, among %s entries.', addresses, coalesce(cardinality(emails), 0)
     ), 'emails');
   end if;
 
   foreach email in array emails loop
-    begin
-      results := results || jsonb_build_object(
-        'email', email, 'status', 'invited', 'invitation', private.create_invitation(org_id, email, role, send_email)
-      );
-    exception when sqlstate 'PT402' or sqlstate 'PT409' or sqlstate 'PT422' or sqlstate 'PT429' then
-      get stacked diagnostics refusal = pg_exception_hint;
-      results := results || jsonb_build_object(
-        'email', email, 'status', case sqlstate when 'PT422' then 'invalid' else refusal end, 'detail', sqlerrm
-      );
-    end;
+    result := '{"status": "invalid", "detail": "This is not an email address like name@example.com."}';
+    if email ~ '[@＠]' then
+      begin
+        result := jsonb_build_object(
+          'status', 'invited', 'invitation', private.create_invitation(org_id, email, role, send_email)
+        );
+      exception when sqlstate 'PT402' or sqlstate 'PT409' or sqlstate 'PT422' or sqlstate 'PT429' then
+        get stacked diagnostics refusal = pg_exception_hint;
+        result := jsonb_build_object('status', case sqlstate when 'PT422' then 'invalid' else refusal end, 'detail', sqlerrm);
+      end;
+    end if;
+    results := array_append(results, result || jsonb_build_object('email', email));
   end loop;
-  return results;
+  return to_jsonb(results);
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) TO "authenticated";
@@ -6976,6 +7824,43 @@ GRANT EXECUTE ON FUNCTION "public"."create_invitations"(uuid, text[], text, bool
 COMMENT ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) IS 'Invites up to 100 addresses, with a result for each.';
 
 REVOKE ALL ON FUNCTION "public"."create_invitations"(uuid, text[], text, boolean) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/create_once
+
+CREATE OR REPLACE FUNCTION public.create_once (
+  table_name      text,
+  fields          jsonb,
+  idempotency_key text
+)
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  target regclass := (
+    select t.relation from private.exported_tables t join pg_class c on c.oid = t.relation
+    where c.relnamespace = 'public'::regnamespace and c.relname = table_name
+  );
+begin
+  if target is null then
+    perform private.fail(422, 'validation_failed', 'This is not a tenant table.', 'table_name');
+  elsif jsonb_typeof(fields) is distinct from 'object' then
+    perform private.fail(422, 'validation_failed', 'The fields must be a JSON object.', 'fields');
+  elsif (char_length(idempotency_key) between 1 and 255) is not true then
+    perform private.fail(422, 'validation_failed', 'The key must have 1 to 255 characters.', 'idempotency_key');
+  elsif table_name = 'organizations' then
+    return private.create_organization_once(fields, idempotency_key);
+  elsif table_name in ('invitations', 'api_keys') then
+    return private.issue_once(target, fields, idempotency_key);
+  end if;
+  return private.insert_once(target, fields, idempotency_key);
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_once"(text, jsonb, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_once"(text, jsonb, text) IS 'Creates a row, or returns what the same key and fields created before.';
+
+REVOKE ALL ON FUNCTION "public"."create_once"(text, jsonb, text) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/create_ticket
 
@@ -6995,6 +7880,38 @@ GRANT EXECUTE ON FUNCTION "public"."create_ticket"(jsonb, text) TO "authenticate
 COMMENT ON FUNCTION "public"."create_ticket"(jsonb, text) IS 'An insert into tickets that is safe to retry with the same key.';
 
 REVOKE ALL ON FUNCTION "public"."create_ticket"(jsonb, text) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/created_by_name
+
+CREATE OR REPLACE FUNCTION public.created_by_name (
+  public .ticket_comments
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select public.member_name($1.organization_id, $1.created_by)
+$function$;
+
+CREATE OR REPLACE FUNCTION public.created_by_name (
+  public .tickets
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select public.member_name($1.organization_id, $1.created_by)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."created_by_name"(public.ticket_comments) TO "authenticated";
+
+GRANT EXECUTE ON FUNCTION "public"."created_by_name"(public.tickets) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "public"."created_by_name"(public.ticket_comments) FROM PUBLIC, "anon", "service_role";
+
+REVOKE ALL ON FUNCTION "public"."created_by_name"(public.tickets) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/current_status
 
@@ -7050,6 +7967,22 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."defer_invoice"(uuid, integer, text, boolean) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/delete_account
+
+CREATE OR REPLACE FUNCTION public.delete_account()
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.delete_account()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."delete_account"() TO "authenticated";
+
+COMMENT ON FUNCTION "public"."delete_account"() IS 'Deletes the caller''s own user, for good.';
+
+REVOKE ALL ON FUNCTION "public"."delete_account"() FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/dequeue_customer
 
@@ -7199,6 +8132,23 @@ GRANT EXECUTE ON FUNCTION "public"."finish_stripe_sync"(text, uuid, bigint, json
 
 REVOKE ALL ON FUNCTION "public"."finish_stripe_sync"(text, uuid, bigint, jsonb, jsonb, text, text) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/invitation_landing
+
+CREATE OR REPLACE FUNCTION public.invitation_landing (
+  token text
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+RETURN private.invitation_landing(token);
+
+GRANT EXECUTE ON FUNCTION "public"."invitation_landing"(text) TO "anon", "authenticated";
+
+COMMENT ON FUNCTION "public"."invitation_landing"(text) IS 'Who invites to what, for whoever has a live token. Needs no sign-in.';
+
+REVOKE ALL ON FUNCTION "public"."invitation_landing"(text) FROM PUBLIC, "service_role";
+
 -- public/functions/invite_member
 
 CREATE OR REPLACE FUNCTION public.invite_member (
@@ -7297,6 +8247,86 @@ COMMENT ON FUNCTION "public"."list_roles"(uuid) IS 'The built-in roles by rank, 
 
 REVOKE ALL ON FUNCTION "public"."list_roles"(uuid) FROM PUBLIC, "anon", "service_role";
 
+-- public/functions/list_ticket_labels
+
+CREATE OR REPLACE FUNCTION public.list_ticket_labels (
+  org_id   uuid,
+  after    text    DEFAULT NULL::text,
+  max_rows integer DEFAULT 100
+)
+  RETURNS TABLE (
+    label text
+  )
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select * from private.list_ticket_labels(org_id, after, max_rows)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."list_ticket_labels"(uuid, text, integer) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."list_ticket_labels"(uuid, text, integer) IS 'The labels that the organization''s tickets have, in alphabetical order.';
+
+REVOKE ALL ON FUNCTION "public"."list_ticket_labels"(uuid, text, integer) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/list_tickets
+
+CREATE OR REPLACE FUNCTION public.list_tickets (
+  org_id        uuid,
+  q             text                     DEFAULT NULL::text,
+  number        integer                  DEFAULT NULL::integer,
+  project_id    uuid                     DEFAULT NULL::uuid,
+  statuses      text[]                   DEFAULT NULL::text[],
+  priorities    text[]                   DEFAULT NULL::text[],
+  labels        text[]                   DEFAULT NULL::text[],
+  assignee_id   uuid                     DEFAULT NULL::uuid,
+  unassigned    boolean                  DEFAULT false,
+  created_by    uuid                     DEFAULT NULL::uuid,
+  due_before    date                     DEFAULT NULL::date,
+  updated_since timestamp with time zone DEFAULT NULL::timestamp WITH time zone,
+  sort          text                     DEFAULT 'created_at'::text,
+  after         jsonb                    DEFAULT NULL::jsonb,
+  max_rows      integer                  DEFAULT 50
+)
+  RETURNS SETOF public.tickets
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  ids uuid[] := private.find_tickets(
+    org_id,
+    (q, number, project_id, statuses, priorities, labels, assignee_id, unassigned, created_by, due_before, updated_since),
+    sort, after, max_rows
+  );
+begin
+  -- One lookup for each id. Given them all at once, the planner may prefer to go through the caller's organizations.
+  return query
+  select ticket.* from unnest(ids) with ordinality as match (id, position),
+    lateral (select * from public.tickets t where t.id = match.id offset 0) as ticket
+  order by match.position;
+end $function$;
+
+GRANT EXECUTE
+  ON FUNCTION "public"."list_tickets"(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamp WITH time zone, text, jsonb, integer)
+  TO "authenticated";
+
+COMMENT ON FUNCTION "public"."list_tickets"(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamp
+  with time zone, text, jsonb, integer) IS 'Searches, filters and sorts. For the next page, pass the last ticket as `after`.';
+
+REVOKE ALL
+  ON FUNCTION "public"."list_tickets"(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamp WITH time zone, text, jsonb, integer)
+  FROM "postgres";
+
+GRANT EXECUTE
+  ON FUNCTION "public"."list_tickets"(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamp WITH time zone, text, jsonb, integer)
+  TO "postgres";
+
+REVOKE ALL
+  ON FUNCTION "public"."list_tickets"(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamp WITH time zone, text, jsonb, integer)
+  FROM PUBLIC, "anon", "service_role";
+
 -- public/functions/mark_customer_unknown
 
 CREATE OR REPLACE FUNCTION public.mark_customer_unknown (
@@ -7312,6 +8342,26 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."mark_customer_unknown"(text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."mark_customer_unknown"(text) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/member_name
+
+CREATE OR REPLACE FUNCTION public.member_name (
+  org_id   uuid,
+  actor_id uuid
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.member_name(org_id, actor_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."member_name"(uuid, uuid) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."member_name"(uuid, uuid) IS 'The name of a member, a former member or an API key. For members.';
+
+REVOKE ALL ON FUNCTION "public"."member_name"(uuid, uuid) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/move_stripe_scan
 
@@ -7495,6 +8545,20 @@ GRANT EXECUTE ON FUNCTION "public"."revoke_invitation"(uuid) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "public"."revoke_invitation"(uuid) FROM PUBLIC, "anon", "service_role";
 
+-- public/functions/run_backfill
+
+CREATE OR REPLACE FUNCTION public.run_backfill()
+  RETURNS boolean
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.run_backfill()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."run_backfill"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."run_backfill"() FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/search_tickets
 
 CREATE OR REPLACE FUNCTION public.search_tickets (
@@ -7599,6 +8663,25 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."stripe_scan_position"() TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."stripe_scan_position"() FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/target_name
+
+CREATE OR REPLACE FUNCTION public.target_name (
+  public .audit_log
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select private.member_name($1.organization_id, $1.target_id)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."target_name"(public.audit_log) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."target_name"(public.audit_log) IS 'Computed column. Null unless the target is a person or an API key.';
+
+REVOKE ALL ON FUNCTION "public"."target_name"(public.audit_log) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/transfer_organization
 
@@ -8238,6 +9321,11 @@ CREATE TRIGGER _600_notify_added_member
   WHEN ((new.user_id <> auth.uid()))
   EXECUTE FUNCTION private.notify_added_member();
 
+CREATE TRIGGER _600_remember
+  AFTER DELETE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.remember_removed_member();
+
 CREATE TRIGGER _600_review_added
   AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS changed
   FOR EACH STATEMENT
@@ -8338,6 +9426,11 @@ CREATE TRIGGER _130_refuse_restricted
   FOR EACH ROW
   WHEN ((pg_trigger_depth() = 0))
   EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _150_clean_name
+  BEFORE INSERT OR UPDATE ON public.organization_roles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.clean_name_column('name');
 
 CREATE TRIGGER _200_lock_organization
   BEFORE INSERT OR DELETE OR UPDATE ON public.organization_roles
@@ -8466,6 +9559,11 @@ CREATE TRIGGER _120_refuse_api_key
   BEFORE INSERT ON public.organizations
   FOR EACH ROW
   EXECUTE FUNCTION private.refuse_api_key('create an organization');
+
+CREATE TRIGGER _150_clean_name
+  BEFORE INSERT OR UPDATE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.clean_name_column('name');
 
 CREATE TRIGGER _200_require_settled_billing
   BEFORE DELETE ON public.organizations
@@ -8683,6 +9781,11 @@ CREATE TRIGGER _120_refuse_api_key
   FOR EACH ROW
   EXECUTE FUNCTION private.refuse_api_key('change its name');
 
+CREATE TRIGGER _150_clean_display_name
+  BEFORE INSERT OR UPDATE ON public.profiles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.clean_name_column('display_name');
+
 CREATE POLICY "no row estimates" ON "public"."profiles"
   AS RESTRICTIVE
   FOR SELECT
@@ -8764,6 +9867,11 @@ CREATE TRIGGER _130_refuse_restricted
   FOR EACH ROW
   WHEN ((pg_trigger_depth() = 0))
   EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _150_clean_name
+  BEFORE INSERT OR UPDATE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.clean_name_column('name');
 
 CREATE TRIGGER _200_lock_organization
   BEFORE DELETE ON public.projects
@@ -8996,6 +10104,12 @@ CREATE TRIGGER _130_refuse_restricted
   WHEN ((pg_trigger_depth() = 0))
   EXECUTE FUNCTION private.refuse_restricted_write();
 
+CREATE TRIGGER _150_clean
+  BEFORE INSERT OR UPDATE OF body ON public.ticket_comments
+  FOR EACH ROW
+  WHEN ((new.body !~ '[!-~]'::text))
+  EXECUTE FUNCTION private.clean_comment();
+
 CREATE TRIGGER _200_stamp
   BEFORE INSERT OR UPDATE OF body ON public.ticket_comments
   FOR EACH ROW
@@ -9138,6 +10252,12 @@ ALTER TABLE "public"."tickets"
 ALTER TABLE "public"."tickets"
   FORCE ROW LEVEL SECURITY;
 
+CREATE INDEX tickets_by_due_date ON public.tickets USING btree (organization_id, COALESCE(due_on, 'infinity'::date), id);
+
+CREATE INDEX tickets_by_priority ON public.tickets USING btree (organization_id, array_position('{low,normal,high,urgent}'::text[], priority) DESC, created_at DESC, id DESC);
+
+CREATE INDEX tickets_by_update ON public.tickets USING btree (organization_id, updated_at DESC, id DESC);
+
 CREATE INDEX tickets_organization_id_assignee_id_created_at_id_idx ON public.tickets USING btree (organization_id, assignee_id, created_at DESC, id DESC);
 
 CREATE INDEX tickets_organization_id_created_at_id_idx ON public.tickets USING btree (organization_id, created_at DESC, id DESC);
@@ -9168,6 +10288,12 @@ CREATE TRIGGER _130_refuse_restricted
   WHEN ((pg_trigger_depth() = 0))
   EXECUTE FUNCTION private.refuse_restricted_write();
 
+CREATE TRIGGER _150_clean
+  BEFORE INSERT OR UPDATE OF title, labels ON public.tickets
+  FOR EACH ROW
+  WHEN (((new.labels <> '{}'::text[]) OR (new.title !~ '[!-~]'::text)))
+  EXECUTE FUNCTION private.clean_ticket();
+
 CREATE TRIGGER _200_number
   BEFORE INSERT ON public.tickets
   FOR EACH ROW
@@ -9177,6 +10303,11 @@ CREATE TRIGGER _200_version
   BEFORE UPDATE ON public.tickets
   FOR EACH ROW
   EXECUTE FUNCTION private.version_ticket();
+
+CREATE TRIGGER _500_audit_delete
+  AFTER DELETE ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.audit_deleted_ticket();
 
 CREATE TRIGGER _600_index_changed
   AFTER UPDATE OF title, body, labels, created_at ON public.tickets
@@ -9212,6 +10343,8 @@ CREATE POLICY "permitted members update" ON "public"."tickets"
   TO "authenticated"
   USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])))
   WITH CHECK ((organization_id = ANY (( SELECT private.organizations_with('tickets.write'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX tickets_by_author ON public.tickets USING btree (organization_id, created_by, created_at DESC, id DESC);
 
 CREATE INDEX tickets_created_by_idx ON public.tickets USING btree (created_by);
 

@@ -70,7 +70,7 @@ export async function generateDocument(root: string): Promise<string> {
         throw new StackError(`${name}: another route has the operationId "${route.operationId}" already.`);
       }
       operationIds.add(route.operationId ?? "");
-      const codes = errorCodesOf(route, !signature);
+      const codes = errorCodesOf(route, !signature && route.security?.length !== 0);
       app.openAPIRegistry.registerPath({
         tags: [name],
         ...signature && { security: [{ [signature]: [] }] },

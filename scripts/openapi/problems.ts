@@ -32,12 +32,15 @@ export const PROBLEM_SCHEMAS = {
 
 /** The route's own codes (`canFail`), and those that follow from what it takes. */
 export function errorCodesOf(route: RouteConfig, takesUserToken: boolean): ErrorCode[] {
-  const { body, params, query } = route.request ?? {};
+  const { body, headers, params, query } = route.request ?? {};
   const codes = new Set(z.array(z.enum(ALL_CODES)).default([]).parse(route["x-error-codes"]));
   codes.add("validation_failed").add("internal_error").add("unavailable");
   if (takesUserToken) codes.add("unauthenticated").add("unknown_user").add("rate_limited");
   if (route.method !== "get") codes.add("body_too_large").add("invalid_json");
   if (body) codes.add("unsupported_media_type");
+  if (headers instanceof z.ZodObject && "idempotency-key" in headers.shape) {
+    codes.add("idempotency_key_reused").add("not_found");
+  }
   if (params) codes.add("not_found");
   if (takesUserToken && (codes.has("not_found") || codes.has("forbidden"))) codes.add("mfa_required");
   if (query instanceof z.ZodObject && "cursor" in query.shape) codes.add("invalid_cursor");

@@ -13,6 +13,14 @@ begin
     $sql$create function private.hmac_sha256(message bytea, key bytea) returns bytea language sql immutable set search_path = ''
     return %s.hmac(message, key, 'sha256')$sql$, pgcrypto
   );
+  execute format(
+    $sql$create function private.seal(value text, secret text) returns text language sql volatile set search_path = ''
+    return encode(%s.pgp_sym_encrypt(value, secret), 'base64')$sql$, pgcrypto
+  );
+  execute format(
+    $sql$create function private.unseal(sealed text, secret text) returns text language sql immutable set search_path = ''
+    return %s.pgp_sym_decrypt(decode(sealed, 'base64'), secret)$sql$, pgcrypto
+  );
 end $$;
 
 create or replace function private.issue_token(invitation public.invitations)

@@ -66,7 +66,7 @@ begin
     order by due_at limit 200 for update skip locked
   loop
     exit when jsonb_array_length(claimed) >= batch_size;
-    address := (select email from public.profiles where id = mail.recipient_id);
+    address := (select private.ascii_email(email) from public.profiles where id = mail.recipient_id);
     if private.is_email(address) is not true then
       update private.mail_outbox set status = 'cancelled' where id = mail.id;
     elsif mail.attempts > 0 or private.admit_notification(mail, address) then

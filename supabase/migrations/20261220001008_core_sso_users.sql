@@ -51,6 +51,11 @@ begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
     where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
+    -- A profile may have an international domain in its own script, which no index finds.
+    union all
+    select from public.organization_members m join public.profiles p on p.id = m.user_id
+    where address like '%xn--%' and m.organization_id = org_id and private.ascii_email(p.email) = address
+      and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;
@@ -72,6 +77,6 @@ begin
   update public.invitations
   set status = case role when new.role then 'accepted' else 'revoked' end, answered_by = new.user_id
   where organization_id = new.organization_id and status = 'pending'
-    and email = (select p.email from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
+    and email = (select private.ascii_email(p.email) from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
   return null;
 end $$;

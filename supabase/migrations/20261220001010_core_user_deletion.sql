@@ -7,7 +7,7 @@ declare
   -- An address that was never confirmed, or that an SSO provider asserted, may be someone else's. Their invitations
   -- must stay.
   address text := case
-    when leaver.email_confirmed_at is not null and not leaver.is_sso_user then private.normalize_email(leaver.email)
+    when leaver.email_confirmed_at is not null and not leaver.is_sso_user then private.ascii_email(leaver.email)
   end;
   answered uuid[];
   answered_addresses text[];

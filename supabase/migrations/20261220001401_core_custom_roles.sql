@@ -25,7 +25,7 @@ select private.protect_tenant_table(
   'public.organization_roles',
   select_with => 'organization.read', insert_with => 'roles.manage', update_with => 'roles.manage', delete_with => 'roles.manage'
 );
-select private.audit_table('public.organization_roles', 'role');
+select private.audit_table('public.organization_roles', 'role'), private.clean_names('public.organization_roles', 'name');
 
 -- Null for a custom role. Should private.roles later get the name of one, that organization keeps its own.
 create function private.rank_of(org_id uuid, role text)

@@ -119,7 +119,7 @@ declare
   caller uuid := private.require_user();
 begin
   perform private.refuse_api_key_caller('receive invitations');
-  return (select private.normalize_email(email) from auth.users where id = caller and email_confirmed_at is not null);
+  return (select private.ascii_email(email) from auth.users where id = caller and email_confirmed_at is not null);
 end $$;
 
 create or replace function private.use_mail_allowance(sender uuid)

@@ -98,9 +98,8 @@ create function private.create_api_key(org_id uuid, name text, role text, expire
 returns jsonb language plpgsql volatile security definer set search_path = '' as $$
 declare
   key_id uuid := gen_random_uuid();
-  -- The id lets a function log who is calling. Then 256 bits, from three UUIDs that have 366 random ones.
-  key text := 'bhk_' || replace(key_id::text, '-', '')
-    || encode(sha256(uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid()) || uuid_send(gen_random_uuid())), 'hex');
+  -- The id lets a function log who is calling.
+  key text := 'bhk_' || replace(key_id::text, '-', '') || encode(private.random_bytes(32), 'hex');
   created public.api_keys;
 begin
   perform private.require_permission(org_id, 'api_keys.manage');
@@ -110,6 +109,7 @@ begin
   end if;
   perform private.lock_organization(org_id);
   perform private.require_to_cover(org_id, 'api_keys.manage', role);
+  name := private.clean_name(name);
   if private.is_name(name) is not true then
     perform private.fail(422, 'validation_failed', 'The name must have 1 to 200 characters.', 'name');
   elsif expires_at <= now() or expires_at >= '10000-01-01Z' then

@@ -6,18 +6,24 @@
 do $$
 declare
   tables constant regclass[] := '{public.projects, public.tickets, public.ticket_history, public.ticket_comments,
-    private.ticket_counters, private.ticket_search}';
+    private.ticket_counters, private.ticket_search, private.ticket_labels}';
   permission_names constant text[] := '{projects.read, projects.write, projects.delete, tickets.read, tickets.write,
     tickets.delete, comments.write, comments.delete}';
   functions constant regprocedure[] := array[
     'private.are_labels(text[])', 'private.number_ticket()', 'private.version_ticket()', 'private.index_ticket()',
     'private.stamp_comment()', 'private.fold_text(text)', 'private.words_of(text)', 'private.exact_terms(text)',
-    'private.unaccent(text)',
+    'private.unaccent(text)', 'private.plain_text(text)', 'private.clean_labels(text[])', 'private.clean_ticket()',
+    'private.clean_comment()', 'private.audit_deleted_ticket()', 'private.reindex_tickets(jsonb)',
+    'private.list_ticket_labels(uuid, text, integer)', 'public.list_ticket_labels(uuid, text, integer)',
+    'private.find_tickets(uuid, private.ticket_filter, text, jsonb, integer)',
     'private.matching_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
   ];
-  -- These return the tables' rows, and so go first.
+  -- These take or return the tables' rows, and so go first.
   api_functions constant regprocedure[] := array[
     'public.create_ticket(jsonb, text)', 'public.create_comment(uuid, text, text)',
+    'public.created_by_name(public.tickets)', 'public.created_by_name(public.ticket_comments)',
+    'public.actor_name(public.ticket_history)', 'private.store_search_entry(public.tickets)',
+    'public.list_tickets(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamptz, text, jsonb, integer)',
     'public.search_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
   ];
   -- Postgres records no dependency on a permission, nor on what the body of a function names.
@@ -27,7 +33,8 @@ declare
     from (
       select relnamespace, relname, '(from|join|into|update)\s+"?' from pg_class where oid = any (tables)
       union all
-      select pronamespace, proname, '(select|perform|from)\s+(?=\w+\s*\()' from pg_proc where oid = any (api_functions)
+      select pronamespace, proname, '(select|perform|from)\s+(?=\w+\s*\()' from pg_proc
+      where oid = any (api_functions) and proname not in ('actor_name', 'created_by_name')
       union all
       select pronamespace, proname, 'private\.' from pg_proc where oid = any (functions)
     ) as removed (schema, name, unqualified)
@@ -37,13 +44,14 @@ begin
   delete from private.exported_tables where relation = any (tables);
   delete from private.retention_rules where relation = any (tables);
   delete from private.idempotency_keys where target = any (tables);
+  delete from private.backfills where step = 'private.reindex_tickets';
   delete from private.permissions where name = any (permission_names);
 
   begin
     execute format('drop function %s', array_to_string(api_functions, ', '));
     execute format('drop table %s', array_to_string(tables, ', '));
     execute format('drop function %s', array_to_string(functions, ', '));
-    drop collation private.unicode;
+    drop type private.ticket_filter;
   exception when dependent_objects_still_exist then
     get stacked diagnostics dependents = pg_exception_detail;
   end;

@@ -24,9 +24,10 @@ none("every function has an empty search path, and no definer is in public", () 
     select oid::regprocedure::text from pg_proc where pronamespace in ${ours()}
       and (('search_path=""' = any (proconfig)) is not true or (prosecdef and pronamespace = 'public'::regnamespace))`);
 
-none("anon has no right to any table or function of ours", () =>
+none("anon has no right to any table or function of ours, but the one behind an invitation's landing page", () =>
   sql`
     select oid::regprocedure::text from pg_proc where pronamespace in ${ours()} and has_function_privilege('anon', oid, 'execute')
+      and proname <> 'invitation_landing'
     union all
     select relname from pg_class where relnamespace in ${ours()} and relkind in ('r', 'v', 'm') and (
       has_any_column_privilege('anon', oid, 'select, insert, update') or has_table_privilege('anon', oid, 'delete, truncate')

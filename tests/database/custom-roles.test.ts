@@ -152,14 +152,14 @@ testBothApis(
   "names and permissions are checked, built-in roles stay as they are, and 50 roles are the most",
   async (api) => {
     const { org, owner } = await team();
-    for (const name of ["owner", "Admin", "ｏｗｎｅｒ", "own\u200der"]) {
+    for (const name of ["owner", "Admin", "ｏｗｎｅｒ", "own\u200der", "owner\u200b"]) {
       refused(
         await api.createRole(owner, org, name, []),
         409,
         "conflict",
       );
     }
-    for (const name of ["", " a", "a/b", "..", "a\u200b", "a\nb", "x".repeat(65)]) {
+    for (const name of ["", " a", "a/b", "..", "\u200b", "a\u202eb", "a\nb", "x".repeat(65)]) {
       assert.match(
         JSON.stringify(refused(await api.createRole(owner, org, name, []), api.name === "function" ? 422 : 400)),
         /name/,

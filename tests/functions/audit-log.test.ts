@@ -73,3 +73,19 @@ Deno.test("no API role writes, changes or deletes an entry, the service role inc
   }
   assert.deepEqual(ok(await owner.from("audit_log").select()), before);
 });
+
+Deno.test("a time is read as the API gives it, escaped or not, and as a day; any other gets the form", async () => {
+  const { org, owner } = await team();
+  const log = (query) => owner.get(`/organizations/${org}/audit-log?${query}`);
+  const { items } = ok(await log(""));
+  const { created_at } = items[1];
+  for (
+    const since of [created_at, encodeURIComponent(created_at), created_at.replace("T", "%20").replace(/:00$/, "")]
+  ) {
+    assert.deepEqual(ok(await log(`since=${since}`)).items, items.slice(0, 2), since);
+  }
+  assert.deepEqual(ok(await log("since=2026-01-01&until=2999-01-01T10:00-05:00")).items, items);
+  for (const since of ["yesterday", "2026-01-01T10:00:00", "2026-13-01", "1767225600"]) {
+    assert.match(refused(await log(`since=${since}`), 422).detail, /since.*2026-01-31T09:30:00Z/);
+  }
+});

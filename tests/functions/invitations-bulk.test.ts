@@ -30,6 +30,16 @@ Deno.test("pasted lists give the same two addresses", () => {
       "1. a@x.com\n2) b@y.com",
       "• a@x.com\n- b@y.com",
       "a@x.com <mailto:a@x.com>, Support < b@y.com >",
+      "'a@x.com, b@y.com'",
+      "‘a@x.com’; “b@y.com”",
+      "`a@x.com`, **b@y.com**",
+      "-a@x.com\n*b@y.com",
+      "> a@x.com\n– b@y.com",
+      "Ana [mailto:a@x.com], [Ben](mailto:b@y.com)",
+      "[a@x.com](mailto:a@x.com); Ben (b@y.com)",
+      "mailto:%61@x.com?subject=Hi, <mailto:b%40y.com?cc=c@z.com>",
+      "a＠x.com；ｂ＠ｙ．ｃｏｍ",
+      "a\u00ad@x.com\u2066, b@y.com\u2069",
       "a@x.com b@y.com ".repeat(100),
       ["Sales <a@x.com>", " b@y.com ", "B@y.com"],
     ]
@@ -45,6 +55,27 @@ Deno.test("an entry that leaves doubt is never guessed into an address", () => {
   for (const entry of ["john smith@x.com", "bob@x.co m", "bob @x.com", "sales <a b@x.com>"]) {
     assert.deepEqual(parseAddressList(entry), [entry]);
   }
+});
+
+Deno.test("what is left of a layout in pasted text makes an entry invalid, and an odd address can be bracketed", () => {
+  for (const entry of ["ana|a@x.com", "email=a@x.com", "+a@x.com", "1.a@x.com", "a%2bb@x.com"]) {
+    assert.deepEqual([entry, `<${entry}>`, [entry]].flatMap(parseAddressList), [`"${entry}"`, entry, entry]);
+  }
+  assert.deepEqual(parseAddressList("mailto:ben%2Bx@example.com, 2024.team@x.com"), [
+    "ben+x@example.com",
+    "2024.team@x.com",
+  ]);
+});
+
+Deno.test("90 rows of a spreadsheet with six columns are read", async () => {
+  const { org, admin } = await team();
+  await upgrade(org);
+  const addresses = Array.from({ length: 90 }, () => uniqueEmail());
+  const emails = addresses.map((address, n) =>
+    [n, `First${n}`, `Last${n}`, address, `Desk ${n}`, `+1 555 01${n}`].join("\t")
+  ).join("\r\n");
+  const { results } = ok(await admin.post("/invitations/bulk", { organization_id: org, emails, send_email: false }));
+  assert.deepEqual(results.filter(({ status }) => status === "invited").map(({ email }) => email), addresses);
 });
 
 Deno.test("names among 100 pasted addresses are reported, and do not count as addresses", async () => {

@@ -31,6 +31,7 @@ const REGISTERS = [
   "private.permissions",
   "private.role_permissions",
   "private.exported_tables",
+  "private.job_schedule",
   "supabase_migrations.schema_migrations",
 ];
 
@@ -149,6 +150,9 @@ for (const version of Object.keys(RELEASES)) {
         const { items } = ok(await owner.get(`/tickets?${new URLSearchParams({ organization_id, q })}`));
         assert.deepEqual(items.map(({ id }) => id), [ticket.id], q);
       }
+      assert.deepEqual(ok(await owner.get(`/tickets/labels?organization_id=${organization_id}`)).items, [{
+        label: "bug",
+      }]);
       assert.deepEqual(ok(await viewer.from("notes").select("body")), [{ body: "Remember" }]);
       assert.equal((await viewer.from("notes").select("id", { count: "planned" })).count, 0);
       refused(await viewer.from("notes").insert({ organization_id, body: "Mine" }), 403, "forbidden");

@@ -33,6 +33,8 @@ export const fixtures = {
   resendInvitation: withInvitation,
   revokeInvitation: withInvitation,
   listMyInvitations: asInvitee,
+  getInvitationLanding: asInvitee,
+  deleteAccount: { arrange: ({ member }) => ({ caller: member }) },
   previewInvitation: asInvitee,
   acceptInvitation: asInvitee,
   declineInvitation: asInvitee,

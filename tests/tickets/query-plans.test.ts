@@ -75,6 +75,31 @@ Deno.test("plans under RLS", async (t) => {
     }
   });
 
+  await everyWay("each other order reads a page from its own index, however deep", async (run) => {
+    const [{ deep }] = await sql`select to_jsonb(t)::text as deep from tickets t where id = ${idOf("ticket", 15_000)}`;
+    for (const [sort, index] of [["updated_at", "update"], ["due_on", "due_date"], ["priority", "priority"]]) {
+      for (const after of ["null", deep]) {
+        const text = "select * from list_tickets($1, sort => $2, after => nullif($3::jsonb, 'null'))";
+        const traced = await run({ text, values: [LARGE_ORGANIZATION, sort, after] });
+        assert.equal(traced.rows.length, 50);
+        assertReads(traced, `tickets_by_${index}`, 115);
+      }
+    }
+  });
+
+  await everyWay("a filter that few tickets match reads only those", async (run) => {
+    const filters = {
+      tickets_by_author: `created_by => '${idOf("invitee", 0)}'`,
+      tickets_by_update: "updated_since => '2999-01-01'",
+      tickets_by_due_date: "due_before => '2000-01-01'",
+      tickets_organization_id_number_key: "q => '#77'",
+    };
+    for (const [index, filter] of Object.entries(filters)) {
+      const { read } = await run({ text: `select * from list_tickets($1, ${filter})`, values: [LARGE_ORGANIZATION] });
+      assert.ok(Object.values(read).reduce((sum, count) => sum + count, 0) < 10, `${index}: ${JSON.stringify(read)}`);
+    }
+  });
+
   await everyWay("a ticket is found by its number, and its comments by the ticket", async (run) => {
     const byNumber = await run(queries.page("number = $3", "77"));
     assertReads(byNumber, "tickets_organization_id_number_key", 5);

@@ -11,6 +11,7 @@ import { readCronSecrets } from "./signature.ts";
 /** Each job, by the name that `private.schedule_job` was given. */
 const jobs = {
   "send-emails": sendEmailsJob(),
+  "backfill": lazyJob(() => import("./backfill.ts")),
   ...billingJobs(),
   "prune": lazyJob(() => import("./prune.ts")),
 };

@@ -5,7 +5,7 @@ import { Membership } from "../../../functions-shared/fields.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
-import { InvitationKey, ReceivedInvitation } from "./schemas.ts";
+import { InvitationKey, InvitationLanding, InvitationToken, ReceivedInvitation } from "./schemas.ts";
 
 const acceptOrDecline = {
   method: "post",
@@ -44,6 +44,21 @@ recipientRoutes.openapi(
     const invitations = await run(paged(c.var.db.rpc("my_invitations"), page));
     return c.json(toPage(z.array(ReceivedInvitation).parse(invitations), page), 200);
   },
+);
+
+recipientRoutes.openapi(
+  createRoute({
+    method: "post",
+    path: "/landing",
+    operationId: "getInvitationLanding",
+    summary: "See who invites you to what, before you sign in",
+    description: "Takes only the publishable key. A token that is used, expired or revoked gets 404, like a wrong one.",
+    security: [],
+    request: { body: jsonBody(InvitationToken) },
+    responses: { 200: json(InvitationLanding, "What the invitation's email says") },
+    ...canFail("not_found", "unauthenticated"),
+  }),
+  async (c) => c.json(InvitationLanding.parse(await run(c.var.db.rpc("invitation_landing", c.req.valid("json")))), 200),
 );
 
 recipientRoutes.openapi(

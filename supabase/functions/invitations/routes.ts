@@ -1,6 +1,7 @@
 import { createRoute, z } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
+import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { invitationLink } from "../../../functions-shared/invitation-link.ts";
 import { paged, pageOf, toPage } from "../../../functions-shared/paging.ts";
 import { explainHiddenList } from "../../../functions-shared/permissions.ts";
@@ -37,7 +38,7 @@ export function createRoutes(appUrl: string): UserRoutes {
       path: "/",
       operationId: "createInvitation",
       summary: "Invite an address",
-      request: { body: jsonBody(NewInvitation) },
+      request: { headers: IdempotencyHeader, body: jsonBody(NewInvitation) },
       responses: { 201: json(IssuedInvitation, "The invitation, with its token and link") },
       ...canFail(
         "not_found",
@@ -51,7 +52,9 @@ export function createRoutes(appUrl: string): UserRoutes {
     }),
     async (c) => {
       const { organization_id: org_id, ...terms } = c.req.valid("json");
-      return c.json(withLink(await run(c.var.db.rpc("create_invitation", { org_id, ...terms }))), 201);
+      const issued = await createOnce(c.var.db, "invitations", c.req.valid("json"), c.req.valid("header")) ??
+        await run(c.var.db.rpc("create_invitation", { org_id, ...terms }));
+      return c.json(withLink(issued), 201);
     },
   );
 
@@ -61,15 +64,15 @@ export function createRoutes(appUrl: string): UserRoutes {
       path: "/bulk",
       operationId: "createInvitations",
       summary: "Invite up to 100 addresses",
-      request: { body: jsonBody(NewInvitations) },
+      request: { headers: IdempotencyHeader, body: jsonBody(NewInvitations) },
       responses: { 200: json(BulkResults, "A result for each distinct address, in order") },
       ...canFail("not_found", "forbidden"),
     }),
     async (c) => {
-      const { organization_id: org_id, emails, ...terms } = c.req.valid("json");
-      const outcome = await run(
-        c.var.db.rpc("create_invitations", { org_id, emails: parseAddressList(emails), ...terms }),
-      );
+      const fields = { ...c.req.valid("json"), emails: parseAddressList(c.req.valid("json").emails) };
+      const { organization_id: org_id, ...terms } = fields;
+      const outcome = await createOnce(c.var.db, "invitations", fields, c.req.valid("header")) ??
+        await run(c.var.db.rpc("create_invitations", { org_id, ...terms }));
       const results = z.array(AddressResult).parse(outcome)
         .map(({ invitation, ...result }) => ({ ...result, invitation: invitation && withLink(invitation) }));
       return c.json({ results }, 200);

@@ -35,6 +35,16 @@ export const ReceivedInvitation = z.object({
   invited_by_name: z.string().nullable(),
 }).openapi("ReceivedInvitation");
 
+export const InvitationLanding = z.object({
+  organization_name: z.string(),
+  invited_by_name: z.string().nullable(),
+  email: z.string().openapi({ description: "The address that can accept it." }),
+  role: z.string(),
+  expires_at: Timestamp,
+}).openapi("InvitationLanding");
+
+export const InvitationToken = z.strictObject({ token: text(200) }).openapi("InvitationToken");
+
 const Address = text(1000);
 const SendEmail = z.boolean().optional().openapi({ description: "`false` sends no email: pass the link on yourself." });
 const terms = { organization_id: Id, role: Role.optional(), send_email: SendEmail };

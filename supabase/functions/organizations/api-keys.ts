@@ -1,12 +1,12 @@
 import { createRoute, z } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { notFound } from "../../../functions-shared/errors.ts";
-import { Id, IdParam, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
+import { Id, IdParam, Instant, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
+import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { explainHiddenList } from "../../../functions-shared/permissions.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
-import { Instant } from "./schemas.ts";
 
 const ApiKey = z.object({
   id: Id.openapi({ description: "What `created_by` and `actor_id` hold when the key acts." }),
@@ -59,16 +59,18 @@ apiKeyRoutes.openapi(
     path: "/{id}/api-keys",
     operationId: "createApiKey",
     summary: "Create an API key, with a role whose permissions you have",
-    request: { params: IdParam, body: jsonBody(NewApiKey) },
+    request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(NewApiKey) },
     responses: { 201: json(IssuedApiKey, "The new key") },
     ...canFail("not_found", "forbidden", "billing_restricted"),
   }),
   async (c) => {
     const { name, role, expires_at } = c.req.valid("json");
-    const terms = { org_id: c.req.valid("param").id, name, role, expires_at: expires_at ?? undefined };
-    const issued = IssuedApiKey.parse(await run(c.var.db.rpc("create_api_key", terms)));
+    const { id } = c.req.valid("param");
+    const terms = { name, role, expires_at: expires_at ?? undefined };
+    const issued = await createOnce(c.var.db, "api_keys", { organization_id: id, ...terms }, c.req.valid("header")) ??
+      await run(c.var.db.rpc("create_api_key", { org_id: id, ...terms }));
     c.header("Cache-Control", "no-store");
-    return c.json(issued, 201);
+    return c.json(IssuedApiKey.parse(issued), 201);
   },
 );
 

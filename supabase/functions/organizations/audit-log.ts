@@ -21,7 +21,7 @@ auditLogRoutes.openapi(
   }),
   async (c) => {
     const query = c.req.valid("query");
-    let log = c.var.db.from("organizations").select("caller_permissions, audit_log(*)").eq(
+    let log = c.var.db.from("organizations").select("caller_permissions, audit_log(*, actor_name, target_name)").eq(
       "id",
       c.req.valid("param").id,
     );

@@ -2,6 +2,7 @@ import { createRoute, z } from "@hono/zod-openapi";
 import { type Db, one, run } from "../../../functions-shared/database.ts";
 import { ApiError, notFound } from "../../../functions-shared/errors.ts";
 import { filledText, hasAField, Id, IdParam, Name } from "../../../functions-shared/fields.ts";
+import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { pageOf, pageOfAll, PageQuery } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -13,6 +14,8 @@ const OrganizationRole = z.object({
   permissions: z.array(z.string()),
   built_in: z.boolean().openapi({ description: "The same in every organization, and not to be changed." }),
 }).openapi("OrganizationRole");
+
+const CustomRole = OrganizationRole.omit({ built_in: true });
 
 const fields = z.strictObject({
   name: filledText(64).openapi({ description: "Without a slash, or spaces at its ends.", example: "support" }),
@@ -76,14 +79,15 @@ roleRoutes.openapi(
     path: "/{id}/roles",
     operationId: "createRole",
     summary: "Define a role, from permissions that you have",
-    request: { params: IdParam, body: jsonBody(NewRole) },
+    request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(NewRole) },
     responses: { 201: json(OrganizationRole, "The new role") },
     ...canFail("not_found", "forbidden", "conflict", "role_limit", "billing_restricted"),
   }),
   async (c) => {
     const role = { ...c.req.valid("json"), organization_id: c.req.valid("param").id };
-    const created = await one("role", c.var.db.from("organization_roles").insert(role).select(COLUMNS));
-    return c.json({ ...created, built_in: false }, 201);
+    const created = await createOnce(c.var.db, "organization_roles", role, c.req.valid("header")) ??
+      await one("role", c.var.db.from("organization_roles").insert(role).select(COLUMNS));
+    return c.json({ ...CustomRole.parse(created), built_in: false }, 201);
   },
 );
 

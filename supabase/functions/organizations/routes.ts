@@ -1,6 +1,7 @@
 import { createRoute } from "@hono/zod-openapi";
 import { one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
+import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -13,6 +14,8 @@ import { Organization, OrganizationFields, OrganizationPatch } from "./schemas.t
 
 const COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
 
+const Created = Organization.omit({ role: true });
+
 export const routes = userRoutes();
 
 routes.openapi(
@@ -21,16 +24,19 @@ routes.openapi(
     path: "/",
     operationId: "createOrganization",
     summary: "Create an organization, with you as its owner",
-    request: { body: jsonBody(OrganizationFields) },
+    request: { headers: IdempotencyHeader, body: jsonBody(OrganizationFields) },
     responses: { 201: json(Organization, "The new organization") },
     ...canFail("forbidden", "organization_limit"),
   }),
   async (c) => {
-    const insert = c.var.db.from("organizations").insert(c.req.valid("json")).select(
-      "id, name, require_mfa, created_at",
-    );
+    const fields = c.req.valid("json");
+    const created = await createOnce(c.var.db, "organizations", fields, c.req.valid("header")) ??
+      await one(
+        "organization",
+        c.var.db.from("organizations").insert(fields).select("id, name, require_mfa, created_at"),
+      );
     // A trigger adds the owner at the end of the statement, too late for caller_role to see it.
-    return c.json({ ...await one("organization", insert), role: "owner" }, 201);
+    return c.json({ ...Created.parse(created), role: "owner" }, 201);
   },
 );
 

@@ -1,5 +1,14 @@
 import { z } from "@hono/zod-openapi";
-import { Changes, hasAField, Id, Membership, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
+import {
+  Changes,
+  hasAField,
+  Id,
+  Instant,
+  Membership,
+  Name,
+  Role,
+  Timestamp,
+} from "../../../functions-shared/fields.ts";
 import { PageQuery } from "../../../functions-shared/paging.ts";
 
 export const Organization = z.object({
@@ -31,13 +40,13 @@ export const AuditEntry = z.object({
   id: Id,
   organization_id: Id,
   actor_id: Id.nullable(),
+  actor_name: z.string().nullable(),
   action: z.string(),
   target_id: Id.nullable(),
+  target_name: z.string().nullable().openapi({ description: "If the target is a person or an API key." }),
   changes: Changes,
   created_at: Timestamp,
 }).openapi("AuditEntry");
-
-export const Instant = z.iso.datetime({ offset: true }).max(40);
 
 export const AuditQuery = PageQuery.extend({
   action: Name.optional().openapi({ example: "member.role_changed" }),

@@ -40,3 +40,18 @@ routes.openapi(
     return c.json(own(await run(update.select(COLUMNS))), 200);
   },
 );
+
+routes.openapi(
+  createRoute({
+    method: "delete",
+    path: "/",
+    operationId: "deleteAccount",
+    summary: "Delete your account, and each organization in which you are alone",
+    responses: { 204: { description: "Deleted" } },
+    ...canFail("forbidden", "conflict", "last_owner", "unsettled_billing"),
+  }),
+  async (c) => {
+    await run(c.var.db.rpc("delete_account"));
+    return c.body(null, 204);
+  },
+);

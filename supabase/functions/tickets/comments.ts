@@ -1,10 +1,13 @@
 import { createRoute } from "@hono/zod-openapi";
 import { one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
+import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
-import { Comment, CommentFields, CommentParams, IdempotencyHeader } from "./schemas.ts";
+import { Comment, CommentFields, CommentParams } from "./schemas.ts";
+
+const COLUMNS = "*, created_by_name";
 
 export const commentRoutes = userRoutes();
 
@@ -21,7 +24,7 @@ commentRoutes.openapi(
   async (c) => {
     const page = c.req.valid("query");
     // Through the ticket, so that one call tells a ticket without comments from no ticket.
-    const comments = c.var.db.from("tickets").select("ticket_comments(*)").eq("id", c.req.valid("param").id);
+    const comments = c.var.db.from("tickets").select(`ticket_comments(${COLUMNS})`).eq("id", c.req.valid("param").id);
     const ticket = await one(
       "ticket",
       paged(comments, page, { referencedTable: "ticket_comments", oldestFirst: true }),
@@ -46,7 +49,7 @@ commentRoutes.openapi(
       body: c.req.valid("json").body,
       idempotency_key: c.req.valid("header")["idempotency-key"],
     });
-    return c.json(await run(comment), 201);
+    return c.json(await run(comment.select(COLUMNS).single()), 201);
   },
 );
 
@@ -66,7 +69,7 @@ commentRoutes.openapi(
       id: comment_id,
       ticket_id: id,
     });
-    return c.json(await one("comment", update.select()), 200);
+    return c.json(await one("comment", update.select(COLUMNS)), 200);
   },
 );
 

@@ -1,25 +1,13 @@
-import { createRoute, type z } from "@hono/zod-openapi";
-import { type Db, one, run } from "../../../functions-shared/database.ts";
+import { createRoute } from "@hono/zod-openapi";
+import { one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
-import { decodeCursor, paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
+import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { commentRoutes } from "./comments.ts";
-import { HistoryEntry, IdempotencyHeader, NewTicket, Ticket, TicketPatch, TicketQuery } from "./schemas.ts";
-
-const COLUMNS =
-  "id, organization_id, project_id, number, title, body, status, priority, assignee_id, labels, due_on, version, created_by, created_at, updated_at";
-
-function findTickets(db: Db, query: TicketQuery): Promise<z.infer<typeof Ticket>[]> {
-  const { organization_id, q = "", label, limit, cursor, ...exact } = query;
-  // Under RLS, neither words nor labels could be looked up in their index.
-  if (q.trim() || label) {
-    const after = decodeCursor(cursor);
-    const page = { before_created_at: after?.createdAt, before_id: after?.id, max_rows: limit + 1 };
-    return run(db.rpc("search_tickets", { org_id: organization_id, q, label, ...exact, ...page }).select(COLUMNS));
-  }
-  return run(paged(db.from("tickets").select(COLUMNS).match({ organization_id, ...exact }), query));
-}
+import { listRoutes } from "./lists.ts";
+import { COLUMNS, HistoryEntry, NewTicket, Ticket, TicketPatch, TicketWithAuthor } from "./schemas.ts";
 
 export const routes = userRoutes();
 
@@ -50,20 +38,8 @@ routes.openapi(
   },
 );
 
-routes.openapi(
-  createRoute({
-    method: "get",
-    path: "/",
-    operationId: "listTickets",
-    summary: "List, filter and search an organization's tickets",
-    request: { query: TicketQuery },
-    responses: { 200: json(pageOf(Ticket), "Newest first") },
-  }),
-  async (c) => {
-    const query = c.req.valid("query");
-    return c.json(toPage(await findTickets(c.var.db, query), query), 200);
-  },
-);
+// Before the routes with an id, which would take "labels" for one.
+routes.route("/", listRoutes);
 
 routes.openapi(
   createRoute({
@@ -72,11 +48,13 @@ routes.openapi(
     operationId: "getTicket",
     summary: "Read a ticket",
     request: { params: IdParam },
-    responses: { 200: json(Ticket, "The ticket") },
+    responses: { 200: json(TicketWithAuthor, "The ticket") },
     ...canFail("not_found"),
   }),
-  async (c) =>
-    c.json(await one("ticket", c.var.db.from("tickets").select(COLUMNS).eq("id", c.req.valid("param").id)), 200),
+  async (c) => {
+    const ticket = c.var.db.from("tickets").select(`${COLUMNS}, created_by_name`).eq("id", c.req.valid("param").id);
+    return c.json(await one("ticket", ticket), 200);
+  },
 );
 
 routes.openapi(
@@ -123,7 +101,7 @@ routes.openapi(
   }),
   async (c) => {
     const page = c.req.valid("query");
-    const history = c.var.db.from("tickets").select("ticket_history(*)").eq("id", c.req.valid("param").id);
+    const history = c.var.db.from("tickets").select("ticket_history(*, actor_name)").eq("id", c.req.valid("param").id);
     const ticket = await one("ticket", paged(history, page, { referencedTable: "ticket_history", oldestFirst: true }));
     return c.json(toPage(ticket.ticket_history, page), 200);
   },

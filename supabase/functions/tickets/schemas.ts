@@ -1,10 +1,24 @@
 import { z } from "@hono/zod-openapi";
-import { Changes, filledText, hasAField, Id, Name, oneOf, text, Timestamp } from "../../../functions-shared/fields.ts";
+import {
+  Changes,
+  Day,
+  filledText,
+  hasAField,
+  Id,
+  Instant,
+  Name,
+  oneOf,
+  text,
+  Timestamp,
+} from "../../../functions-shared/fields.ts";
 import { PageQuery } from "../../../functions-shared/paging.ts";
 
 const Status = z.enum(["open", "in_progress", "resolved", "closed"]);
-const Priority = z.enum(["low", "normal", "high", "urgent"]);
+export const Priority = z.enum(["low", "normal", "high", "urgent"]);
 const MAX_BODY_LENGTH = 65_536;
+
+export const COLUMNS =
+  "id, organization_id, project_id, number, title, body, status, priority, assignee_id, labels, due_on, version, created_by, created_at, updated_at";
 
 export const Ticket = z.object({
   id: Id,
@@ -24,6 +38,8 @@ export const Ticket = z.object({
   updated_at: Timestamp,
 }).openapi("Ticket");
 
+export const TicketWithAuthor = Ticket.extend({ created_by_name: z.string().nullable() }).openapi("TicketWithAuthor");
+
 const editable = {
   title: Name.optional(),
   body: text(MAX_BODY_LENGTH).optional(),
@@ -32,7 +48,7 @@ const editable = {
   priority: Priority.optional(),
   assignee_id: Id.nullish(),
   labels: z.array(Name).max(20).optional(),
-  due_on: z.iso.date().refine((date) => !date.startsWith("0000"), "There is no year 0").nullish(),
+  due_on: Day.nullish(),
 };
 
 export const NewTicket = z.strictObject({ organization_id: Id, ...editable, title: Name }).openapi("NewTicket");
@@ -42,23 +58,39 @@ export const TicketPatch = z.strictObject({
   version: z.int32().optional().openapi({ description: "The version that you read. A stale one changes nothing." }),
 }).refine(hasAField, "Give at least one field to change").openapi("TicketPatch");
 
+/** A query parameter that may be given several times. A ticket matches if it has any of the values. */
+function repeatable<Value extends z.ZodType<string>>(value: Value) {
+  return z.union([value, z.array(value).max(20)], { error: ({ errors }) => errors[0]?.[0]?.message })
+    .transform((given): string[] => [given].flat()).optional().openapi({
+      description: "May repeat, for any of the values.",
+    });
+}
+
+export const Sort = z.enum(["created_at", "updated_at", "due_on", "priority"]);
+
 export const TicketQuery = PageQuery.extend({
   organization_id: Id,
+  number: z.coerce.number().int().min(1).max(2 ** 31 - 1).optional(),
   project_id: Id.optional(),
-  status: Status.optional(),
-  priority: Priority.optional(),
-  assignee_id: Id.optional(),
-  label: Name.optional(),
+  status: repeatable(Status),
+  priority: repeatable(Priority),
+  label: repeatable(Name),
+  assignee_id: z.union([Id, z.literal("none")], "Must be a UUID, or none").optional(),
+  created_by: Id.optional(),
+  due_before: Day.optional().openapi({ description: "Due on an earlier day than this." }),
+  updated_since: Instant.optional(),
   q: text(200).optional().openapi({
-    description: "Words that begin words of the title or body, in any case or accent.",
+    description: "Words that begin words of the title or body, in any case or accent. `#7` finds ticket 7.",
+  }),
+  sort: Sort.optional().openapi({
+    description: "Newest first (the default), last updated first, soonest due first, or most urgent first.",
   }),
 });
 export type TicketQuery = z.infer<typeof TicketQuery>;
 
-export const IdempotencyHeader = z.object({
-  "idempotency-key": text(255).min(1).optional()
-    .openapi({ description: "For 24 hours, a retry with the same key and body gets the first result." }),
-});
+export const LabelQuery = PageQuery.extend({ organization_id: Id });
+
+export const Label = z.object({ label: z.string() }).openapi("Label");
 
 export const Comment = z.object({
   id: Id,
@@ -66,6 +98,7 @@ export const Comment = z.object({
   ticket_id: Id,
   body: z.string(),
   created_by: Id.nullable(),
+  created_by_name: z.string().nullable(),
   created_at: Timestamp,
   edited_at: Timestamp.nullable(),
 }).openapi("Comment");
@@ -80,6 +113,7 @@ export const HistoryEntry = z.object({
   ticket_id: Id,
   version: z.int().openapi({ description: "The version that this change made." }),
   actor_id: Id.nullable(),
+  actor_name: z.string().nullable(),
   changes: Changes,
   created_at: Timestamp,
 }).openapi("HistoryEntry");

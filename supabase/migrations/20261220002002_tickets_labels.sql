@@ -1,0 +1,115 @@
+-- Labels are stored and compared without stray spaces and invisible characters, and an organization's can be listed.
+
+-- In their order, each once. A blank one stays, for the column's check to refuse.
+create function private.clean_labels(labels text[])
+returns text[] language plpgsql immutable strict parallel safe set search_path = '' as $$
+begin
+  return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
+    select cleaned from unnest(labels) with ordinality as given (label, position),
+      -- Joiners and variation selectors are part of an emoji or a word, which direction marks are not.
+      btrim(private.clean_name(regexp_replace(normalize(label), '[\u200e\u200f\u202a-\u202e\u2066-\u2069]', '', 'g')), E' \t\r\n\u00a0') as cleaned
+    group by cleaned order by min(position)
+  ) end;
+end $$;
+
+-- Titles and bodies stay as they were typed, unless there is nothing to see in them.
+create function private.clean_ticket()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  if new.labels is distinct from old.labels then
+    new.labels := private.clean_labels(new.labels);
+  end if;
+  if new.title is distinct from old.title and private.clean_name(new.title) = '' then
+    new.title := '';
+  end if;
+  return new;
+end $$;
+
+create function private.clean_comment()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  if new.body is distinct from old.body and private.clean_name(new.body) = '' then
+    new.body := '';
+  end if;
+  return new;
+end $$;
+
+-- Most tickets have nothing to clean, and are spared the call.
+create trigger _150_clean before insert or update of title, labels on public.tickets
+for each row when (new.labels <> '{}' or new.title !~ '[!-~]') execute function private.clean_ticket();
+create trigger _150_clean before insert or update of body on public.ticket_comments
+for each row when (new.body !~ '[!-~]') execute function private.clean_comment();
+select private.clean_names('public.projects', 'name');
+
+create table private.ticket_labels (
+  organization_id uuid references public.organizations on delete cascade,
+  label text,
+  primary key (organization_id, label)
+);
+comment on table private.ticket_labels is 'Each label that was ever used, so that listing them need not read every ticket.';
+
+create function private.store_search_entry(ticket public.tickets)
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  cleaned text[] := private.clean_labels(ticket.labels);
+begin
+  insert into private.ticket_search as s values (
+    ticket.organization_id, ticket.id, ticket.created_at,
+    array_to_tsvector(private.words_of(ticket.title || ' ' || ticket.body)), cleaned
+  )
+  on conflict (organization_id, ticket_id) do update
+    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
+    where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels);
+  if cleaned <> '{}' then
+    insert into private.ticket_labels select ticket.organization_id, label from unnest(cleaned) as label
+    where label <> '' order by label on conflict do nothing;
+  end if;
+end $$;
+
+create or replace function private.index_ticket()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.store_search_entry(new);
+  return null;
+end $$;
+
+-- A label that the search index has under no ticket any more is left out.
+create function private.list_ticket_labels(org_id uuid, after text, max_rows integer)
+returns table (label text) language sql stable security definer set search_path = '' as $$
+  select l.label from private.ticket_labels l
+  where l.organization_id = org_id and l.label > coalesce(after, '')
+    and (select 'tickets.read' = any (private.permissions_in(org_id)))
+    and (select true from private.ticket_search s where s.organization_id = org_id and s.labels @> array[l.label] limit 1)
+  order by l.label limit least(greatest(max_rows, 0), 1000)
+$$;
+
+create function public.list_ticket_labels(org_id uuid, after text default null, max_rows integer default 100)
+returns table (label text) language sql stable set search_path = '' as $$
+  select * from private.list_ticket_labels(org_id, after, max_rows)
+$$;
+comment on function public.list_ticket_labels is 'The labels that the organization''s tickets have, in alphabetical order.';
+
+grant execute on function public.list_ticket_labels, private.list_ticket_labels to authenticated;
+
+-- Only tickets that have labels or other characters than ASCII are indexed differently than in release 0.1.
+create function private.reindex_tickets(last_id jsonb)
+returns jsonb language plpgsql volatile set search_path = '' as $$
+declare
+  ids uuid[] := array(
+    select id from public.tickets where id > coalesce(last_id #>> '{}', '00000000-0000-0000-0000-000000000000')::uuid
+    order by id limit 500
+  );
+  deadline timestamptz := clock_timestamp() + interval '2 seconds';
+  ticket public.tickets;
+begin
+  for ticket in
+    select * from public.tickets
+    where id = any (ids) and (labels <> '{}' or octet_length(title || body) <> length(title || body)) order by id for share
+  loop
+    perform private.store_search_entry(ticket);
+    if clock_timestamp() > deadline then
+      return to_jsonb(ticket.id);
+    end if;
+  end loop;
+  return to_jsonb(ids[500]);
+end $$;
