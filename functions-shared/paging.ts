@@ -56,7 +56,7 @@ export function encodeKey(key: unknown): string {
 }
 
 /** @example const after = decodeKey(query.cursor, z.object({ name: Name, id: Id })); */
-export function decodeKey<Key>(cursor: string | undefined, schema: z.ZodType<Key>): Key | undefined {
+export function decodeKey<Key>(cursor: string | undefined, schema: { parse(value: unknown): Key }): Key | undefined {
   try {
     return cursor ? schema.parse(JSON.parse(new TextDecoder().decode(decodeBase64Url(cursor)))) : undefined;
   } catch {

@@ -28,7 +28,7 @@ export async function timeSides(sides: Side[], effort: Effort): Promise<number[]
   return medians(timers, effort);
 }
 
-async function compareReads(name: string, sides: Side[], effort: Effort, target?: Target): Promise<Comparison> {
+export async function compareReads(name: string, sides: Side[], effort: Effort, target?: Target): Promise<Comparison> {
   await requireSameRows(name, sides);
   return compare(name, "ms", await timeSides(sides, effort), target);
 }

@@ -2,6 +2,7 @@
 import { cpus, loadavg, totalmem } from "node:os";
 import { findFunctions } from "../stack/project.ts";
 import type { StackOptions } from "../stack/stack.ts";
+import { accessSections } from "./access.ts";
 import { type BulkWork, measureExport, measureInvoices, measureMail } from "./bulk-work.ts";
 import { type Bundle, bundleOf } from "./bundles.ts";
 import { type Cascade, measureCascades } from "./cascades.ts";
@@ -43,6 +44,7 @@ async function collect({ results }: Run, sections: AsyncIterable<Section>): Prom
 /** In this order, because the later ones add rows. */
 export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   "sql": async (run) => collect(run, policySections(await run.site(), run.effort)),
+  "access": async (run) => collect(run, accessSections(await run.site(), run.effort)),
   "growth": async (run) => collect(run, growthSections(await run.bothSites(), run.effort)),
   "export": async (run) => run.results.bulkWork.push(await measureExport(await run.bothSites(), run.effort)),
   "cold-start": async (run) => collect(run, coldStartSections(await run.site(), run.effort)),

@@ -2,7 +2,7 @@
 import postgres from "postgres";
 import type { Query } from "./queries.ts";
 
-export type Role = "authenticated" | "bench_without_rls" | "bench_per_row";
+export type Role = "authenticated" | "bench_without_rls" | "bench_per_row" | "bench_release_0_1";
 
 /** With `auto`, Postgres decides after five runs of a prepared statement whether to keep one plan for all values. */
 export type PlanCacheMode = "auto" | "force_generic_plan" | "force_custom_plan";

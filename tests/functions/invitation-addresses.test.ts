@@ -51,7 +51,9 @@ Deno.test("domains are encoded as the URL standard encodes them", async () => {
   const label = fc.constantFrom(...alphabets).chain((letters) =>
     fc.string({ unit: fc.constantFrom(...letters), minLength: 1, maxLength: 12 })
   );
-  const domains = fc.sample(fc.tuple(label, label), { seed: 3492, numRuns: 300 }).map((labels) => labels.join("."))
+  const domains = (await fc.sample(fc.tuple(label, label), { seed: 3492, numRuns: 300 })).map((labels) =>
+    labels.join(".")
+  )
     .filter(domainToASCII).filter((domain) => !/\.[0-9x]+$/.test(domain));
   const encoded = await sql`select private.typed_email('a@' || domain) from unnest(${domains}::text[]) as domain`
     .values();

@@ -6,7 +6,8 @@ testBothApis("tickets, comments and history name who wrote them, until that acco
   const { org: organization_id, owner, member } = await team();
   const ticket = ok(await api.createTicket(member, { organization_id, title: "Jam" }));
   for (const actor of [member, await apiKey(owner, organization_id)]) {
-    ok(await api.comment(actor, ticket, "Seen"));
+    const { created_by_name = actor.name } = ok(await api.comment(actor, ticket, "Seen"));
+    assert.equal(created_by_name, actor.name);
     ok(await api.updateTicket(actor, ticket, { title: actor.id }));
   }
   const names = async () => [

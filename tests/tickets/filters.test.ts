@@ -44,7 +44,7 @@ Deno.test("any mix of filters and order gives the right tickets, page by page, t
   const people = fc.constantFrom(admin.id, member.id);
   const day = fc.constantFrom("2026-01-01", "2026-01-02", "2026-01-03");
   const some = (values) => fc.subarray(values, { minLength: 1 });
-  const rows = fc.sample(
+  const rows = await fc.sample(
     fc.record({
       organization_id: fc.constant(org),
       title: fc.constantFrom("printer", "scanner"),

@@ -49,7 +49,8 @@ commentRoutes.openapi(
       body: c.req.valid("json").body,
       idempotency_key: c.req.valid("header")["idempotency-key"],
     });
-    return c.json(await run(comment.select(COLUMNS).single()), 201);
+    // The Data API has no computed columns for a function's result. The author is the caller, whose profile it can read.
+    return c.json(await run(comment.select("*, ...profiles(created_by_name:display_name)").single()), 201);
   },
 );
 
