@@ -4351,43 +4351,6 @@ GRANT EXECUTE ON FUNCTION "private"."organization_created_with"(text) TO "authen
 
 REVOKE ALL ON FUNCTION "private"."organization_created_with"(text) FROM PUBLIC;
 
--- private/functions/organizations_despite_mfa
-
-CREATE OR REPLACE FUNCTION private.organizations_despite_mfa (
-  permission text
-)
-  RETURNS uuid[]
-  LANGUAGE plpgsql
-  STABLE
-  SECURITY DEFINER
-  SET search_path TO ''
-  AS $function$
-declare
-  caller uuid := auth.uid();
-  org_ids uuid[] := array(
-    select m.organization_id from public.organization_members m
-    -- No custom role can have one of these names, which spares them the look for one.
-    where m.user_id = caller and case when m.role in ('member', 'admin', 'owner')
-      then m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
-      else $1 = any (private.permissions_of(m.organization_id, m.role))
-    end
-  );
-begin
-  if org_ids <> '{}' then
-    return org_ids;
-  end if;
-  return array(
-    select k.organization_id from public.api_keys k
-    where k.id = caller and (k.expires_at <= now()) is not true and $1 = any (private.permissions_of(k.organization_id, k.role))
-  );
-end $function$;
-
-GRANT EXECUTE ON FUNCTION "private"."organizations_despite_mfa"(text) TO "authenticated";
-
-COMMENT ON FUNCTION "private"."organizations_despite_mfa"(text) IS 'Only for the organization''s own row. Use organizations_with.';
-
-REVOKE ALL ON FUNCTION "private"."organizations_despite_mfa"(text) FROM PUBLIC;
-
 -- private/functions/organizations_with
 
 CREATE OR REPLACE FUNCTION private.organizations_with (
@@ -4400,14 +4363,35 @@ CREATE OR REPLACE FUNCTION private.organizations_with (
   SET search_path TO ''
   AS $function$
 declare
-  org_ids uuid[] := private.organizations_despite_mfa(permission);
-  guarded uuid[] := array(select id from public.organizations where require_mfa and id = any (org_ids));
+  caller uuid := auth.uid();
+  org_ids uuid[];
+  guarded uuid[];
 begin
+  -- One statement for a member, as every query pays for it. No custom role can have one of the three names, which
+  -- spares them the look for one.
+  select ids, array(select id from public.organizations where require_mfa and id = any (ids)) into org_ids, guarded
+  from (
+    select array(
+      select m.organization_id from public.organization_members m
+      where m.user_id = caller and (
+        m.role = any (array(
+          select p.role from private.role_permissions p where p.permission = $1 and p.role in ('member', 'admin', 'owner')
+        ))
+        or (m.role not in ('member', 'admin', 'owner') and private.role_has(m.organization_id, m.role, $1))
+      )
+    ) offset 0
+  ) as granted (ids);
+
+  if org_ids = '{}' then
+    return array(
+      select k.organization_id from public.api_keys k
+      where k.id = caller and (k.expires_at <= now()) is not true and private.role_has(k.organization_id, k.role, $1)
+    );
   -- The answer is the same for each of them.
-  if guarded = '{}' or not private.lacks_mfa(guarded[1]) then
-    return org_ids;
+  elsif guarded <> '{}' and private.lacks_mfa(guarded[1]) then
+    return array(select unnest(org_ids) except select unnest(guarded));
   end if;
-  return array(select unnest(org_ids) except select unnest(guarded));
+  return org_ids;
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."organizations_with"(text) TO "authenticated";
@@ -4468,6 +4452,26 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."overdue_payments"(uuid) FROM PUBLIC;
 
+-- private/functions/own_organizations
+
+CREATE OR REPLACE FUNCTION private.own_organizations()
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return private.organizations_with('organization.read') || array(
+    select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
+    where m.user_id = (select auth.uid()) and o.require_mfa and private.role_has(o.id, m.role, 'organization.read')
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."own_organizations"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."own_organizations"() FROM PUBLIC;
+
 -- private/functions/pending_invitation_count
 
 CREATE OR REPLACE FUNCTION private.pending_invitation_count (
@@ -4515,14 +4519,10 @@ CREATE OR REPLACE FUNCTION private.permissions_of (
   STABLE
   SET search_path TO ''
   AS $function$
-declare
-  chosen text[] := (select r.permissions from public.organization_roles r where r.organization_id = org_id and r.name = $2);
 begin
-  return array(
-    select p.permission from private.role_permissions p
-    where p.role = case when chosen is null then $2 else 'owner' end
-      and (chosen is null or p.permission = any (chosen) or p.permission = 'organization.read')
-    order by 1
+  return coalesce(
+    (select array_agg(permission order by permission) from private.custom_role_permissions c where c.organization_id = org_id and c.role = $2),
+    array(select permission from private.role_permissions p where p.role = $2 order by 1)
   );
 end $function$;
 
@@ -5803,6 +5803,27 @@ CREATE OR REPLACE FUNCTION private.role_exists (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."role_exists"(uuid, text) FROM PUBLIC;
+
+-- private/functions/role_has
+
+CREATE OR REPLACE FUNCTION private.role_has (
+  org_id     uuid,
+  role       text,
+  permission text
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from private.custom_role_permissions c where (c.organization_id, c.role, c.permission) = ($1, $2, $3)) then
+    return true;
+  end if;
+  return permission = any (private.permissions_of(org_id, role));
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."role_has"(uuid, text, text) FROM PUBLIC;
 
 -- private/functions/role_in
 
@@ -7355,6 +7376,14 @@ CREATE TYPE "private"."usage" AS (
   "seat_days"      integer,
   "amount"         bigint
 );
+
+-- private/views/custom_role_permissions
+
+CREATE VIEW "private"."custom_role_permissions" WITH (security_invoker=true) AS  SELECT r.organization_id,
+    r.name AS role,
+    p.permission
+   FROM (public.organization_roles r
+     JOIN private.role_permissions p ON (((p.role = 'owner'::text) AND ((p.permission = ANY (r.permissions)) OR (p.permission = 'organization.read'::text)))));
 
 -- public/adp_wipes
 
@@ -9598,13 +9627,13 @@ CREATE TRIGGER _600_record_deletion
 CREATE POLICY "admins rename their organization" ON "public"."organizations"
   FOR UPDATE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])))
+  USING ((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])))
   WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
 
 CREATE POLICY "members reach the owner check on delete" ON "public"."organizations"
   FOR DELETE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])));
+  USING ((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])));
 
 CREATE POLICY "no row estimates" ON "public"."organizations"
   AS RESTRICTIVE
@@ -9629,9 +9658,7 @@ CREATE TRIGGER _600_add_first_owner
 CREATE POLICY "members see their organization" ON "public"."organizations"
   FOR SELECT
   TO "authenticated"
-  USING
-    (((id = ANY (( SELECT private.organizations_despite_mfa('organization.read'::text) AS organizations_despite_mfa)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND
-    (created_at = statement_timestamp()))));
+  USING (((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND (created_at = statement_timestamp()))));
 
 CREATE POLICY "users create organizations in their own name" ON "public"."organizations"
   FOR INSERT

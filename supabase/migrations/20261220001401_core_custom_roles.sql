@@ -42,17 +42,28 @@ $$;
 
 -- A custom role always sees its organization, and has nothing that owners lack. So owners can manage every custom role,
 -- and a permission that the project takes from owners is gone from these too.
+create view private.custom_role_permissions with (security_invoker) as
+select r.organization_id, r.name as role, p.permission
+from public.organization_roles r join private.role_permissions p
+  on p.role = 'owner' and (p.permission = any (r.permissions) or p.permission = 'organization.read');
+
 create function private.permissions_of(org_id uuid, role text)
 returns text[] language plpgsql stable set search_path = '' as $$
-declare
-  chosen text[] := (select r.permissions from public.organization_roles r where r.organization_id = org_id and r.name = $2);
 begin
-  return array(
-    select p.permission from private.role_permissions p
-    where p.role = case when chosen is null then $2 else 'owner' end
-      and (chosen is null or p.permission = any (chosen) or p.permission = 'organization.read')
-    order by 1
+  return coalesce(
+    (select array_agg(permission order by permission) from private.custom_role_permissions c where c.organization_id = org_id and c.role = $2),
+    array(select permission from private.role_permissions p where p.role = $2 order by 1)
   );
+end $$;
+
+-- Quicker than permissions_of for a custom role that has it, which is the usual case in a policy.
+create function private.role_has(org_id uuid, role text, permission text)
+returns boolean language plpgsql stable set search_path = '' as $$
+begin
+  if exists (select from private.custom_role_permissions c where (c.organization_id, c.role, c.permission) = ($1, $2, $3)) then
+    return true;
+  end if;
+  return permission = any (private.permissions_of(org_id, role));
 end $$;
 
 -- Under the organization's lock, which everything takes that gives out a custom role or deletes one.

@@ -28,41 +28,38 @@ end $$;
 -- A definer, because the members table's own policy calls it and would otherwise recurse.
 -- PL/pgSQL, because it keeps its plan between calls. Parallel unsafe, because the planner cannot tell a small
 -- tenant from a large one here, and would start workers for both.
-create function private.organizations_despite_mfa(permission text)
-returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
-declare
-  caller uuid := auth.uid();
-  org_ids uuid[] := array(
-    select m.organization_id from public.organization_members m
-    -- No custom role can have one of these names, which spares them the look for one.
-    where m.user_id = caller and case when m.role in ('member', 'admin', 'owner')
-      then m.role = any (array(select p.role from private.role_permissions p where p.permission = $1))
-      else $1 = any (private.permissions_of(m.organization_id, m.role))
-    end
-  );
-begin
-  if org_ids <> '{}' then
-    return org_ids;
-  end if;
-  return array(
-    select k.organization_id from public.api_keys k
-    where k.id = caller and (k.expires_at <= now()) is not true and $1 = any (private.permissions_of(k.organization_id, k.role))
-  );
-end $$;
-comment on function private.organizations_despite_mfa is 'Only for the organization''s own row. Use organizations_with.';
-grant execute on function private.organizations_despite_mfa to authenticated;
-
 create or replace function private.organizations_with(permission text)
 returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
 declare
-  org_ids uuid[] := private.organizations_despite_mfa(permission);
-  guarded uuid[] := array(select id from public.organizations where require_mfa and id = any (org_ids));
+  caller uuid := auth.uid();
+  org_ids uuid[];
+  guarded uuid[];
 begin
+  -- One statement for a member, as every query pays for it. No custom role can have one of the three names, which
+  -- spares them the look for one.
+  select ids, array(select id from public.organizations where require_mfa and id = any (ids)) into org_ids, guarded
+  from (
+    select array(
+      select m.organization_id from public.organization_members m
+      where m.user_id = caller and (
+        m.role = any (array(
+          select p.role from private.role_permissions p where p.permission = $1 and p.role in ('member', 'admin', 'owner')
+        ))
+        or (m.role not in ('member', 'admin', 'owner') and private.role_has(m.organization_id, m.role, $1))
+      )
+    ) offset 0
+  ) as granted (ids);
+
+  if org_ids = '{}' then
+    return array(
+      select k.organization_id from public.api_keys k
+      where k.id = caller and (k.expires_at <= now()) is not true and private.role_has(k.organization_id, k.role, $1)
+    );
   -- The answer is the same for each of them.
-  if guarded = '{}' or not private.lacks_mfa(guarded[1]) then
-    return org_ids;
+  elsif guarded <> '{}' and private.lacks_mfa(guarded[1]) then
+    return array(select unnest(org_ids) except select unnest(guarded));
   end if;
-  return array(select unnest(org_ids) except select unnest(guarded));
+  return org_ids;
 end $$;
 
 create or replace function private.role_in(org_id uuid)

@@ -4,18 +4,29 @@
 select private.define_permission('organization.require_mfa', 'Turn required MFA on and off', '{owner}');
 grant update (require_mfa) on public.organizations to authenticated;
 
+-- Those that the caller can read, and those that are closed to them for want of MFA. Only for the organization's row.
+create function private.own_organizations()
+returns uuid[] language plpgsql stable parallel unsafe security definer set search_path = '' as $$
+begin
+  return private.organizations_with('organization.read') || array(
+    select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
+    where m.user_id = (select auth.uid()) and o.require_mfa and private.role_has(o.id, m.role, 'organization.read')
+  );
+end $$;
+grant execute on function private.own_organizations to authenticated;
+
 alter policy "members see their organization" on public.organizations
 using (
-  id = any ((select private.organizations_despite_mfa('organization.read'))::uuid[])
+  id = any ((select private.own_organizations())::uuid[])
   or (created_by = (select auth.uid()) and created_at = statement_timestamp())
 );
 
 -- These let a weaker session as far as the trigger that tells it why not.
 alter policy "admins rename their organization" on public.organizations
-using (id = any ((select private.organizations_despite_mfa('organization.read'))::uuid[]))
+using (id = any ((select private.own_organizations())::uuid[]))
 with check (id = any ((select private.organizations_with('organization.read'))::uuid[]));
 alter policy "members reach the owner check on delete" on public.organizations
-using (id = any ((select private.organizations_despite_mfa('organization.read'))::uuid[]));
+using (id = any ((select private.own_organizations())::uuid[]));
 
 create function private.authorize_organization_update()
 returns trigger language plpgsql volatile set search_path = '' as $$

@@ -8,8 +8,7 @@ import { withLiterals } from "../../scripts/bench/session.ts";
 import { startDatabase } from "../../scripts/stack/database.ts";
 
 const SIZE = { tickets: 30_000, organizations: 2000 };
-/** The look-up behind every policy. */
-const HELPER = "private.organizations_despite_mfa(text)";
+const HELPER = "private.organizations_with(text)";
 
 /** What a statement did as the caller, inside functions too: rows taken from each index, and calls of the helper. */
 function trace(sql, query, { reach = 1, plan = "force_generic_plan", table = "tickets" } = {}) {
