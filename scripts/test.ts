@@ -3,16 +3,31 @@
 import { delimiter, dirname } from "node:path";
 import { projectTestArguments } from "./package/test-arguments.ts";
 import { runCommand } from "./stack/command.ts";
+import { startDatabase } from "./stack/database.ts";
 import { guard, signalProcess } from "./stack/processes.ts";
 import { CHECKOUT, PACKAGE_ROOT } from "./stack/project.ts";
-import { startStack } from "./stack/stack.ts";
+import { type Stack, startStack } from "./stack/stack.ts";
+import { TEMPLATE_VARIABLE } from "./stack/template.ts";
 
 // `deno test` takes any test.ts for a test file. deno.json excludes this one, which would start itself without end.
 if (!import.meta.main) throw new Error("scripts/test.ts is the test runner, not a test.");
 
+/** Also leaves a template for the tests that start a stack of their own. */
+async function startSharedStack(cleanup: AsyncDisposableStack, signal: AbortSignal): Promise<Stack> {
+  const options = { onProgress: console.error, signal };
+  const dataDir = cleanup.adopt(
+    await Deno.makeTempDir({ prefix: "bulkhead-" }),
+    (path) => Deno.remove(path, { recursive: true }),
+  );
+  await (await startDatabase({ ...options, dataDir })).stop();
+  Deno.env.set(TEMPLATE_VARIABLE, dataDir);
+  return cleanup.use(await startStack({ ...options, schedule: true }));
+}
+
 await runCommand(async (signal) => {
   const given = Deno.env.get("BULKHEAD_STACK");
-  await using stack = given ? undefined : await startStack({ schedule: true, onProgress: console.error, signal });
+  await using cleanup = new AsyncDisposableStack();
+  const stack = given ? undefined : await startSharedStack(cleanup, signal);
 
   const tests = new Deno.Command(Deno.execPath(), {
     args: [

@@ -99,7 +99,7 @@ async function acquire(lock: Deno.FsFile, path: string): Promise<void> {
   }
 }
 
-async function readState(file: string): Promise<State | undefined> {
+export async function readState(file: string): Promise<State | undefined> {
   try {
     const text = await Deno.readTextFile(file).catch(ignoreMissing);
     return text === undefined ? undefined : State.parse(JSON.parse(text));

@@ -7,6 +7,7 @@ import { CHECKOUT } from "./project.ts";
 import { provision, updateProvisioning } from "./provision.ts";
 import type { Service } from "./service.ts";
 import { filesThatCliRefuses } from "./supabase-cli.ts";
+import { copyTemplate } from "./template.ts";
 
 export interface DatabaseOptions {
   /** The directory that contains supabase/. Default: the project. */
@@ -59,7 +60,11 @@ export async function claimDataDir(options: DatabaseOptions, cleanup: AsyncDispo
     await Deno.makeTempDir({ prefix: "bulkhead-" }),
     (temporary) => Deno.remove(temporary, { recursive: true }),
   );
-  return cleanup.use(await openDataDir(resolve(path)));
+  const dataDir = cleanup.use(await openDataDir(resolve(path)));
+  if (!options.dataDir && !options.legacyDefaultPrivileges && options.migrate !== false) {
+    await copyTemplate(dataDir, resolve(options.root ?? CHECKOUT));
+  }
+  return dataDir;
 }
 
 export async function startDatabaseIn(

@@ -68,7 +68,7 @@ export async function seed({ root, dbUrl }: CliTarget): Promise<void> {
   }
 }
 
-async function readMigrations(root: string): Promise<Migration[]> {
+export async function readMigrations(root: string): Promise<Migration[]> {
   const directory = join(root, MIGRATIONS_DIR);
   const migrations: Migration[] = [];
   for (const file of existsSync(directory) ? (await readdir(directory)).sort() : []) {
