@@ -34,7 +34,7 @@ export function userRoutes(): UserRoutes {
   return new OpenAPIHono<UserEnv>();
 }
 
-/** The fixed paths of the routes that declare `security: []`. Whoever calls one acts as `anon`. */
+/** The fixed paths of the routes that declare `security: []`. Without an API key, their caller acts as `anon`. */
 function openPaths(name: string, { openAPIRegistry }: UserRoutes): Set<string> {
   const routes = openAPIRegistry.definitions.flatMap((definition) =>
     definition.type === "route" ? [definition.route] : []
@@ -45,17 +45,17 @@ function openPaths(name: string, { openAPIRegistry }: UserRoutes): Set<string> {
 
 function actAsCaller(supabaseUrl: string, apikey: string, open: Set<string>): MiddlewareHandler<UserEnv> {
   return async (c, next) => {
-    if (open.has(`${c.req.method} ${c.req.path}`)) {
-      c.set("db", dataApi(supabaseUrl, { apikey }));
-      return await next();
-    }
-    const authorization = c.req.header("Authorization") ?? "";
     const key = c.req.header("x-api-key");
-    c.set("userId", key === undefined ? claimedUserId(authorization) : claimedKeyId(key, authorization));
-    c.set(
-      "db",
-      dataApi(supabaseUrl, key === undefined ? { apikey, Authorization: authorization } : { apikey, "x-api-key": key }),
-    );
+    const authorization = c.req.header("Authorization") ?? "";
+    if (key !== undefined) {
+      c.set("userId", claimedKeyId(key, authorization));
+      c.set("db", dataApi(supabaseUrl, { apikey, "x-api-key": key }));
+    } else if (open.has(`${c.req.method} ${c.req.path}`)) {
+      c.set("db", dataApi(supabaseUrl, { apikey }));
+    } else {
+      c.set("userId", claimedUserId(authorization));
+      c.set("db", dataApi(supabaseUrl, { apikey, Authorization: authorization }));
+    }
     await next();
   };
 }

@@ -10,14 +10,16 @@ begin
   ));
 end $$;
 
--- For comparing. Spaces of other widths become the plain one.
-create function private.without_invisibles(value text)
+-- For comparing. Spaces of other widths become the plain one. With keep_joiners, the joiners and variation selectors
+-- that are part of an emoji or of a word in another script stay.
+create function private.without_invisibles(value text, keep_joiners boolean default false)
 returns text language plpgsql immutable strict parallel safe set search_path = '' as $$
 begin
+  value := regexp_replace(value, '[\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u2800\u3000]', ' ', 'g');
+  value := regexp_replace(value, '[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b\u200e\u200f]', '', 'g');
+  value := regexp_replace(value, '[\u202a-\u202e\u2060-\u206f\u3164\ufe00-\ufe0e\ufeff\uffa0\U000e0000-\U000e0fff]', '', 'g');
   return regexp_replace(
-    regexp_replace(value, '[\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u2800\u3000]', ' ', 'g'),
-    '[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e0fff]',
-    '', 'g'
+    value, case when keep_joiners then '(?<![^\u0001-\u024f])' else '' end || '[\u200c\u200d\ufe0f]+(?!\u20e3)', '', 'g'
   );
 end $$;
 
@@ -133,11 +135,12 @@ declare
     select string_agg(case when ascii(letter) between 65281 and 65374 then chr(ascii(letter) - 65248) else letter end, '')
     from string_to_table(private.without_invisibles(left(typed, 1000)), null) as letter
   );
+  typed_domain text := btrim(substring(address from '@(.*)'), E' \t\r\n');
   -- As in DNS, the dotted capital I keeps its dot.
-  domain text := btrim(lower(
-    normalize(replace(translate(substring(address from '@(.*)'), '。｡', '..'), 'İ', U&'i\0307'), nfkc) collate private.unicode
-  ), E' \t\r\n');
+  domain text := lower(normalize(replace(translate(typed_domain, '。｡', '..'), 'İ', U&'i\0307'), nfkc) collate private.unicode);
 begin
-  return case when domain !~ '[\u0080-\u00b6\u00b8-\u00bf\u2010-\u2bff\u3001-\u3004\u3008-\u3020\ufffd]'
+  return case when domain !~ '[\u0080-\u00b6\u00b8-\u00bf\u2010-\u2bff\u3001-\u3004\u3008-\u3020\ufffd]|(^|\.)-|-(\.|$)'
+    -- Text that goes on after an address without a space, as in "ana@example.comです".
+    and typed_domain !~ '[A-Za-z0-9][^!-~。｡][^.。｡]*$|[!-~][。｡][^!-~]'
     then private.ascii_email(split_part(address, '@', 1) || '@' || domain) end;
 end $$;

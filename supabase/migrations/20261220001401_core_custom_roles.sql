@@ -1,7 +1,13 @@
 -- Roles that an organization defines for itself. Their names go wherever those of private.roles go, so triggers take
 -- the place of the foreign keys to that table.
 
-select private.define_permission('roles.manage', 'Create, edit and delete the organization''s own roles', '{admin,owner}');
+-- For what a later release adds: a permission of the same name that the project has defined stays as it is.
+create function private.add_permission(name text, description text, roles text[])
+returns void language sql volatile set search_path = '' as $$
+  select private.define_permission($1, $2, $3) where not exists (select from private.permissions p where p.name = $1)
+$$;
+
+select private.add_permission('roles.manage', 'Create, edit and delete the organization''s own roles', '{admin,owner}');
 
 -- It goes into URLs, and must not pass for another through characters that cannot be seen.
 create function private.is_role_name(value text)
@@ -70,10 +76,14 @@ end $$;
 create function private.check_custom_role()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
-  likeness text := lower(normalize(translate(new.name, U&'\200C\200D', ''), nfkc));
+  likeness text := lower(normalize(btrim(private.without_invisibles(new.name)), nfkc));
   unknown text;
 begin
-  if new.name is distinct from old.name and (
+  if not private.is_role_name(new.name) then
+    perform private.fail(
+      422, 'validation_failed', 'A role''s name has 1 to 64 characters, no slash, and only plain spaces between its words.', 'name'
+    );
+  elsif new.name is distinct from old.name and (
     likeness in ('member', 'admin', 'owner') or exists (select from private.roles where lower(name) = likeness)
   ) then
     perform private.fail(409, 'conflict', 'A built-in role has this name.');

@@ -1,7 +1,7 @@
 -- API keys. A key is an actor with a role in one organization. It has a profile, so that every table's created_by can
 -- name it, but no user in Auth and no membership.
 
-select private.define_permission('api_keys.manage', 'See, create and revoke API keys', '{admin,owner}');
+select private.add_permission('api_keys.manage', 'See, create and revoke API keys', '{admin,owner}');
 
 alter table public.profiles add is_api_key boolean not null default false;
 alter table public.profiles
@@ -103,7 +103,7 @@ for each row execute function private.refuse_api_key('change its name');
 create function private.refuse_api_key_member()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  if exists (select from private.api_key_actors where id = new.user_id) then
+  if exists (select from public.profiles where id = new.user_id and is_api_key) then
     raise foreign_key_violation using message = 'No such user.';
   end if;
   return null;
@@ -150,8 +150,17 @@ returns boolean language sql stable security definer set search_path = '' as $$
 $$;
 grant execute on function private.is_visible_api_key to authenticated;
 
-alter policy "users see themselves and their fellow members" on public.profiles
-using (
-  id = (select auth.uid()) or exists (select from public.organization_members m where m.user_id = profiles.id)
-  or (is_api_key and private.is_visible_api_key(id))
+-- Adds a case to a policy, and keeps whatever the project has made of the rest.
+create function private.widen_policy(target regclass, policy name, condition text)
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  present text := (select pg_get_expr(polqual, polrelid) from pg_policy where polrelid = target and polname = policy);
+begin
+  if present is not null then
+    execute format('alter policy %I on %s using (%s or %s)', policy, target, present, condition);
+  end if;
+end $$;
+
+select private.widen_policy(
+  'public.profiles', 'users see themselves and their fellow members', '(is_api_key and private.is_visible_api_key(id))'
 );

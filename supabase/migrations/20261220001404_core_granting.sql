@@ -1,15 +1,28 @@
 -- Who may give out, take away and define a role: nobody reaches past their own permissions, and only owners touch
 -- owners. Each check runs again under the organization's lock, so that a race cannot get around it.
 
--- Whether the actor has all that the role has. Between two built-in roles, rank decides too.
+-- With the permissions that its holder can get by taking another built-in role, as those are granted by rank.
+create function private.reach_of(org_id uuid, role text)
+returns text[] language sql stable set search_path = '' as $$
+  select own || array(
+    select p.permission from private.roles r join private.role_permissions p on p.role = r.name
+    where 'members.manage' = any (own) and r.rank <= private.rank_of(org_id, $2)
+  ) from private.permissions_of(org_id, $2) as own
+$$;
+
+-- Whether the actor has all that the role has or can get. A built-in role must not outrank theirs, and a custom role
+-- ranks as an admin.
 create function private.covers_role(org_id uuid, actor_id uuid, role text)
 returns boolean language plpgsql stable set search_path = '' as $$
 declare
   own_role text := private.role_of(org_id, actor_id);
+  own_rank integer := coalesce(
+    private.rank_of(org_id, own_role), least(private.rank_of(org_id, 'admin'), private.rank_of(org_id, 'owner') - 1)
+  );
 begin
-  return own_role is not null and private.role_exists(org_id, role)
+  return own_role is not null and private.role_exists(org_id, role) and (private.rank_of(org_id, role) > own_rank) is not true
     and private.permissions_of(org_id, own_role) @> private.permissions_of(org_id, role)
-    and (private.rank_of(org_id, role) > coalesce(private.rank_of(org_id, own_role), private.rank_of(org_id, 'owner') - 1)) is not true;
+    and private.reach_of(org_id, own_role) @> private.reach_of(org_id, role);
 end $$;
 
 create or replace function private.may_grant(org_id uuid, granter uuid, granted_role text)
@@ -155,6 +168,19 @@ create trigger _610_revoke_unbacked_invitations after delete on public.api_keys
 for each row execute function private.revoke_invitations_without_backing();
 create trigger _610_revoke_unbacked_invitations after update of permissions on public.organization_roles
 for each row execute function private.revoke_invitations_without_backing();
+
+-- Members' rows are locked before their organization, and a new name is written to them.
+create function private.lock_role_holders()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform from public.organization_members where organization_id = old.organization_id and role = old.name
+  order by user_id for no key update;
+  perform from public.api_keys where organization_id = old.organization_id and role = old.name order by id for no key update;
+  return new;
+end $$;
+
+create trigger _190_lock_holders before update on public.organization_roles
+for each row when (new.name <> old.name) execute function private.lock_role_holders();
 
 -- Invitations first, as a member's new role is checked against those that they sent.
 create function private.follow_role_name()

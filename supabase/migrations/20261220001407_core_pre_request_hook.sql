@@ -33,9 +33,10 @@ begin
     raise warning 'The pre-request hook is now %, which calls your % and then the request limit.', hook, existing.value;
   end if;
 
-  -- Theirs comes before the limit, as it may set the claims. No search path is set: theirs may rely on the request's.
+  -- Theirs comes before the limit, as it may set the claims. It may rely on the request's search path.
   execute format(
-    'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
+    'create or replace function api_hooks.pre_request() returns void language plpgsql %s as %L',
+    case when own_call is null then 'set search_path = ''''' end,
     concat_ws(E'\n  ', 'begin',
       $call$if strpos(current_setting('request.headers', true), '"x-api-key"') > 0 then$call$,
       '  perform api_hooks.accept_api_key();', 'end if;', own_call, 'perform api_hooks.limit_requests();'

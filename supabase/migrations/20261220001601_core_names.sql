@@ -91,3 +91,9 @@ comment on function public.target_name is 'Computed column. Null unless the targ
 
 grant execute on function public.member_name, private.member_name, public.actor_name(public.audit_log), public.target_name
 to authenticated;
+
+-- Profiles that stayed empty because a blank display_name hid the name after it.
+update public.profiles p set display_name = private.display_name_from(u.raw_user_meta_data)
+from auth.users u
+where u.id = p.id and p.display_name is null and u.raw_user_meta_data ->> 'display_name' !~ '\S'
+  and private.display_name_from(u.raw_user_meta_data) is not null;

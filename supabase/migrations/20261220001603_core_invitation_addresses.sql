@@ -38,7 +38,8 @@ begin
 
   foreach email in array emails loop
     result := '{"status": "invalid", "detail": "This is not an email address like name@example.com."}';
-    if email ~ '[@＠]' then
+    -- An address may begin with these, but in a list they are more likely a bullet or a quote.
+    if email ~ '[@＠]' and email !~ '^\s*[-*''`]' then
       begin
         result := jsonb_build_object(
           'status', 'invited', 'invitation', private.create_invitation(org_id, email, role, send_email)

@@ -17,7 +17,8 @@ begin
   return case when octet_length(value) = length(value) then value else normalize(private.without_invisibles(value), nfkc) end;
 end $$;
 
--- Also without case and accents, and without the marks and letter forms that writers of Arabic and Hebrew may leave out.
+-- Also without case and accents, and without the marks and letter forms that writers of Arabic, Hebrew and Hindi
+-- may leave out.
 create or replace function private.fold_text(value text)
 returns text language plpgsql immutable strict parallel safe set search_path = '' as $$
 begin
@@ -27,9 +28,10 @@ begin
   return translate(
     regexp_replace(
       lower(private.unaccent(private.plain_text(value)) collate private.unicode),
-      '[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06ed]', '', 'g'
+      '[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06ed\u093c\u09bc\u0a3c]', '', 'g'
     ),
-    U&'ς\0622\0623\0625\0671\0649\06CC\06A9', U&'σ\0627\0627\0627\0627\064A\064A\0643'
+    U&'ς\0622\0623\0625\0671\0649\06CC\06A9' || '٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹',
+    U&'σ\0627\0627\0627\0627\064A\064A\0643' || '01234567890123456789'
   );
 end $$;
 
@@ -54,7 +56,7 @@ declare
   term text;
   bare text;
 begin
-  foreach term in array array_remove(regexp_split_to_array(private.plain_text(q) collate private.unicode, '\s+'), '') loop
+  foreach term in array array_remove(regexp_split_to_array(private.plain_text(q) collate private.unicode, '[\s、。]+|(?<=[^!-~]),'), '') loop
     bare := rtrim(ltrim(term, marks), marks || '.,;:!?…。、，！？');
     if private.words_of(bare) = '{}' then
       symbols := symbols || term;

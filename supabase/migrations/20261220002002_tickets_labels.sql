@@ -6,8 +6,7 @@ returns text[] language plpgsql immutable strict parallel safe set search_path =
 begin
   return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
     select cleaned from unnest(labels) with ordinality as given (label, position),
-      -- Joiners and variation selectors are part of an emoji or a word, which direction marks are not.
-      btrim(private.clean_name(regexp_replace(normalize(label), '[\u200e\u200f\u202a-\u202e\u2066-\u2069]', '', 'g')), E' \t\r\n\u00a0') as cleaned
+      btrim(normalize(private.without_invisibles(label, keep_joiners => true)), E' \t\r\n') as cleaned
     group by cleaned order by min(position)
   ) end;
 end $$;

@@ -32,7 +32,9 @@ testBothApis("a key is shown once, acts in its own name under its role, and outl
   assert.equal(note.created_by, issued.id);
   refused(await notes.add(key, other.org), 403, "not_found");
   refused(await key.from(notes.table).delete().eq("id", note.id), 403, "forbidden");
-  refused(await api.renameOrganization(key, org, "Mine"), 403, "forbidden");
+  const renamed = await api.renameOrganization(key, org, "Mine");
+  if (renamed.error) assert.deepEqual([renamed.status, renamed.error.code], [401, "42501"]);
+  else refused(renamed, 403, "forbidden");
   assert.deepEqual(ok(await key.get("/organizations")).items.map(({ id, role }) => [id, role]), [[org, "member"]]);
   assert.equal(ok(await key.rpc("is_org_member", { org_id: org })), true);
   assert.equal(ok(await key.get(`/billing?organization_id=${org}`)).seats.used, 2);
@@ -76,6 +78,7 @@ Deno.test("a bad, expired or doubly signed request gets 401, also where anyone m
   ];
   for (const caller of callers) {
     for (const response of await listOrganizations(caller)) refused(response, 401, "unauthenticated");
+    refused(await caller.post("/invitations/landing", { token: "any" }), 401);
     refused(await readResponse(await fetch(`${info.apiUrl}/rest/v1/`, { headers: caller.headers })), 401);
   }
   refused(

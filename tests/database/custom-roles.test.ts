@@ -152,7 +152,7 @@ testBothApis(
   "names and permissions are checked, built-in roles stay as they are, and 50 roles are the most",
   async (api) => {
     const { org, owner } = await team();
-    for (const name of ["owner", "Admin", "ｏｗｎｅｒ", "own\u200der", "owner\u200b"]) {
+    for (const name of ["owner", "Admin", "ｏｗｎｅｒ", "own\u200der", "owner\u200b", "owner\ufe0f", "admin\u3164"]) {
       refused(
         await api.createRole(owner, org, name, []),
         409,
@@ -161,7 +161,7 @@ testBothApis(
     }
     for (const name of ["", " a", "a/b", "..", "\u200b", "a\u202eb", "a\nb", "x".repeat(65)]) {
       assert.match(
-        JSON.stringify(refused(await api.createRole(owner, org, name, []), api.name === "function" ? 422 : 400)),
+        JSON.stringify(refused(await api.createRole(owner, org, name, []), 422)),
         /name/,
       );
     }
@@ -222,6 +222,22 @@ testBothApis("whoever waits for a change of a role is judged by what the role ha
   const demote = (tx) =>
     tx`update organization_members set role = 'member' where organization_id = ${org} and user_id = ${admin.id}`;
   refused(await race(demote, () => api.createRole(admin, org, "late", [])), 403, "forbidden");
+});
+
+Deno.test("renaming a role waits for a write to one of its holders, and does not deadlock with it", async () => {
+  const acme = await team();
+  const { org, owner } = acme;
+  await defineRole(acme, "support", []);
+  const holder = await join(org, "support");
+  await using leaving = await holder.begin();
+  await leaving.sql`select from organization_members where user_id = ${holder.id} for update`;
+  const renamed = Promise.resolve(
+    owner.from("organization_roles").update({ name: "helpdesk" }).eq("organization_id", org),
+  );
+  await leaving.blocks();
+  await leaving.sql`delete from organization_members where user_id = ${holder.id}`;
+  await leaving.commit();
+  ok(await renamed);
 });
 
 Deno.test("the project's own roles and permissions work as before, and beside custom ones", async () => {

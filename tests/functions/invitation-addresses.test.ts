@@ -54,7 +54,7 @@ Deno.test("domains are encoded as the URL standard encodes them", async () => {
   const domains = (await fc.sample(fc.tuple(label, label), { seed: 3492, numRuns: 300 })).map((labels) =>
     labels.join(".")
   )
-    .filter(domainToASCII).filter((domain) => !/\.[0-9x]+$/.test(domain));
+    .filter(domainToASCII).map((domain) => `${domain}.example`);
   const encoded = await sql`select private.typed_email('a@' || domain) from unnest(${domains}::text[]) as domain`
     .values();
   assert.ok(domains.length > 250);
@@ -80,6 +80,10 @@ testBothApis("invisible and full-width characters in an address are read as what
       "a@example.com”",
       "a@example.com…",
       "a@b@example.com",
+      "a@example.comです",
+      "a@example.com。よろしく",
+      "a@example.com¹",
+      "a@example.com--",
       "é@example.com",
       "\u200b",
     ]

@@ -32,6 +32,7 @@ Deno.test("pasted lists give the same two addresses", () => {
       "a@x.com <mailto:a@x.com>, Support < b@y.com >",
       "'a@x.com, b@y.com'",
       "‘a@x.com’; “b@y.com”",
+      "Ana &lt;a@x.com&gt;,&nbsp;b@y.com",
       "`a@x.com`, **b@y.com**",
       "-a@x.com\n*b@y.com",
       "> a@x.com\n– b@y.com",
@@ -58,13 +59,30 @@ Deno.test("an entry that leaves doubt is never guessed into an address", () => {
 });
 
 Deno.test("what is left of a layout in pasted text makes an entry invalid, and an odd address can be bracketed", () => {
-  for (const entry of ["ana|a@x.com", "email=a@x.com", "+a@x.com", "1.a@x.com", "a%2bb@x.com"]) {
+  for (const entry of ["ana|a@x.com", "email=a@x.com", "+a@x.com", "_a@x.com", "1.a@x.com", "a%2bb@x.com"]) {
     assert.deepEqual([entry, `<${entry}>`, [entry]].flatMap(parseAddressList), [`"${entry}"`, entry, entry]);
   }
   assert.deepEqual(parseAddressList("mailto:ben%2Bx@example.com, 2024.team@x.com"), [
     "ben+x@example.com",
     "2024.team@x.com",
   ]);
+});
+
+Deno.test("a list never invites the rest of a cut entry, nor a bullet or a quote as part of an address", async () => {
+  assert.deepEqual(parseAddressList("o&#39;brien@x.com"), ["o'brien@x.com"]);
+  const { org, admin } = await team();
+  const terms = { send_email: false };
+  const results = [
+    ...ok(
+      await admin.post("/invitations/bulk", {
+        ...terms,
+        organization_id: org,
+        emails: ["-a@x.com", "o&rsquo;brien@x.com"],
+      }),
+    ).results,
+    ...ok(await admin.rpc("create_invitations", { ...terms, org_id: org, emails: ["-a@x.com", "'a@x.com"] })),
+  ];
+  assert.deepEqual(results.map(({ status }) => status), Array(4).fill("invalid"));
 });
 
 Deno.test("90 rows of a spreadsheet with six columns are read", async () => {

@@ -121,7 +121,19 @@ testBothApis("a ticket is found by its number, and a number that no ticket has i
 
 testBothApis("labels are stored once and clean, and are listed while a ticket has them", async (api) => {
   const { org: organization_id, member, nonMember } = await team();
-  const typed = ["bug", "bug", " bug ", "bug\u200b", "\u200ebug\u00a0", "cafe\u0301", "café", "❤️ love"];
+  const typed = [
+    "bug",
+    "bug",
+    " bug ",
+    "bug\u200b",
+    "bug\u2003",
+    "\u200cbug\u200d",
+    "bug\ufe0f\u034f",
+    "\u200ebug\u00a0",
+    "cafe\u0301",
+    "café",
+    "❤️ love",
+  ];
   const ticket = ok(await api.createTicket(member, { organization_id, title: "Jam", labels: typed }));
   assert.deepEqual(ticket.labels, ["bug", "café", "❤️ love"]);
   assert.equal(ok(await api.updateTicket(member, ticket, { labels: typed })).version, 1);

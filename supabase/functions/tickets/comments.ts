@@ -8,6 +8,8 @@ import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { Comment, CommentFields, CommentParams } from "./schemas.ts";
 
 const COLUMNS = "*, created_by_name";
+/** The Data API has no computed columns for what a write returns. The author is the caller, whose profile it can read. */
+const WRITTEN_COLUMNS = "*, ...profiles(created_by_name:display_name)";
 
 export const commentRoutes = userRoutes();
 
@@ -49,8 +51,7 @@ commentRoutes.openapi(
       body: c.req.valid("json").body,
       idempotency_key: c.req.valid("header")["idempotency-key"],
     });
-    // The Data API has no computed columns for a function's result. The author is the caller, whose profile it can read.
-    return c.json(await run(comment.select("*, ...profiles(created_by_name:display_name)").single()), 201);
+    return c.json(await run(comment.select(WRITTEN_COLUMNS).single()), 201);
   },
 );
 
@@ -70,7 +71,7 @@ commentRoutes.openapi(
       id: comment_id,
       ticket_id: id,
     });
-    return c.json(await one("comment", update.select(COLUMNS)), 200);
+    return c.json(await one("comment", update.select(WRITTEN_COLUMNS)), 200);
   },
 );
 

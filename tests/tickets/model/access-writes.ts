@@ -122,7 +122,8 @@ export const ACCESS_WRITES = {
     plan: ({ user, thing: org, coin: require_mfa }) => ({
       refusal: require_mfa === org.requiresMfa
         ? needs(user, org, "organization.update")
-        : needs(user, org, "organization.require_mfa") ?? (user.hasMfa ? undefined : "mfa_required"),
+        : needs(user, org, "organization.require_mfa") ??
+          (user.hasMfa ? needs(user, org, "organization.update") : "mfa_required"),
       ...change(user, `/organizations/${org.id}`, "organizations", { id: org.id }, { require_mfa }),
       apply: () => org.requiresMfa = require_mfa,
     }),
