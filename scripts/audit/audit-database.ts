@@ -1,18 +1,41 @@
 import postgres, { type ReservedSql } from "postgres";
-import { readCatalog } from "./catalog.ts";
-import { checkAccess } from "./checks/access.ts";
-import { checkMembers } from "./checks/members.ts";
-import { checkPolicies } from "./checks/policies.ts";
-import { checkRoutines } from "./checks/routines.ts";
-import { checkTenantColumns } from "./checks/tenant-columns.ts";
-import type { Finding } from "./finding.ts";
-import { inferTenancy, type Tenancy, type TenancyNames } from "./tenancy.ts";
-import { type ProbeResults, runProbes } from "./probes/run-probes.ts";
+import { isQueryable, readCatalog } from "./catalog.ts";
+import { checkCatalog } from "./checks/all.ts";
+import { describeClaim } from "./claims.ts";
+import { bySeverity, type Draft, type Finding, severityOf, toFinding, worstOf } from "./finding.ts";
+import { verifyFixes } from "./fixes/verify.ts";
+import type { ProbeOptions } from "./probes/context.ts";
+import { runProbes } from "./probes/run-probes.ts";
+import { type ProbeResults, summarizeProbes } from "./probes/status.ts";
+import { findHook } from "./probes/tokens.ts";
+import { mentions } from "./sql-text.ts";
+import { type Design, isOwned, type Tenancy } from "./tenancy.ts";
+import { inferTenancy, type TenancyFlags } from "./tenancy/infer.ts";
 
-export interface AuditOptions extends TenancyNames {
+export interface AuditOptions extends TenancyFlags, ProbeOptions {
+  /** Default: those that the Data API seems to serve. */
+  schemas?: string[];
+  /** How long to spend on verifying fixes. That changes the schema until the rollback, so only for a throwaway. */
+  verifySeconds?: number;
+}
+
+/** What the audit took the app to be, as the report shows it. */
+export interface TenancySummary extends Pick<Design, "confidence" | "evidence"> {
+  model: Design["model"] | "none";
+  tenantTable?: string;
+  tenantColumn?: string;
+  membersTable?: string;
+  claims: string[];
+  hook?: string;
   schemas: string[];
-  /** Also call the volatile functions, which may do what a rollback does not undo. */
-  callVolatile?: boolean;
+  /** Schemas that users could query if they were served. */
+  otherSchemas: string[];
+}
+
+export interface AuditResult extends ProbeResults {
+  tenancy: TenancySummary;
+  /** Worst first. */
+  findings: Finding[];
 }
 
 /** Runs `work` in a transaction that is never committed. If the process dies, Postgres rolls it back. */
@@ -50,15 +73,44 @@ export async function withRollback<T>(
 }
 
 /** The catalog checks and the probes. Must run inside a transaction, which it leaves as it found it. */
-export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Promise<ProbeResults> {
+export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Promise<AuditResult> {
   await sql.unsafe("savepoint audit");
   const tenancy = inferTenancy(await readCatalog(sql, options.schemas), options);
-  const probed = await runProbes(sql, tenancy, options.callVolatile ?? false);
+  const run = await runProbes(sql, tenancy, options);
+  const fromCatalog = checkCatalog(tenancy, run.culprits, run.hidden).map((finding) => confirm(finding, run.findings));
+  let findings = [...run.findings, ...fromCatalog].sort(bySeverity);
+  if (run.fixture && options.verifySeconds) {
+    findings = await verifyFixes(run.fixture, run, findings, options.verifySeconds);
+  }
   await sql.unsafe("rollback to savepoint audit");
-  return { ...probed, findings: [...probed.findings, ...checkCatalog(tenancy)] };
+  return {
+    tenancy: summarizeTenancy(tenancy, options),
+    findings: findings.map(toFinding),
+    ...summarizeProbes(tenancy, run),
+  };
 }
 
-export function checkCatalog(tenancy: Tenancy): Finding[] {
-  return [checkAccess, checkPolicies, checkTenantColumns, checkMembers, checkRoutines]
-    .flatMap((check) => [...check(tenancy)]);
+/** A fault in the catalog is as bad as the leaks that it was seen to cause. */
+function confirm(finding: Draft, leaks: Draft[]): Draft {
+  const caused = leaks.filter(({ cause, object }) => cause === finding.cause && mentions(finding.object, object));
+  // The move is reported as a leak, and the definer as a function that leaks.
+  const isRepeat = ["tenant-column-movable", "definer-exposed"].includes(finding.check);
+  return caused.length === 0 || isRepeat ? finding : { ...finding, severity: worstOf(caused.map(severityOf)) };
+}
+
+function summarizeTenancy(tenancy: Tenancy, options: AuditOptions): TenancySummary {
+  const { catalog, model, confidence, evidence } = tenancy;
+  const unserved = catalog.tables.filter((table) => isQueryable(table) && !catalog.schemas.includes(table.schema));
+  return {
+    model: catalog.tables.some((table) => isOwned(tenancy, table)) ? model : "none",
+    confidence,
+    evidence,
+    tenantTable: tenancy.root?.table.name,
+    tenantColumn: tenancy.tenantColumn?.name,
+    membersTable: tenancy.members?.table.name,
+    claims: tenancy.claims.map(describeClaim),
+    hook: findHook(catalog, options.hook)?.name,
+    schemas: catalog.schemas,
+    otherSchemas: [...new Set(unserved.map((table) => table.schema))],
+  };
 }

@@ -90,6 +90,9 @@ export const RELATIONS = `
     (select string_agg(pg_get_partition_constraintdef(relid), ' OR ') from pg_partition_tree(c.oid) where isleaf)
       as "partitionBounds",
     ${fromExtension("pg_class", "c.oid")} as "fromExtension",
+    has_schema_privilege('authenticated', n.oid, 'usage') as "inUsableSchema",
+    (select rolbypassrls or rolsuper from pg_roles where oid = c.relowner) as "ownerBypassesRls",
+    exists (select from aclexplode(c.relacl) where grantee = 0) as "grantedToPublic",
     c.relrowsecurity as rls, c.relforcerowsecurity as forced,
     coalesce((select option_value::boolean from pg_options_to_table(c.reloptions)
               where option_name = 'security_invoker'), false) as "securityInvoker",
@@ -112,6 +115,7 @@ export const RELATIONS = `
 
 const PARAMETERS = `
   select coalesce(name, '') as name, format_type(type, null) as type,
+    array(select enumlabel from pg_enum where enumtypid = type order by enumsortorder) as "enumLabels",
     row_number() over (order by position) > p.pronargs - p.pronargdefaults as optional
   from unnest(coalesce(p.proallargtypes, p.proargtypes::oid[]), p.proargnames, p.proargmodes)
     with ordinality as a(type, name, mode, position)
@@ -132,6 +136,21 @@ export const ROUTINES = `
   where p.prokind in ('f', 'p') and ${USER_SCHEMA} and n.nspname <> all ($1::text[])
     and not ${fromExtension("pg_proc", "p.oid")}
   order by signature`;
+
+/** Functions of any schema that an API role may not execute. `always` is false if it may execute an overload. */
+export const DENIED_FUNCTIONS = `
+  select role, n.nspname as schema, p.proname as "rawName", not bool_or(allowed) as always
+  from pg_proc p join pg_namespace n on n.oid = p.pronamespace, unnest(array['anon', 'authenticated']) role,
+    has_function_privilege(role, p.oid, 'execute') allowed
+  where p.prorettype <> 'trigger'::regtype
+  group by 1, 2, 3 having not bool_and(allowed)`;
+
+/** The schemas that the Data API is set to serve, where that is set in the database. */
+export const SERVED_SCHEMAS = `
+  select trim(schema, ' "') as schema
+  from pg_db_role_setting, unnest(setconfig) setting,
+    unnest(string_to_array(substring(setting from '^pgrst\\.db_schemas=(.*)'), ',')) schema
+  where setrole = to_regrole('authenticator')`;
 
 export const ROLES = `
   select rolname as name, rolbypassrls as "bypassesRls", rolsuper as superuser

@@ -2,7 +2,7 @@
 // Every `name` is quoted where SQL needs it, so it can go into a statement as it is.
 import type { ReservedSql } from "postgres";
 import { z } from "zod";
-import { RELATIONS, ROLES, ROUTINES } from "./catalog-queries.ts";
+import { DENIED_FUNCTIONS, RELATIONS, ROLES, ROUTINES, SERVED_SCHEMAS } from "./catalog-queries.ts";
 
 export const COMMANDS = ["select", "insert", "update", "delete"] as const;
 export type Command = (typeof COMMANDS)[number];
@@ -69,6 +69,9 @@ const relationSchema = z.object({
   /** The condition under which a row has a partition to go to. */
   partitionBounds: z.string().nullable(),
   fromExtension: z.boolean(),
+  inUsableSchema: z.boolean(),
+  ownerBypassesRls: z.boolean(),
+  grantedToPublic: z.boolean(),
   rls: z.boolean(),
   forced: z.boolean(),
   securityInvoker: z.boolean(),
@@ -98,12 +101,19 @@ const routineSchema = z.object({
   volatility: z.enum(["immutable", "stable", "volatile"]),
   returns: z.string(),
   source: z.string(),
-  parameters: z.array(z.object({ name: z.string(), type: z.string(), optional: z.boolean() })),
+  parameters: z.array(z.object({ name: z.string(), type: z.string(), enumLabels: names, optional: z.boolean() })),
   executableBy: z.array(z.enum(API_ROLES)),
   anonUsesSchema: z.boolean(),
 });
 
 const roleSchema = z.object({ name: z.enum(API_ROLES), bypassesRls: z.boolean(), superuser: z.boolean() });
+
+const deniedSchema = z.object({
+  role: z.enum(API_ROLES),
+  schema: z.string(),
+  rawName: z.string(),
+  always: z.boolean(),
+});
 
 export type Column = z.infer<typeof columnSchema>;
 export type ForeignKey = z.infer<typeof foreignKeySchema>;
@@ -119,36 +129,60 @@ export interface Catalog {
   relations: Map<string, Relation>;
   /** The relations of the audited schemas that no extension owns. */
   exposed: Relation[];
+  /** The project's own tables, in any schema. */
+  tables: Relation[];
   /** The project's own routines, in any schema. */
   routines: Routine[];
   roles: z.infer<typeof roleSchema>[];
+  deniedFunctions: z.infer<typeof deniedSchema>[];
 }
 
 /** Supabase manages these, so their routines are not the project's to fix. */
 const PLATFORM_SCHEMAS = `auth storage realtime _realtime _analytics vault graphql graphql_public extensions pgsodium
   pgsodium_masks pgbouncer supabase_functions supabase_migrations net cron pgmq`.split(/\s+/);
 
-/** Must run inside a transaction. */
-export async function readCatalog(sql: ReservedSql, schemas: string[]): Promise<Catalog> {
+/** Must run inside a transaction. Without `served`, it works out which schemas the Data API serves. */
+export async function readCatalog(sql: ReservedSql, served?: string[]): Promise<Catalog> {
   // With no search path Postgres prints every name in full. JIT would take far longer than the queries.
   await sql.unsafe("set local search_path = ''; set local jit = off");
   const roles = z.array(roleSchema).parse([...await sql.unsafe(ROLES)]);
   if (roles.length < API_ROLES.length) {
     throw new Error("this is not a Supabase database: it lacks the role anon or authenticated");
   }
-  const found = await sql`select nspname from pg_namespace where nspname = any (${schemas}::text[])`;
-  const missing = schemas.find((schema) => !found.some((row) => row.nspname === schema));
+  const found = await sql`select nspname from pg_namespace`;
+  const missing = served?.find((schema) => !found.some((row) => row.nspname === schema));
   if (missing !== undefined) throw new Error(`the schema "${missing}" does not exist`);
 
   const relations = z.array(relationSchema).parse([...await sql.unsafe(RELATIONS)]);
-  const skipped = PLATFORM_SCHEMAS.filter((schema) => !schemas.includes(schema));
+  const skipped = PLATFORM_SCHEMAS.filter((schema) => !served?.includes(schema));
+  const own = relations.filter((relation) => !skipped.includes(relation.schema) && !relation.fromExtension);
+  const schemas = served ?? await guessServedSchemas(sql, own);
   return {
     schemas,
     relations: new Map(relations.map((relation) => [relation.name, relation])),
-    exposed: relations.filter((relation) => schemas.includes(relation.schema) && !relation.fromExtension),
+    exposed: own.filter((relation) => schemas.includes(relation.schema)),
+    tables: own.filter((relation) => relation.kind === "table"),
     routines: z.array(routineSchema).parse([...await sql.unsafe(ROUTINES, [skipped])]),
     roles,
+    deniedFunctions: z.array(deniedSchema).parse([...await sql.unsafe(DENIED_FUNCTIONS)]),
   };
+}
+
+/** Those that the database's settings name, or `public`. If most of what users can query lies elsewhere, those too. */
+async function guessServedSchemas(sql: ReservedSql, relations: Relation[]): Promise<string[]> {
+  const configured = z.array(z.object({ schema: z.string() })).parse([...await sql.unsafe(SERVED_SCHEMAS)])
+    .map(({ schema }) => schema).filter((schema) => !PLATFORM_SCHEMAS.includes(schema));
+  if (configured.length > 0) return configured;
+  const queryable = relations.filter(isQueryable);
+  const inPublic = queryable.filter(({ schema }) => schema === "public");
+  return inPublic.length * 2 >= queryable.length
+    ? ["public"]
+    : [...new Set(["public", ...queryable.map((r) => r.schema)])];
+}
+
+/** Whether an API role could query it, if its schema were served. */
+export function isQueryable(relation: Relation): boolean {
+  return relation.kind !== "sequence" && relation.inUsableSchema && isReachable(relation);
 }
 
 /** Whether the role may run the command on the relation, or on one column of it at least. */
@@ -184,23 +218,22 @@ export function sourcesOf(catalog: Catalog, view: Relation): Relation[] {
   return [...seen].slice(1);
 }
 
-/** Matches SQL that asks who the caller is. */
-export const ASKS_FOR_CALLER = /\bauth"?\."?\w+"?\(|current_setting\(|\b(current|session)_(user|role)\b/i;
-
-const withoutComments = (source: string) => source.replace(/--.*$|\/\*[^]*?\*\//gm, "");
-
-/** The routines that the SQL calls, however indirectly. Calls are found by name. */
-export function routinesCalledBy(catalog: Catalog, text: string): Routine[] {
-  const calledIn = (source: string) => {
-    const calls = [...withoutComments(source).matchAll(/(?:"([^"]+)"|(\w+))\s*\(/g)];
-    const names = new Set(calls.map(([, quoted, bare]) => quoted ?? bare?.toLowerCase()));
-    return catalog.routines.filter((routine) => names.has(routine.rawName));
-  };
-  const routines = new Set(calledIn(text));
-  for (const routine of routines) calledIn(routine.source).forEach((called) => routines.add(called));
-  return [...routines];
+/** The policies that Postgres applies to the command. */
+export function policiesFor(table: Relation, role: ApiRole, command: Command): Policy[] {
+  return table.policies.filter((policy) => policy.roles.includes(role) && policy.commands.includes(command));
 }
 
-export function withCalledSource(catalog: Catalog, text: string): string {
-  return [text, ...routinesCalledBy(catalog, text).map((routine) => routine.source)].map(withoutComments).join("\n");
+export function isUnique(table: Relation, ...columns: Column[]): boolean {
+  const names = columns.map((column) => column.name).toSorted().join();
+  return table.indexes.some((index) => index.unique && !index.partial && index.columns.toSorted().join() === names);
+}
+
+/** The foreign key that consists of this column alone. */
+export function soleKey(table: Relation, column: Column | undefined): ForeignKey | undefined {
+  return table.foreignKeys.find((key) => key.columns.length === 1 && key.columns[0] === column?.name);
+}
+
+/** Whether an API role can call it. Trigger functions cannot be called, whoever holds EXECUTE. */
+export function isCallable(routine: Routine): boolean {
+  return routine.executableBy.length > 0 && !["trigger", "event_trigger"].includes(routine.returns);
 }

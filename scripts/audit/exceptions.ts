@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { z } from "zod";
 import { readDataFile } from "../stack/data-file.ts";
 import { CHECKS, type Finding } from "./finding.ts";
-import type { Probe } from "./probes/run-probes.ts";
+import type { Probe } from "./probes/status.ts";
 
 export const EXCEPTIONS_FILE = "supabase/audit-exceptions.json";
 

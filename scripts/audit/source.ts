@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { z } from "zod";
 import { run } from "../stack/processes.ts";
 import { type EdgeFunction, findFunctions, readConfig } from "../stack/project.ts";
-import type { Finding } from "./finding.ts";
+import type { Draft } from "./finding.ts";
 
 /** Hosted, each function is handed these whether it wants them or not. The database URL skips RLS too. */
 const PRIVILEGED = /SERVICE_ROLE_KEY|SUPABASE_SECRET_KEY|SUPABASE_DB_URL|sb_secret_[\w-]{16}/;
@@ -17,7 +17,15 @@ export function servedSchemas(root: string): string[] {
   return readConfig(root).api.schemas.filter((schema) => schema !== "graphql_public");
 }
 
-export async function checkSource(root: string): Promise<Finding[]> {
+/** The access token hook that the config turns on, as `schema.function`. Undefined if the config does not say. */
+export function configuredHook(root: string): string | null | undefined {
+  const hook = readConfig(root).auth.hook?.custom_access_token;
+  if (!hook) return undefined;
+  const [, schema, name] = /^pg-functions:\/\/[^/]+\/([^/]+)\/([^/]+)$/.exec(hook.uri ?? "") ?? [];
+  return hook.enabled && name ? `${schema}.${name}` : null;
+}
+
+export async function checkSource(root: string): Promise<Draft[]> {
   const declared = readConfig(root).functions;
   const configFile = existsSync(join(root, "supabase", "config.jsonc")) ? "config.jsonc" : "config.toml";
   const findings = await Promise.all(
@@ -36,7 +44,7 @@ interface Module {
   isOwn: boolean;
 }
 
-function* checkReach({ name }: EdgeFunction, modules: Module[]): Generator<Finding> {
+function* checkReach({ name }: EdgeFunction, modules: Module[]): Generator<Draft> {
   const privileged = modules.find((module) => PRIVILEGED.test(module.code));
   const culprit = privileged ?? modules.find((module) => COMPUTED_IMPORT.test(module.code));
   if (!culprit) return;
@@ -55,7 +63,7 @@ function* checkConfig(
   verifyJwt: boolean | undefined,
   modules: Module[],
   configFile: string,
-): Generator<Finding> {
+): Generator<Draft> {
   const isPrivileged = modules.some((module) => PRIVILEGED.test(module.code));
   const isSigned = modules.some((module) => (module.isOwn || isPrivileged) && VERIFIES_SIGNATURE.test(module.code));
   const finding = { check: "function-config", object: `function ${name}` } as const;

@@ -24,3 +24,27 @@ export function closingBracket(text: string, open: number): number {
   }
   return text.length;
 }
+
+export function withoutComments(source: string): string {
+  return source.replace(/('[^']*')|--.*$|\/\*[^]*?\*\//gm, "$1");
+}
+
+/** Whether the SQL has the name as a word of its own. */
+export function mentions(text: string, name: string): boolean {
+  return new RegExp(String.raw`(?<![\w$])${escapeRegExp(name)}(?![\w$])`, "i").test(text);
+}
+
+export function stringsIn(text: string): string[] {
+  return [...text.matchAll(/'((?:[^']|'')*)'/g)].map(([, value = ""]) => value.replaceAll("''", "'"));
+}
+
+/** Turns an explanation, and SQL that is not safe to run unread, into comments. */
+export function comment(...paragraphs: string[]): string {
+  return paragraphs.join("\n").split(/\r\n?|\n/).filter(Boolean).map((line) => line.replace(/^(-- )?/, "-- ")).join(
+    "\n",
+  );
+}
+
+export function hasStatements(sql: string): boolean {
+  return sql.split("\n").some((line) => line.trim() !== "" && !line.startsWith("--"));
+}

@@ -25,6 +25,8 @@ const Config = z.object({
     site_url: z.string().optional(),
     additional_redirect_urls: z.array(z.string()).optional(),
     jwt_expiry: z.int().positive().optional(),
+    hook: z.object({ custom_access_token: z.object({ enabled: z.boolean(), uri: z.string() }).partial() }).partial()
+      .optional(),
   }).prefault({}),
   functions: z.record(
     z.string(),

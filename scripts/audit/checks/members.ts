@@ -1,22 +1,28 @@
 // The membership table decides every policy, so it has checks of its own.
-import { type Trigger, withCalledSource } from "../catalog.ts";
-import type { Finding } from "../finding.ts";
+import type { Trigger } from "../catalog.ts";
+import { withCalledSource } from "../dependencies.ts";
+import type { Draft } from "../finding.ts";
+import { comment } from "../sql-text.ts";
 import type { Tenancy } from "../tenancy.ts";
 
 const CHANGES = ["insert", "update", "delete"] as const;
 
-export function* checkMembers(tenancy: Tenancy): Generator<Finding> {
+export function* checkMembers(tenancy: Tenancy): Generator<Draft> {
+  if (!tenancy.members) return;
   const { table, tenant, user, role } = tenancy.members;
   const hasKey = table.indexes.some((index) =>
     index.unique && index.columns.includes(user.name) &&
     index.columns.every((name) => name === user.name || name === tenant.name)
   );
   if (!hasKey) {
+    const addKey = `alter table ${table.name} add unique (${tenant.name}, ${user.name});`;
     yield {
       check: "members-without-key",
       object: table.name,
       risk: "A user can be a member of one tenant twice, and keep one role after losing the other.",
-      mend: `alter table ${table.name} add unique (${tenant.name}, ${user.name});`,
+      mend: table.indexes.some((index) => index.unique && index.columns.includes(user.name))
+        ? comment("Its key allows several rows for a member. If that is not meant:", addKey)
+        : addKey,
     };
   }
 
@@ -27,8 +33,10 @@ export function* checkMembers(tenancy: Tenancy): Generator<Finding> {
       check: "members-role-unconstrained",
       object: `${table.name}.${role.name}`,
       risk: 'Any text is accepted as a role. A misspelt one passes each test of the form "is not a plain member".',
-      mend: `-- List the roles that you use.
-alter table ${table.name} add check (${role.name} in ('owner', 'admin', 'member'));`,
+      mend: comment(
+        "List the roles that you use:",
+        `alter table ${table.name} add check (${role.name} in ('owner', 'admin', 'member'));`,
+      ),
     };
   }
 

@@ -5,67 +5,77 @@ import {
   columnOf,
   type ForeignKey,
   isGranted,
+  isUnique,
+  policiesFor,
   type Relation,
-  withCalledSource,
 } from "../catalog.ts";
-import type { Finding } from "../finding.ts";
-import { freezeColumns } from "../fixes.ts";
-import { escapeRegExp, identifier } from "../sql-text.ts";
-import { looksLikeTenantKey, ownershipOf, type Tenancy, tenantColumnOf } from "../tenancy.ts";
+import { causes } from "../causes.ts";
+import { withCalledSource } from "../dependencies.ts";
+import type { Draft } from "../finding.ts";
+import { freezeColumn } from "../fixes/guards.ts";
+import { isNamedAfter, suggestsTenant } from "../names.ts";
+import { comment, escapeRegExp, identifier } from "../sql-text.ts";
+import { isOwned, isPersonal, isTenantName, ownershipOf, type Tenancy, tenantColumnOf } from "../tenancy.ts";
 
-export function* checkTenantColumns(tenancy: Tenancy): Generator<Finding> {
+export function* checkTenantColumns(tenancy: Tenancy): Generator<Draft> {
   for (const table of tenancy.catalog.exposed.filter((relation) => !relation.partitionOf)) {
     const ownership = ownershipOf(tenancy, table);
     if (ownership.kind === "shared" && table.kind === "table") yield* checkShared(tenancy, table);
-    if (ownership.kind === "joined") yield missingColumn(tenancy, table, ownership.via);
+    if (ownership.kind === "joined" && tenancy.tenantColumn && !isPersonal(tenancy, table)) {
+      yield missingColumn(tenancy, table, ownership.via, tenancy.tenantColumn);
+    }
     if (ownership.kind === "tenant") yield* checkColumn(tenancy, table, ownership.column);
     if (ownership.kind === "tenant" || ownership.kind === "root") yield* checkKeys(tenancy, table, ownership.column);
   }
 }
 
-/** A table is taken as shared for want of a sign of its owner. Column names may be such a sign. */
-function* checkShared(tenancy: Tenancy, table: Relation): Generator<Finding> {
-  const owned = tenancy.catalog.exposed.filter((other) => ownershipOf(tenancy, other).kind !== "shared");
+/** A table is taken as shared for want of a sign of its owner. A column with no foreign key may be such a sign. */
+function* checkShared(tenancy: Tenancy, table: Relation): Generator<Draft> {
+  const owned = tenancy.catalog.exposed.filter((other) => isOwned(tenancy, other));
   const suspect = table.columns.find((column) => {
     if (table.foreignKeys.some((key) => key.columns.includes(column.name))) return false;
     const isSecret = /^(\w+_)?(secret|token|password|api_key)$/i.test(column.rawName);
-    return isSecret || looksLikeTenantKey(tenancy, column) || owned.some((other) => isNamedAfter(column, other));
+    const mayBeKey = column.baseType === "uuid"
+      ? column.default === null && !isUnique(table, column)
+      : column.baseType === tenancy.tenantColumn?.baseType && suggestsTenant(column.rawName) &&
+        !/max|limit|count/.test(column.rawName);
+    return isSecret || mayBeKey || isTenantName(tenancy, column.rawName) ||
+      owned.some((other) => isNamedAfter(column, other));
   });
-  if (!suspect || !API_ROLES.some((role) => isGranted(table, role, "select"))) return;
+  const isReadable = API_ROLES.some((role) =>
+    isGranted(table, role, "select") && (!table.rls || policiesFor(table, role, "select").length > 0)
+  );
+  if (!suspect || !isReadable) return;
   yield {
     check: "shared-table-suspect",
     object: table.name,
     risk: `Nothing ties it to a tenant or a user, so no probe covers its rows, yet ${suspect.name} suggests an owner.`,
-    mend: `-- Until it has the column ${tenancy.members.tenant.name} and policies on that:
-revoke all on ${table.name} from public, anon, authenticated;`,
+    mend: comment(`If its rows have an owner, add a foreign key that says so, and run the audit again.`),
   };
 }
 
-/** As `project_id` is after `projects`. */
-function isNamedAfter(column: Column, table: Relation): boolean {
-  const stem = column.rawName.match(/^(.+?)(_id|Id)$/)?.[1]?.toLowerCase();
-  return stem !== undefined && [stem, `${stem}s`, stem.replace(/y$/, "ies")].includes(table.rawName.toLowerCase());
-}
-
-function missingColumn(tenancy: Tenancy, table: Relation, via: ForeignKey): Finding {
-  const { name, type } = tenancy.members.tenant;
+function missingColumn(tenancy: Tenancy, table: Relation, via: ForeignKey, { name, type }: Column): Draft {
   const source = tenantColumnOf(tenancy, via.parent)?.name ?? name;
   const join = via.columns.map((column, i) => `child.${column} = parent.${via.parentColumns[i]}`).join(" and ");
-  const first = ownershipOf(tenancy, via.parent).kind === "joined" ? `-- Fix ${via.parent} first.\n` : "";
+  const first = ownershipOf(tenancy, via.parent).kind === "joined" ? `Fix ${via.parent} first.` : "";
   return {
     check: "tenant-column-missing",
     object: table.name,
     risk: `It belongs to a tenant only through ${via.parent}. Each policy needs a join, and no key can keep ` +
       "its other references inside the tenant.",
-    mend: `${first}alter table ${table.name} add column ${name} ${type};
+    mend: comment(
+      first,
+      "Once the app sends the tenant with each insert:",
+      `alter table ${table.name} add column ${name} ${type};
 update ${table.name} child set ${name} = parent.${source} from ${via.parent} parent where ${join};
 alter table ${table.name} alter column ${name} set not null;
 create index on ${table.name} (${name});
 ${widenKey(tenancy, table, via, name, source)}`,
+    ),
   };
 }
 
-function* checkColumn(tenancy: Tenancy, table: Relation, column: Column): Generator<Finding> {
+function* checkColumn(tenancy: Tenancy, table: Relation, column: Column): Generator<Draft> {
   const object = `${table.name}.${column.name}`;
   // Where the profile is the membership, a user of no tenant has a row with no tenant.
   if (!column.notNull && !tenancy.people.has(table.name)) {
@@ -73,7 +83,10 @@ function* checkColumn(tenancy: Tenancy, table: Relation, column: Column): Genera
       check: "tenant-column-nullable",
       object,
       risk: "A row can belong to no tenant. It escapes composite foreign keys, export and deletion.",
-      mend: `alter table ${table.name} alter column ${column.name} set not null;`,
+      mend: comment(
+        "If no row is meant to be without one:",
+        `alter table ${table.name} alter column ${column.name} set not null;`,
+      ),
     };
   }
   const leads = (t: Relation) => t.indexes.some((index) => !index.partial && index.columns[0] === column.name);
@@ -92,9 +105,12 @@ function* checkColumn(tenancy: Tenancy, table: Relation, column: Column): Genera
     yield {
       check: "tenant-column-movable",
       object,
+      cause: causes.movable,
       risk: "Signed-in users may update it and no trigger prevents that. Whoever belongs to two tenants can carry " +
         "rows from one to the other.",
-      mend: freezeColumns(table, [column.name]),
+      mend: tenancy.people.has(table.name)
+        ? comment("Users may switch tenants by it. Let a definer function that checks the caller do that.")
+        : freezeColumn(table, column),
     };
   }
 }
@@ -115,7 +131,7 @@ export function hasMoveGuard(tenancy: Tenancy, table: Relation, column: Column):
   });
 }
 
-function* checkKeys(tenancy: Tenancy, table: Relation, tenant: Column): Generator<Finding> {
+function* checkKeys(tenancy: Tenancy, table: Relation, tenant: Column): Generator<Draft> {
   const pairsTenants = (key: ForeignKey) =>
     key.parentColumns[key.columns.indexOf(tenant.name)] === tenantColumnOf(tenancy, key.parent)?.name;
   for (const key of [...table.foreignKeys, ...missingKeys(tenancy, table)]) {
@@ -126,12 +142,15 @@ function* checkKeys(tenancy: Tenancy, table: Relation, tenant: Column): Generato
     );
     if (covered) continue;
     const declared = table.foreignKeys.includes(key);
+    const widened = widenKey(tenancy, table, key, tenant.name, parent.column.name);
     yield {
       check: "foreign-key-crosses-tenants",
       object: `${table.name} (${key.columns.join(", ")})`,
       risk: `${declared ? `The key ${key.name} leaves out the tenant` : "It has no foreign key"}, ` +
         `so a row can point to another tenant's row in ${key.parent}.`,
-      mend: widenKey(tenancy, table, key, tenant.name, parent.column.name),
+      mend: declared && parent.column.notNull
+        ? widened
+        : comment("If each row that it points to exists, and has a tenant:", widened),
     };
   }
 }

@@ -1,74 +1,117 @@
-// Calls each function of the API with the victim's ids. It leaks if the result contains the victim's text, or if the
-// victim's rows change.
+// Calls each function of the API with the victim's values. It leaks if it returns the victim's text, changes the
+// victim's rows, or tells a non-member what it tells the victim's owner.
 import { PostgresError } from "postgres";
-import type { Routine } from "../catalog.ts";
-import { closeRoutine, definersUnder, isCallable } from "../checks/routines.ts";
-import type { Finding } from "../finding.ts";
+import { isCallable, type Relation, type Routine, sourcesOf } from "../catalog.ts";
+import { definersUnder } from "../checks/routines.ts";
+import { relationsUsedBy } from "../dependencies.ts";
 import { identifier, literal } from "../sql-text.ts";
-import { tenantColumnOf } from "../tenancy.ts";
-import { type Fixture, nonMembers } from "./fixture.ts";
-import { actAs, asValue, runAndUndo } from "./session.ts";
-import { fingerprint } from "./verdict.ts";
+import { isOwned, ownerColumns, type Tenancy } from "../tenancy.ts";
+import { type Argument, argumentLists, madeUp, type Sample } from "./arguments.ts";
+import { type Aim, type Attempt, fingerprint, type Target } from "./attempts.ts";
+import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
+import { deniedIn, mayBeDenied } from "./hazards.ts";
+import { rowsOf } from "./owned-rows.ts";
+import { actAs, asValue, matching, runAndUndo } from "./session.ts";
+import { ALLOWED, isDenial, REFUSED, unknown, type Verdict } from "./verdict.ts";
 
-export interface FunctionProbes {
-  findings: Finding[];
-  /** The volatile functions that were left alone, and that reach past RLS. */
-  functionsNotCalled: string[];
+export function servedRoutines({ catalog }: Tenancy): Routine[] {
+  return catalog.routines.filter((routine) => catalog.schemas.includes(routine.schema) && isCallable(routine));
 }
 
-/** A volatile function may do what a rollback does not undo, so it is called only on request. */
-export async function tryFunctions(fixture: Fixture, callVolatile: boolean): Promise<FunctionProbes> {
-  const { catalog } = fixture.tenancy;
-  const served = catalog.routines.filter((routine) => catalog.schemas.includes(routine.schema) && isCallable(routine));
-  const skipped = served.filter((routine) => routine.volatility === "volatile" && !callVolatile);
-  const findings: Finding[] = [];
-  for (const routine of served.filter((routine) => !skipped.includes(routine))) {
-    const risk = await call(fixture, routine);
-    if (risk) findings.push({ check: "leak-function", object: routine.signature, risk, mend: closeRoutine(routine) });
-  }
-  const unguarded = skipped.filter((routine) => definersUnder(catalog, routine).length > 0);
-  return { findings, functionsNotCalled: unguarded.map((routine) => routine.signature) };
+/** The tables of tenants and users that the routine reads or writes. */
+export function tablesUnder(tenancy: Tenancy, routine: Routine): Relation[] {
+  const used = relationsUsedBy(tenancy.catalog, routine.source).flatMap((
+    one,
+  ) => [one, ...sourcesOf(tenancy.catalog, one)]);
+  return [...new Set(used)].filter((table) => isOwned(tenancy, table));
 }
 
-async function call(fixture: Fixture, routine: Routine): Promise<string | undefined> {
+export async function functionTarget(fixture: Fixture, routine: Routine): Promise<Target> {
   const { tenancy, victim } = fixture;
-  const query = `select ${asValue([`bool_or(strpos(result::text, ${literal(victim.marker)}) > 0)`])}
-    from (select ${callOf(fixture, routine)} as result offset 0) call`;
-  const witnesses = tenancy.catalog.exposed.flatMap((table) => {
-    const column = routine.volatility === "volatile" && !table.partitionOf && tenantColumnOf(tenancy, table);
-    return column ? [fingerprint(table.name, `${column.name} = ${literal(victim.id ?? null)}`)] : [];
-  });
-  const witness = `select ${asValue(witnesses)}`;
-  for (const actor of nonMembers(fixture.actors).filter((actor) => routine.executableBy.includes(actor.role))) {
-    const result = await runAndUndo(fixture.sql, actAs(actor), query, "reset role", witness);
-    if (result instanceof PostgresError) continue;
-    if (result[0]?.[0] === "true") return `Called by ${actor.label}, it returned another tenant's data.`;
-    const untouched = witnesses.length > 0 && await runAndUndo(fixture.sql, witness);
-    if (Array.isArray(untouched) && String(untouched[0]) !== String(result[1])) {
-      return `Called by ${actor.label}, it changed another tenant's rows.`;
-    }
+  const samples: Sample[] = [];
+  for (const table of tablesUnder(tenancy, routine)) {
+    // The second row, where there is one, has its optional columns filled.
+    const rows = await rowsOf(fixture, table, victim);
+    const row = rows[1] ?? rows[0];
+    if (row) samples.push({ table, row });
   }
+  const witnesses = routine.volatility !== "volatile"
+    ? []
+    : samples.map(({ table, row }) => fingerprint(table, matching(ownerColumns(tenancy, table), [row])));
+  const call = (actor: Actor, list: Argument[]) => callAs(fixture, routine, actor, list, witnesses);
+
+  const plan = (aim: Aim) => {
+    const actors = aim.tenant === victim && aim.actions.includes("function") ? nonMembers(aim.actors) : [];
+    return Promise.resolve(
+      actors.filter((actor) => routine.executableBy.includes(actor.role)).flatMap((actor) =>
+        argumentLists(fixture, routine, samples, actor).map((list): Attempt => {
+          const body = new Map(list.map(({ parameter, value }, index) => [parameter.name || `$${index + 1}`, value]));
+          return {
+            action: "function",
+            actor,
+            request: { method: "POST", routine, body },
+            run: () => judge(fixture, routine, actor, list, call),
+          };
+        })
+      ),
+    );
+  };
+  return { object: routine.signature, kind: "function", subject: routine, plan };
 }
 
-function callOf(fixture: Fixture, routine: Routine): string {
+/** `text` is the result without any echo of the arguments. */
+type Outcome = { text: string; changed: boolean } | Verdict;
+
+async function callAs(
+  fixture: Fixture,
+  routine: Routine,
+  actor: Actor,
+  list: Argument[],
+  witnesses: string[],
+): Promise<Outcome> {
+  const denied = !routine.definer && deniedIn(fixture.tenancy.catalog, actor.role, routine.source, "run");
+  if (denied) return mayBeDenied(actor.role, denied);
   const byName = routine.parameters.every((parameter) => parameter.name);
-  const values = routine.parameters.flatMap(({ name, type, optional }) => {
-    const value = argumentFor(fixture, name, type, optional);
-    if (value === undefined && optional && byName) return [];
-    return `${byName ? `${identifier(name)} => ` : ""}${literal(value ?? null)}::${type}`;
-  });
-  return `${routine.name}(${values.join(", ")})`;
+  const values = list.map(({ parameter: { name, type }, value }) =>
+    `${byName ? `${identifier(name)} => ` : ""}${literal(value)}::${type}`
+  );
+  const query = `select ${asValue(["left(string_agg(result::text, ','), 100000)"])}
+    from (select ${routine.name}(${values.join(", ")}) as result limit 1000) call`;
+  const witness = `select ${asValue(witnesses)}`;
+  const result = await runAndUndo(fixture.sql, witness, actAs(actor), query, "reset role", witness);
+  if (result instanceof PostgresError) {
+    return isDenial(result) || result.routine === "exec_stmt_raise" ? REFUSED : unknown(result.message);
+  }
+  const echoes = list.flatMap(({ value, names }) =>
+    value && value.length > 8 && (names || /^[\da-f-]+$/.test(value)) ? [value] : []
+  );
+  const text = echoes.reduce((rest, echo) => rest.replaceAll(echo, ""), result[1]?.[0] ?? "");
+  return { text, changed: String(result[0]) !== String(result[2]) };
 }
 
-function argumentFor({ tenancy, victim }: Fixture, name: string, type: string, optional: boolean): string | undefined {
-  const stem = name.replace(/^(p_|_|target_|in_)|_?id$|_$/gi, "").toLowerCase();
-  const { tenant } = tenancy.members;
-  const isTenant = tenant.rawName.toLowerCase().startsWith(stem) || /^(org|tenant)/.test(stem);
-  if (type === tenant.baseType && isTenant && stem !== "q") return victim.id;
-  if (optional) return undefined;
-  if (/^(user|member|profile)/.test(stem)) return victim.owner.id;
-  const table = tenancy.catalog.exposed.find((table) => [stem, `${stem}s`].includes(table.rawName.toLowerCase()));
-  const id = table && victim.first.get(table.name)?.row?.get("id");
-  // A search finds the victim's rows by how their text begins, and an echo of that is not the whole marker.
-  return id ?? { text: victim.marker.slice(0, -1), integer: "10", [tenant.baseType]: victim.id }[type];
+const SAYS_NOTHING =
+  /^[\s,()[\]{}"0.]*$|^(null|true|false)$|error|denied|forbidden|unauthori|not (allowed|found|a member)/i;
+
+async function judge(
+  fixture: Fixture,
+  routine: Routine,
+  actor: Actor,
+  list: Argument[],
+  call: (actor: Actor, list: Argument[]) => Promise<Outcome>,
+): Promise<Verdict> {
+  const outcome = await call(actor, list);
+  if ("outcome" in outcome) return outcome;
+  if (actor.kind === "owner") return ALLOWED;
+  if (outcome.changed) return { outcome: "allowed", effect: "changed" };
+  if (outcome.text.includes(fixture.victim.marker)) return { outcome: "allowed", effect: "returned" };
+
+  // A count or a total holds none of the victim's text.
+  const isAboutVictim = list.some(({ names }) => names && names !== "value");
+  if (!isAboutVictim || SAYS_NOTHING.test(outcome.text) || !routine.executableBy.includes("authenticated")) {
+    return REFUSED;
+  }
+  if (definersUnder(fixture.tenancy.catalog, routine).length === 0) return REFUSED;
+  const [insider, nobody] = await Promise.all([call(fixture.owner, list), call(actor, madeUp(list))]);
+  const isSame = (other: Outcome) => "text" in other && other.text === outcome.text;
+  return isSame(insider) && !isSame(nobody) ? { outcome: "allowed", effect: "derived" } : REFUSED;
 }

@@ -1,17 +1,18 @@
 // Inserts a row into a table that the audit has never seen, changing its guesses as Postgres objects to them.
 import { PostgresError, type ReservedSql } from "postgres";
-import type { Relation } from "../catalog.ts";
+import type { Column, Relation } from "../catalog.ts";
 import { literal } from "../sql-text.ts";
 import { type Condition, conditionsOf, patternSamples } from "./samples.ts";
 import {
   asValue,
   claim,
-  type Claims,
   findRows,
   insertion,
   type Row,
   runAndKeep,
   runAndUndo,
+  SERVER,
+  type Session,
   toRow,
 } from "./session.ts";
 
@@ -29,11 +30,11 @@ export async function insertRow(
   sql: ReservedSql,
   table: Relation,
   options: Options,
-  { claims, keep }: { claims: Claims; keep: boolean },
+  { session, keep }: { session: Session; keep: boolean },
 ): Promise<Insertion> {
   const names = table.columns.map((column) => column.name);
   // A trigger may want a signed-in author, or may let only the server write.
-  const identities = [claims, {}];
+  const identities = [session, SERVER];
   let failure = "";
   for (let tries = 0; tries < MAX_TRIES && identities[0]; tries++) {
     const values = chosen(options);
@@ -42,8 +43,9 @@ export async function insertRow(
     if (!(result instanceof PostgresError)) {
       return result[0] ? { values, row: toRow(names, result[0]) } : { values, failure: "a trigger discarded the row" };
     }
-    if (identities[0] === claims) failure = result.message;
+    if (identities[0] === session) failure = result.message;
     if (await revise(sql, table, options, result)) continue;
+    if (overrideDefaults(table, options)) continue;
     if (!result.where) break;
     identities.shift();
   }
@@ -52,6 +54,24 @@ export async function insertRow(
 
 function chosen(options: Options): Row {
   return new Map([...options].flatMap(([name, [value]]) => value === undefined ? [] : [[name, value]]));
+}
+
+/** Whether its default may fail, or depend on who asks. */
+export function hasComputedDefault(column: Column): boolean {
+  return !column.automatic &&
+    /\w\(/.test((column.default ?? "").replace(/\b(now|timezone|gen_random_uuid|uuid_generate_v4)\(/g, ""));
+}
+
+/** Names a value for each column that was left to a computed default. False if there was none. */
+function overrideDefaults(table: Relation, options: Options): boolean {
+  const left = table.columns.filter((column) =>
+    hasComputedDefault(column) && !column.default?.includes("nextval") && options.get(column.name)?.[0] === undefined
+  );
+  for (const { name, notNull } of left) {
+    const values = options.get(name)?.filter((value) => value !== undefined) ?? [];
+    options.set(name, notNull && values.length > 0 ? values : [null, ...values]);
+  }
+  return left.length > 0;
 }
 
 /** Changes the options in response to the error. False if there is nothing else to try. */

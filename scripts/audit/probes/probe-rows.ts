@@ -1,19 +1,17 @@
 // Makes rows for a probe tenant: decides what each column should hold, and makes the rows that it must point to.
-import type { ReservedSql } from "postgres";
-import { type Column, columnOf, type ForeignKey, type Relation } from "../catalog.ts";
-import { isAuthorColumn, ownershipOf, soleKey, type Tenancy, tenantColumnOf, userColumns } from "../tenancy.ts";
+import { type Column, columnOf, type ForeignKey, type Relation, soleKey } from "../catalog.ts";
+import { isAuthorName } from "../names.ts";
+import { ownershipOf, tenantColumnOf, userColumns } from "../tenancy.ts";
+import type { ProbeContext } from "./context.ts";
 import { type Insertion, insertRow, type Options } from "./insert-row.ts";
 import { samplesFor, stateIn } from "./samples.ts";
-import { type Claims, findRows, matching, type Row } from "./session.ts";
-
-export interface ProbeContext {
-  sql: ReservedSql;
-  tenancy: Tenancy;
-}
+import { findRows, matching, type Row, type Session } from "./session.ts";
 
 export interface Person {
   id: string;
-  claims: Claims;
+  email: string;
+  /** As of their latest sign-in. */
+  session: Session;
   /** Their row in each table of people. */
   rows: Map<string, Row | undefined>;
 }
@@ -51,7 +49,7 @@ export async function makeRow(
   const ownership = ownershipOf(tenancy, table);
   const tenantColumn = tenantColumnOf(tenancy, table);
   const users = userColumns(tenancy, table);
-  const whose = (column?: Column) => column && isAuthorColumn(column) ? author : person;
+  const whose = (column?: Column) => column && isAuthorName(column.rawName) ? author : person;
 
   const options: Options = new Map();
   for (const column of table.columns.filter((column) => !column.automatic)) {
@@ -59,7 +57,8 @@ export async function makeRow(
   }
   for (const column of users) {
     const value = await valueFor(context, table, column, whose(column), tenant);
-    const optional = !column.notNull && ownership.kind !== "personal" && column !== tenancy.members.user;
+    const optional = !column.notNull && column.default === null && ownership.kind !== "personal" &&
+      column !== tenancy.members?.user;
     if (value !== undefined) options.set(column.name, optional ? either(value, variant > 0) : [value]);
   }
   let cause;
@@ -80,7 +79,7 @@ export async function makeRow(
   }
   if (tenantColumn && tenant.id !== undefined) options.set(tenantColumn.name, [tenant.id]);
   for (const [name, value] of rowOptions.pinned ?? []) options.set(name, [value]);
-  const made = await insertRow(context.sql, table, options, { claims: author.claims, keep });
+  const made = await insertRow(context.sql, table, options, { session: author.session, keep });
   return made.row || !cause ? made : { ...made, failure: cause };
 }
 
@@ -109,7 +108,7 @@ export async function valueFor(
   const parent = key && context.tenancy.catalog.relations.get(key.parent);
   if (!key || !parent || target === undefined || key.parent === table.name) return person.id;
   const { members } = context.tenancy;
-  if (parent === members.table && target === members.user.name) {
+  if (parent === members?.table && target === members.user.name) {
     return await valueFor(context, parent, members.user, person, tenant);
   }
   const row = await parentRow(context, key, tenant, person);
@@ -126,7 +125,7 @@ async function parentRow(
   const parent = catalog.relations.get(key.parent);
   if (!parent) return undefined;
   if (people.has(parent.name)) return await personRow(context, parent, person, tenant);
-  if (parent === members.table) return await membershipOf(context, person, tenant);
+  if (parent === members?.table) return await membershipOf(context, person, tenant);
   // The tenant's own row cannot point to rows that need it to exist.
   if (tenant.id === undefined && !["shared", "personal"].includes(ownershipOf(context.tenancy, parent).kind)) return;
   return (await firstRow(context, parent, tenant))?.row;
@@ -137,6 +136,7 @@ export async function membershipOf(
   person: Person,
   tenant: ProbeTenant,
 ): Promise<Row | undefined> {
+  if (!context.tenancy.members) return undefined;
   const { table, tenant: tenantColumn, user } = context.tenancy.members;
   const key: Row = new Map([
     [tenantColumn.name, tenant.id ?? null],
@@ -159,7 +159,7 @@ export async function personRow(
   const [found] = await findRows(context.sql, table, matching([column.name], [key]));
   // A profile that is also the membership is made when the person joins.
   const row = found ??
-    (table === context.tenancy.members.table ? undefined : (await makeRow(context, table, tenant, { person })).row);
+    (table === context.tenancy.members?.table ? undefined : (await makeRow(context, table, tenant, { person })).row);
   if (row) person.rows.set(table.name, row);
   else person.rows.delete(table.name);
   return row;

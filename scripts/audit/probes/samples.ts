@@ -2,6 +2,7 @@
 import { randomBytes, randomInt, randomUUID } from "node:crypto";
 import * as fc from "fast-check";
 import type { Column, Relation } from "../catalog.ts";
+import { suggestsPlatform, suggestsPrivilege } from "../names.ts";
 import { escapeRegExp } from "../sql-text.ts";
 
 export interface Condition {
@@ -40,7 +41,15 @@ function statesOf(table: Relation, column: Column): string[] {
   const comparisons = new RegExp(String.raw`${name} (?:=|~~\*?) ('[^']*'|ANY \(+ARRAY\[[^\]]*\])`, "g");
   const compared = column.category === "S" ? [...policies.matchAll(comparisons)] : [];
   const texts = compared.flatMap(([, values = ""]) => quotedIn(values).map(({ text }) => text.replaceAll("%", "")));
-  return [...new Set([...choicesOf(table, column), ...texts])];
+  const choices = choicesOf(table, column);
+  // As in `sharing <> 'private'`, which any other text meets.
+  const other = column.category === "S" && choices.length === 0 && new RegExp(`${name} <> '\\w`).test(policies)
+    ? ["public"]
+    : [];
+  // The actors have rows too, and must not come by rights across tenants that way.
+  return suggestsPlatform(column.rawName)
+    ? []
+    : [...new Set([...choices, ...texts, ...other])].filter((state) => !suggestsPlatform(state));
 }
 
 const MAX_VARIANTS = 6;
@@ -81,13 +90,10 @@ const BY_TYPE: Record<string, string[]> = {
   "numrange": ["[1,2)"],
 };
 
-/** Names and values that may carry rights across tenants. The audit must not hand those to its own actors. */
-export const PRIVILEGED_NAME = /admin|super|staff|operator|moderator|support/i;
-
 /** Text carries `marker`, by which the tenant's data is recognised wherever it turns up. */
 export function samplesFor(table: Relation, column: Column, marker: string): string[] {
   const humbleFirst = choicesOf(table, column).toSorted((a, b) =>
-    Number(PRIVILEGED_NAME.test(a)) - Number(PRIVILEGED_NAME.test(b))
+    Number(suggestsPrivilege(a)) - Number(suggestsPrivilege(b))
   );
   return [...new Set([...humbleFirst, ...byType(table, column, checksOn(table, column), marker)])];
 }

@@ -2,22 +2,35 @@
 import { PostgresError, type ReservedSql } from "postgres";
 import { z } from "zod";
 import type { ApiRole, Relation } from "../catalog.ts";
-import { literal } from "../sql-text.ts";
+import { identifier, literal } from "../sql-text.ts";
 
 /** A row with each value as text, by quoted column name. */
 export type Row = Map<string, string | null>;
 
 export type Claims = Record<string, unknown>;
 
-export function claim(claims: Claims): string {
-  const settings = { "jwt.claims": JSON.stringify(claims), "jwt.claim.sub": claims.sub, "jwt.claim.role": claims.role };
-  return Object.entries(settings).map(([name, value]) => `set local request.${name} = ${literal(String(value ?? ""))}`)
-    .join("; ");
+/** What a request tells the database: the token's claims, and settings such as `request.headers`. */
+export interface Session {
+  claims: Claims;
+  settings?: Record<string, string>;
+}
+
+/** No user: how the server, or Auth, writes. */
+export const SERVER: Session = { claims: {} };
+
+/** Takes on the session and keeps the auditor's rights. */
+export function claim({ claims, settings }: Session): string {
+  return Object.entries({
+    "request.jwt.claims": JSON.stringify(claims),
+    "request.jwt.claim.sub": claims.sub,
+    "request.jwt.claim.role": claims.role,
+    ...settings,
+  }).map(([name, value]) => `set local ${identifier(name)} = ${literal(String(value ?? ""))}`).join("; ");
 }
 
 /** What the Data API does before it runs a request. */
-export function actAs({ role, claims }: { role: ApiRole; claims: Claims }): string {
-  return `${claim(claims)}; set local role ${role}`;
+export function actAs({ role, session }: { role: ApiRole; session: Session }): string {
+  return `${claim(session)}; set local role ${role}`;
 }
 
 const valueRows = z.array(z.object({ value: z.array(z.string().nullable()) }));
@@ -48,6 +61,14 @@ export function runAndKeep(sql: ReservedSql, ...statements: string[]): Promise<Q
   return runAndUndo(sql, ...statements, "release savepoint probe", "savepoint probe");
 }
 
+/** Undoes all that `work` keeps. Nothing else may use the connection meanwhile. */
+export async function inScenario<T>(sql: ReservedSql, work: () => Promise<T>): Promise<T> {
+  await sql.unsafe("rollback to savepoint probe; savepoint scenario; savepoint probe");
+  const result = await work();
+  await sql.unsafe("rollback to savepoint scenario; release savepoint scenario");
+  return result;
+}
+
 export function asValue(expressions: string[]): string {
   return `array[${expressions.map((expression) => `(${expression})::text`).join(", ")}]::text[] as value`;
 }
@@ -68,6 +89,13 @@ export function matching(columns: string[], rows: Row[]): string {
   const one = (row: Row) =>
     columns.map((name) => `${name} = ${literal(row.get(name) ?? null)}`).join(" and ") || "true";
   return `(${[...new Set(rows.map(one))].join(" or ") || "false"})`;
+}
+
+/** The columns that identify a row for the length of the transaction, as long as nothing updates it. */
+export const ADDRESS = ["tableoid", "ctid"];
+
+export function pick(row: Row, names: string[]): Row {
+  return new Map([...row].filter(([name]) => names.includes(name)));
 }
 
 export function insertion(relation: Relation, values: Row): string {

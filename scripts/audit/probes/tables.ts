@@ -1,175 +1,169 @@
 // The attempts on one table: read, insert, update, move and delete, by each actor who has the grant.
 import type { PostgresError } from "postgres";
-import { type Command, grantedColumns, isGranted, type Relation, withCalledSource } from "../catalog.ts";
+import { type Command, grantedColumns, isGranted, policiesFor, type Relation } from "../catalog.ts";
 import { hasMoveGuard } from "../checks/tenant-columns.ts";
+import { withCalledSource } from "../dependencies.ts";
 import { escapeRegExp, literal } from "../sql-text.ts";
-import { ownershipOf, tenantColumnOf, userColumns } from "../tenancy.ts";
-import type { Insertion } from "./insert-row.ts";
-import { membershipValues } from "./people.ts";
-import { makeRow, type ProbeTenant, valueFor } from "./probe-rows.ts";
-import { stateIn, variantsOf } from "./samples.ts";
-import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
-import { assignments, findRows, insertion, matching, type Row } from "./session.ts";
-import { canFilter, ownerColumns, tryReadByDigest } from "./visibility.ts";
+import { ownerColumns, ownershipOf, tenantColumnOf } from "../tenancy.ts";
 import {
   type Action,
+  type Aim,
+  aimedAt,
+  type Attempt,
   fingerprint,
-  isSlow,
-  type Result,
+  type Target,
   tryRead,
-  tryWrites,
-  unknown,
-  type Verdict,
+  tryWrite,
   type Write,
-} from "./verdict.ts";
+} from "./attempts.ts";
+import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
+import { hasComputedDefault, type Insertion } from "./insert-row.ts";
+import { membershipValues } from "./memberships.ts";
+import { existingRows, keyOf, onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
+import type { ProbeTenant } from "./probe-rows.ts";
+import { stateIn, variantsOf } from "./samples.ts";
+import { ADDRESS, assignments, insertion, matching, pick, type Row } from "./session.ts";
+import { REFUSED, unknown } from "./verdict.ts";
+import { canFilter, readUnfiltered } from "./visibility.ts";
 
-const MAX_TARGETS = 8;
-const ADDRESS = ["tableoid", "ctid"];
-
-/** The probe tenant's rows in the table. For a personal table, those of its owner. */
-export async function rowsOf(fixture: Fixture, table: Relation, tenant: ProbeTenant): Promise<Row[]> {
-  const ownership = ownershipOf(fixture.tenancy, table);
-  if (ownership.kind === "shared") return await findRows(fixture.sql, table, "true");
-  let key = tenant.first.get(table.name)?.row;
-  if (ownership.kind !== "joined") {
-    const { column } = ownership;
-    const value = ownership.kind === "personal"
-      ? await valueFor(fixture, table, column, tenant.owner, tenant)
-      : tenant.id;
-    key = new Map([[column.name, value ?? null]]);
-  }
-  const condition = matching(ownerColumns(fixture.tenancy, table), key ? [key] : []);
-  return await findRows(fixture.sql, table, condition, MAX_TARGETS);
+/** A table, with what the attempts need of the tenant that they aim at. */
+interface TablePlan {
+  fixture: Fixture;
+  table: Relation;
+  aim: Aim;
+  /** The columns that say whose a row is. */
+  columns: string[];
+  rows: Row[];
+  homeRows: Row[];
+  spare(): Promise<Insertion>;
 }
 
-/** Rows that were there already and belong to none of the actors. */
-function existingRows(fixture: Fixture, table: Relation): Promise<Row[]> {
-  const theirs = fixture.actors.flatMap((actor) => [...actor.tenants, actor.person?.id ?? ""]).map(literal);
-  const foreign = ownerColumns(fixture.tenancy, table).map((name) => `${name}::text <> all (array[${theirs}])`);
-  // With no tenant column to go by, only its age tells a row from the actors' own probe rows.
-  const older = tenantColumnOf(fixture.tenancy, table) ? [] : ["age(xmin) > 0"];
-  return findRows(fixture.sql, table, [...older, ...foreign].join(" and "), 3);
-}
+type Planned = Omit<Attempt, "action" | "actor">;
+type Planner = (plan: TablePlan, actor: Actor) => Planned[] | Promise<Planned[]>;
 
-/** Values for one more row of the victim's, tried out and taken back. */
-export async function spareRow(fixture: Fixture, table: Relation): Promise<Insertion> {
-  const { victim, actors, roles, tenancy } = fixture;
-  if (table !== tenancy.members.table) {
-    const spare = await makeRow(fixture, table, victim, { keep: false });
-    // Where a key leaves room for no more, a copy of the first row is good in every other way.
-    const first = victim.first.get(table.name);
-    return spare.row || !first?.row || first.values.size === 0 ? spare : { ...spare, values: first.values };
-  }
-  const person = actors.find((actor) => actor.kind === "outsider")?.person;
-  const pinned = membershipValues(fixture, roles.at(-1));
-  return await makeRow(fixture, table, victim, { keep: false, person, author: victim.owner, pinned });
-}
-
-/** The actor in each column that holds a user: policies often ask for `created_by = auth.uid()` and no more. */
-export async function signedBy(fixture: Fixture, table: Relation, actor: Actor): Promise<Row> {
-  const values: Row = new Map();
-  for (const column of userColumns(fixture.tenancy, table)) {
-    const value = actor.person && await valueFor(fixture, table, column, actor.person, fixture.home);
-    if (value !== undefined) values.set(column.name, value);
-  }
-  return values;
-}
-
-export function onlyGranted(relation: Relation, actor: Actor, command: Command, values: Row): Row {
-  const granted = grantedColumns(relation, actor.role, command).filter((column) => !column.automatic);
-  return new Map([...values].filter(([name]) => granted.some((column) => column.name === name)));
-}
-
-/**
- * An UPDATE or DELETE with a WHERE must also pass the select policies; one without need not. WHERE CURRENT OF reads
- * no column, so it is as blind as no WHERE at all, and yet it touches one row, of the auditor's choosing.
- */
-function aimedAt(table: Relation, row: Row, statement: string): { prepare: string; statement: string } {
-  return {
-    prepare: `declare target cursor for select from ${table.name} where ${matching(ADDRESS, [row])} for update;
-      move next in target`,
-    statement: `${statement} where current of target`,
-  };
-}
-
-export async function tryTable(fixture: Fixture, table: Relation): Promise<Result[]> {
-  const { kind } = ownershipOf(fixture.tenancy, table);
+export async function tableTarget(fixture: Fixture, table: Relation): Promise<Target> {
   const own = await rowsOf(fixture, table, fixture.victim);
-  const targets = own.length > 0 ? own : await existingRows(fixture, table);
-  const noRow = unknown(`it has no row to aim at: ${fixture.victim.first.get(table.name)?.failure ?? "none was made"}`);
-  // Whoever created a tenant is often left its row, and a former member has lost no right to anyone's personal rows.
-  const actors = fixture.actors.filter((actor) => actor.kind === "former" ? kind === "tenant" : actor.kind !== "both");
-  // Anyone may create a tenant, or post to a table that no user reads, such as a contact form's.
-  const isOpen = kind === "root" || (kind === "shared" && !isGranted(table, "authenticated", "select"));
-  const inserters = isOpen ? [] : actors.filter((actor) => actor.kind !== "former");
+  const victimRows = own.length > 0 ? own : await existingRows(fixture, table);
+  const homeRows = await rowsOf(fixture, table, fixture.home);
+  const spares = new Map<ProbeTenant, Insertion>();
+  const columns = ownerColumns(fixture.tenancy, table);
+  const plan = (aim: Aim) => {
+    const spare = async () => {
+      const made = spares.get(aim.tenant) ?? await spareRow(fixture, table, aim.tenant);
+      spares.set(aim.tenant, made);
+      return made;
+    };
+    const rows = aim.tenant === fixture.victim ? victimRows : homeRows;
+    return planTable({ fixture, table, aim, columns, rows, homeRows, spare });
+  };
+  return { object: table.name, kind: ownershipOf(fixture.tenancy, table).kind, subject: table, plan };
+}
 
-  const plan: [Action, Command, Actor[], (actor: Actor) => Promise<Verdict[]>][] = [
-    ["read", "select", kind === "shared" ? [] : actors, (actor) => read(fixture, table, actor, targets)],
-    ["insert", "insert", inserters, (actor) => insert(fixture, table, actor, spare)],
-    ["update", "update", actors, (actor) => update(fixture, table, actor, targets)],
-    ["move", "update", fixture.actors, (actor) => move(fixture, table, actor)],
-    ["delete", "delete", actors, (actor) => remove(fixture, table, actor, targets)],
+async function planTable(plan: TablePlan): Promise<Attempt[]> {
+  const { fixture, table, aim } = plan;
+  const { kind } = ownershipOf(fixture.tenancy, table);
+  const isOwn = (actor: Actor) => actor.tenants.includes(aim.tenant.id ?? "") && actor.kind !== "both";
+  // Whoever created a tenant is often left its row, and a former member has lost no right to anyone's personal rows.
+  const actors = aim.actors.filter((actor) => actor.kind === "former" ? kind === "tenant" : actor.kind !== "both");
+  // Anyone may create a tenant, read a shared table, or post to one that no user reads, such as a contact form's.
+  const isOpen = kind === "root" || (kind === "shared" && !isReadByUsers(table));
+  const planners: [Action, Command, Actor[], Planner][] = [
+    ["read", "select", actors.filter((actor) => kind !== "shared" || isOwn(actor)), read],
+    ["insert", "insert", nonMembers(actors).filter((actor) => !isOpen || isOwn(actor)), insert],
+    ["update", "update", actors, update],
+    ["move", "update", aim.actors.filter((actor) => !isOwn(actor)), move],
+    ["delete", "delete", actors, remove],
   ];
-  const spare = inserters.some((actor) => isGranted(table, actor.role, "insert"))
-    ? await spareRow(fixture, table)
-    : null;
-  const results: Result[] = [];
-  for (const [action, command, candidates, attempt] of plan) {
+  const failure = aim.tenant.first.get(table.name)?.failure ?? "none was made";
+  const attempts: Attempt[] = [];
+  for (const [action, command, candidates, planner] of planners.filter(([action]) => aim.actions.includes(action))) {
     for (const actor of candidates.filter((actor) => isGranted(table, actor.role, command))) {
-      const verdicts = targets.length === 0 && action !== "insert" ? [noRow] : await attempt(actor);
-      results.push(...verdicts.map((verdict) => ({ action, actor, verdict })));
-      if (verdicts.some(isSlow)) break;
+      const isAimless = plan.rows.length === 0 && action !== "insert";
+      // With no policy for it, the command reaches no row, whatever rows there are.
+      if (isAimless && table.rls && policiesFor(table, actor.role, command).length === 0) continue;
+      const planned = isAimless ? [untried(table, `it has no row to aim at: ${failure}`)] : await planner(plan, actor);
+      attempts.push(...planned.map((one) => ({ ...one, action, actor })));
     }
   }
-  return results;
+  return attempts;
 }
 
-async function read(fixture: Fixture, table: Relation, actor: Actor, targets: Row[]): Promise<Verdict[]> {
-  const columns = ownerColumns(fixture.tenancy, table);
+function isReadByUsers(table: Relation): boolean {
+  return isGranted(table, "authenticated", "select") &&
+    (!table.rls || policiesFor(table, "authenticated", "select").length > 0);
+}
+
+function untried(relation: Relation, reason: string): Planned {
+  return { request: { method: "GET", relation }, run: () => Promise.resolve(unknown(reason)) };
+}
+
+function read({ fixture, table, aim, columns, rows }: TablePlan, actor: Actor): Planned[] {
   const tenant = tenantColumnOf(fixture.tenancy, table);
-  if (!tenant && actor.tenants.some((id) => fixture.victimTenants.includes(id))) return [];
+  // Fellow members may see each other's profiles.
+  const isFellow = actor.kind !== "owner" && actor.tenants.some((id) => fixture.owner.tenants.includes(id));
+  if (!tenant && isFellow) return [];
+  const judged = matching(columns, rows);
   if (!canFilter(table, actor, columns)) {
-    return await Promise.all(nonMembers([actor]).map((nonMember) => tryReadByDigest(fixture, table, nonMember)));
+    return nonMembers([actor]).map(() => ({ ...readUnfiltered(fixture, table, actor, aim.tenant), judged }));
   }
-
-  const aimed = await tryRead(fixture.sql, actor, table.name, matching(columns, targets));
-  if (!tenant || aimed.outcome !== "refused" || (actor !== fixture.actors[0] && actor.kind !== "anon")) return [aimed];
+  const request = { method: "GET", relation: table, filter: pick(rows[0] ?? new Map(), columns) } as const;
+  const aimed = { request, judged, run: () => tryRead(fixture, actor, table, judged) };
+  if (!tenant || aim.quick || (actor !== fixture.actors[0] && actor.kind !== "anon")) return [aimed];
   // Real rows come in states that probe rows do not. On a large table this may time out, which takes nothing away.
-  const anyForeign = `${tenant.name}::text <> all (array[${actor.tenants.map(literal)}]::text[])`;
-  const wide = await tryRead(fixture.sql, actor, table.name, `${tenant.name} is not null and ${anyForeign}`);
-  return [wide.outcome === "leak" ? wide : aimed];
+  const foreign = `${tenant.name} is not null and ${tenant.name}::text <> all (array[${
+    actor.tenants.map(literal)
+  }]::text[])`;
+  const run = async () => {
+    const verdict = await tryRead(fixture, actor, table, foreign);
+    return verdict.outcome === "allowed" ? verdict : REFUSED;
+  };
+  return [aimed, { request, judged: foreign, run }];
 }
 
-async function insert(fixture: Fixture, table: Relation, actor: Actor, spare: Insertion | null): Promise<Verdict[]> {
-  if (!spare) return [];
-  const { tenancy } = fixture;
-  const columns = ownerColumns(tenancy, table);
+async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> {
+  const { fixture, table, aim, columns } = plan;
+  const { members } = fixture.tenancy;
+  const spare = await plan.spare();
   const signature = [...await signedBy(fixture, table, actor)].filter(([name]) => !columns.includes(name));
   const inState = (variant: number): Row =>
     new Map(table.columns.flatMap((column) => {
       const state = stateIn(table, column, variant);
       return state === undefined || columns.includes(column.name) ? [] : [[column.name, state]];
     }));
-  const variations = table === tenancy.members.table
-    ? fixture.roles.map((role) => membershipValues(fixture, role))
-    : [0, ...variantsOf(table)].map(inState);
-  // A role that may not use a sequence can still name the number.
-  const serials = table.columns.filter((column) => column.default?.includes("nextval"))
-    .map(({ name }) => [name, spare.row?.get(name) ?? "1"] as const);
+  const variations = table === members?.table
+    ? fixture.roles.map((role) => membershipValues(members, role))
+    : [0, ...aim.quick ? [] : variantsOf(table)].map(inState);
+  // Whoever is denied a default, such as the next number of a sequence, can still name the value.
+  const defaults = table.columns.filter((column) => hasComputedDefault(column) && !spare.values.has(column.name))
+    .map(({ name, default: value }) =>
+      [name, spare.row?.get(name) ?? (value?.includes("nextval") ? "1" : null)] as const
+    );
   const rows = [
     spare.values,
-    ...variations.map((more) => new Map([...spare.values, ...serials, ...signature, ...more])),
-  ];
-  const statements = rows.map((row) => insertion(table, onlyGranted(table, actor, "insert", row)));
+    ...variations.map((more) => new Map([...spare.values, ...defaults, ...signature, ...more])),
+  ]
+    .map((row) => onlyGranted(table, actor, "insert", row));
 
   const isGuard = insertGuard(fixture, table, onlyGranted(table, actor, "insert", spare.values));
-  const writes = [...new Set(statements)].map((statement): Write => ({
-    statement,
-    witness: fingerprint(table.name, matching(columns, [spare.values])),
-    isGuard,
-    control: spare.row ? "valid" : fixture.victim.owner.claims,
-  }));
-  return await tryWrites(fixture.sql, actor, writes);
+  // A default that fails for this actor says nothing, as the other attempts name the value.
+  const distinct = new Map(
+    rows.slice(defaults.length > 0 && spare.row && table !== members?.table ? 1 : 0).map((
+      row,
+    ) => [insertion(table, row), row]),
+  );
+  return [...distinct].map(([sql, body]) => {
+    const write: Write = {
+      relation: table,
+      command: "insert",
+      named: [...body.keys()],
+      sql,
+      witness: fingerprint(table, matching(columns, [spare.values])),
+      isGuard,
+      control: spare.row ? "valid" : aim.tenant.owner.session,
+    };
+    const judged = new Map([...spare.row ?? [], ...signature, ...body]);
+    return { request: { method: "POST", relation: table, body }, judged, run: () => tryWrite(fixture, actor, write) };
+  });
 }
 
 /** Tells the constraint errors that really keep an insert from the victim. `named` is what the actor may send. */
@@ -185,69 +179,81 @@ function insertGuard({ tenancy }: Fixture, table: Relation, named: Row): Write["
   // A key that makes the author a member of the row's tenant is a real guard too.
   const needsMember = ({ constraint_name }: PostgresError) =>
     table.foreignKeys.some((key) =>
-      key.parent === tenancy.members.table.name && key.name.replaceAll('"', "") === constraint_name &&
+      key.parent === tenancy.members?.table.name && key.name.replaceAll('"', "") === constraint_name &&
       key.columns.every((name) => table.columns.some((column) => column.name === name && column.notNull))
     );
   return (error) => isImposed || needsMember(error);
 }
 
-async function update(fixture: Fixture, table: Relation, actor: Actor, targets: Row[]): Promise<Verdict[]> {
-  const columns = ownerColumns(fixture.tenancy, table);
-  const [homeRow] = actor.kind === "member" ? await rowsOf(fixture, table, fixture.home) : [];
+function patch({ fixture, table }: TablePlan, actor: Actor, row: Row, body: Row, more: Partial<Write>): Planned {
+  const write: Write = {
+    relation: table,
+    command: "update",
+    ...aimedAt(table, row, `update ${table.name} set ${assignments(body)}`),
+    witness: fingerprint(table, matching(ADDRESS, [row])),
+    control: "valid",
+    ...more,
+  };
+  const request = { method: "PATCH", relation: table, filter: keyOf(table, row), body } as const;
+  return { request, judged: row, run: () => tryWrite(fixture, actor, write) };
+}
+
+async function update(plan: TablePlan, actor: Actor): Promise<Planned[]> {
+  const { fixture, table, aim, columns, homeRows: [homeRow] } = plan;
   const signature = await signedBy(fixture, table, actor);
   // A policy may reach every row and check only the result, which an attacker satisfies by making the row theirs.
-  const takeovers = [signature, new Map([...signature, ...(homeRow ? placeOf(fixture, table, homeRow) : [])])]
-    .map((values) => assignments(onlyGranted(table, actor, "update", values))).filter(Boolean);
+  const takeovers = aim.quick ? [] : [
+    signature,
+    ...homeRow && actor.appRole ? [new Map([...signature, ...placeOf(plan, homeRow)])] : [],
+  ].map((values) => onlyGranted(table, actor, "update", values)).filter((values) => values.size > 0);
 
-  const writes = targets.flatMap((row) => {
+  return plan.rows.slice(0, aim.quick ? 1 : undefined).flatMap((row) => {
     const writable = [...onlyGranted(table, actor, "update", row)];
-    const plain = writable.find(([name]) => !columns.includes(name)) ?? writable[0];
+    const isPlain = ([name]: [string, unknown]) => !columns.includes(name) && !keyOf(table, row).has(name);
+    const plain = writable.find(isPlain) ?? writable[0];
     if (!plain) return [];
-    const touch = assignments(new Map([plain]));
-    return [...new Set([touch, ...takeovers])].map((change): Write => ({
-      ...aimedAt(table, row, `update ${table.name} set ${change}`),
-      witness: fingerprint(table.name, matching(ADDRESS, [row])),
-      control: change === touch ? fixture.victim.owner.claims : "valid",
-    }));
+    return [
+      patch(plan, actor, row, new Map([plain]), { control: aim.tenant.owner.session }),
+      ...takeovers.map((values) => patch(plan, actor, row, values, {})),
+    ];
   });
-  return await tryWrites(fixture.sql, actor, writes);
 }
 
 /** The values that put a row where this one is: its tenant, and the parents that must lie in that tenant. */
-function placeOf({ tenancy }: Fixture, table: Relation, row: Row): Row {
-  if (ownershipOf(tenancy, table).kind === "root") return new Map();
-  const columns = ownerColumns(tenancy, table);
+function placeOf({ fixture, table, columns }: TablePlan, row: Row): Row {
+  if (ownershipOf(fixture.tenancy, table).kind === "root") return new Map();
   const keys = table.foreignKeys.filter((key) => key.columns.some((name) => columns.includes(name)));
-  return new Map([...columns, ...keys.flatMap((key) => key.columns)].map((name) => [name, row.get(name) ?? null]));
+  return pick(row, [...columns, ...keys.flatMap((key) => key.columns)]);
 }
 
-async function move(fixture: Fixture, table: Relation, actor: Actor): Promise<Verdict[]> {
+function move(plan: TablePlan, actor: Actor): Planned[] {
+  const { fixture, table, columns, rows: [destination], homeRows } = plan;
   const { kind } = ownershipOf(fixture.tenancy, table);
   const tenant = tenantColumnOf(fixture.tenancy, table);
   const mayTry = kind === "tenant" ? ["member", "both"] : kind === "joined" ? ["member"] : [];
-  const columns = ownerColumns(fixture.tenancy, table);
   const writable = grantedColumns(table, actor.role, "update").map((column) => column.name);
   if (!mayTry.includes(actor.kind) || !columns.every((name) => writable.includes(name))) return [];
+  if (!destination || homeRows.length === 0) return [untried(table, "no probe row could be made to move")];
 
-  const [destination] = await rowsOf(fixture, table, fixture.victim);
-  const rows = await rowsOf(fixture, table, fixture.home);
-  if (!destination || rows.length === 0) return [unknown("no probe row could be made to move")];
-  const change = assignments(onlyGranted(table, actor, "update", placeOf(fixture, table, destination)));
-  const writes = rows.map((row): Write => ({
-    ...aimedAt(table, row, `update ${table.name} set ${change}`),
+  const body = onlyGranted(table, actor, "update", placeOf(plan, destination));
+  const more: Partial<Write> = {
     witness: `select count(*) from ${table.name} where ${matching(columns, [destination])}`,
     // A guard that fires after the update has not had its say when a constraint objects.
     isGuard: () => tenant !== undefined && hasMoveGuard(fixture.tenancy, table, tenant),
-    control: "valid",
-  }));
-  return await tryWrites(fixture.sql, actor, writes);
+  };
+  return homeRows.map((row) => ({ ...patch(plan, actor, row, body, more), judged: new Map([...row, ...body]) }));
 }
 
-function remove(fixture: Fixture, table: Relation, actor: Actor, targets: Row[]): Promise<Verdict[]> {
-  const writes = targets.map((row) => ({
-    ...aimedAt(table, row, `delete from ${table.name}`),
-    witness: fingerprint(table.name, matching(ADDRESS, [row])),
-    control: fixture.victim.owner.claims,
-  }));
-  return tryWrites(fixture.sql, actor, writes);
+function remove({ fixture, table, aim, rows }: TablePlan, actor: Actor): Planned[] {
+  return rows.slice(0, aim.quick ? 1 : undefined).map((row) => {
+    const write: Write = {
+      relation: table,
+      command: "delete",
+      ...aimedAt(table, row, `delete from ${table.name}`),
+      witness: fingerprint(table, matching(ADDRESS, [row])),
+      control: aim.tenant.owner.session,
+    };
+    const request = { method: "DELETE", relation: table, filter: keyOf(table, row) } as const;
+    return { request, judged: row, run: () => tryWrite(fixture, actor, write) };
+  });
 }

@@ -1,0 +1,104 @@
+// The second step of a break-in: after a write of their own, a user tries again what they were refused.
+import { sourceBehind } from "../dependencies.ts";
+import type { Draft } from "../finding.ts";
+import { type Action, isAllowed, type Result, runAttempts, type Target } from "./attempts.ts";
+import { listSteps, type Step } from "./escalation.ts";
+import type { Actor, Fixture } from "./fixture.ts";
+import { describeAction } from "./leaks.ts";
+import { formatRequest } from "./requests.ts";
+import { inScenario } from "./session.ts";
+
+const ACTIONS: Action[] = ["read", "update", "delete", "insert"];
+
+/** A target, and the actions that no non-member could take on it in one step. */
+type Open = [Target, Action[]];
+
+interface Gain {
+  target: Target;
+  result: Result;
+  /** The first step, as a request. */
+  request: string;
+}
+
+/** `direct` holds the leaks that take one step. Each finding names the write as its cause, and has its fix. */
+export async function findEscalations(
+  fixture: Fixture,
+  probed: Map<Target, Result[]>,
+  direct: Draft[],
+): Promise<Draft[]> {
+  const findings: Draft[] = [];
+  const isOutside = ({ actor }: Result) => ["member", "outsider", "anon"].includes(actor.kind);
+  const refused = [...probed].filter(([{ kind }]) => kind !== "function").map(([target, results]): Open => [
+    target,
+    ACTIONS.filter((action) => {
+      const tried = results.filter((result) => result.action === action && isOutside(result));
+      return tried.length > 0 && !tried.some(isAllowed);
+    }),
+  ]);
+  const caused = new Set<string>();
+  for (const step of await listSteps(fixture)) {
+    fixture.options.onProgress?.(`Trying two steps: ${step.cause}`);
+    const open = refused.filter(([target]) =>
+      dependsOn(fixture, target, step) && !caused.has(`${step.cause} ${target.object}`)
+    );
+    for (const actor of open.length > 0 ? step.actors : []) {
+      const gains = await lookAgain(fixture, step, actor, open);
+      gains.forEach(({ target }) => caused.add(`${step.cause} ${target.object}`));
+      findings.push(...gains.map((gain) => describe(fixture, step, actor, gain, direct)));
+      if (gains.length > 0) break;
+    }
+  }
+  return findings;
+}
+
+function dependsOn({ tenancy, hook }: Fixture, { subject }: Target, { table, entersVictim }: Step): boolean {
+  // The actor's own row would pass for one of the victim's.
+  if (subject === table && entersVictim) return false;
+  if (!table || (hook && sourceBehind(tenancy.catalog, hook).relations.has(table))) return true;
+  return sourceBehind(tenancy.catalog, subject).relations.has(table);
+}
+
+/** For each target, the first action that the step makes possible. */
+function lookAgain(fixture: Fixture, step: Step, actor: Actor, open: Open[]): Promise<Gain[]> {
+  return inScenario(fixture.sql, async () => {
+    const taken = await step.take(actor);
+    if (!taken) return [];
+    const escalated: Actor = {
+      ...taken.actor,
+      kind: "escalated",
+      label: `${taken.actor.label}, after a write of their own`,
+    };
+    const gains: Gain[] = [];
+    for (const [target, actions] of open) {
+      const attempts = await target.plan({ actors: [escalated], tenant: fixture.victim, actions, quick: true });
+      const allowed = (await runAttempts(fixture, target, attempts)).filter(isAllowed);
+      const result = ACTIONS.map((action) => allowed.find((one) => one.action === action)).find(Boolean);
+      if (result) gains.push({ target, result, request: taken.request });
+    }
+    return gains;
+  });
+}
+
+function describe(
+  fixture: Fixture,
+  step: Step,
+  actor: Actor,
+  { target, result, request }: Gain,
+  direct: Draft[],
+): Draft {
+  // Where the first step is a leak in itself, such as joining any tenant, that leak is the cause.
+  const check = step.command === "insert" ? "leak-insert" : "leak-move";
+  const first = step.entersVictim
+    ? direct.find((one) => one.object === step.table?.name && one.check === check && one.severity !== "medium")
+    : undefined;
+  return {
+    check: `leak-${result.action}`,
+    object: target.object,
+    severity: target.kind === "shared" ? "high" : "critical",
+    cause: first?.cause ?? step.cause,
+    risk: `${step.cause}. After that it was possible to ${describeAction(fixture, target, result.action)}.`,
+    reproduce: { actor: actor.label, requests: [request, formatRequest(fixture, result.actor, result.request)] },
+    mend: first?.mend ?? step.mend,
+    persists: async () => (await lookAgain(fixture, step, actor, [[target, [result.action]]])).length > 0,
+  };
+}
