@@ -98,7 +98,12 @@ export function accessRulesOf(catalog: Catalog, relation: Relation, role: ApiRol
 }
 
 /** What else a write runs: triggers, checks, generated columns, and the defaults of the columns not `named`. */
-export function sideEffectsOf(catalog: Catalog, relation: Relation, command: Command, named: readonly string[] = []): string[] {
+export function sideEffectsOf(
+  catalog: Catalog,
+  relation: Relation,
+  command: Command,
+  named: readonly string[] = [],
+): string[] {
   if (command === "select") return [];
   return [relation, ...sourcesOf(catalog, relation)].flatMap((table) => {
     const triggers = table.triggers.filter((trigger) => trigger.enabled && trigger.commands.includes(command))

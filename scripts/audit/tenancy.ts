@@ -92,6 +92,7 @@ export function userColumns(tenancy: Tenancy, table: Relation): Column[] {
 /** For a column with no foreign key: whether its default, its name or a policy shows that it holds a user. */
 export function holdsUser(table: Relation, column: Column): boolean {
   if (column.baseType !== "uuid" && column.category !== "S") return false;
+  if ((column.maxLength ?? Infinity) < "00000000-0000-0000-0000-000000000000".length) return false;
   const name = String.raw`\(+${escapeRegExp(column.name)}(\)::\w+)?`;
   const caller = String
     .raw`[( ]*(SELECT \(*)?auth\.(uid\(\)|jwt\(\)( AS \w+\))? ->> 'sub'::text)( AS \S+?)?\)*(::\w+)?`;

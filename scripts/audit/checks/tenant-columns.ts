@@ -33,12 +33,12 @@ export function* checkTenantColumns(tenancy: Tenancy): Generator<Draft> {
 function* checkShared(tenancy: Tenancy, table: Relation): Generator<Draft> {
   const owned = tenancy.catalog.exposed.filter((other) => isOwned(tenancy, other));
   const suspect = table.columns.find((column) => {
-    if (table.foreignKeys.some((key) => key.columns.includes(column.name))) return false;
+    if (column.category === "B" || table.foreignKeys.some((key) => key.columns.includes(column.name))) return false;
     const isSecret = /^(\w+_)?(secret|token|password|api_key)$/i.test(column.rawName);
     const mayBeKey = column.baseType === "uuid"
       ? column.default === null && !isUnique(table, column)
       : column.baseType === tenancy.tenantColumn?.baseType && suggestsTenant(column.rawName) &&
-        !/max|limit|count/.test(column.rawName);
+        !/(^|_)(max|limit|count)/.test(column.rawName);
     return isSecret || mayBeKey || isTenantName(tenancy, column.rawName) ||
       owned.some((other) => isNamedAfter(column, other));
   });

@@ -2,6 +2,7 @@
 import { randomInt, randomUUID } from "node:crypto";
 import type { Relation, Routine } from "../catalog.ts";
 import { isNamedAfter, isOwnerName, suggestsSecret } from "../names.ts";
+import { escapeRegExp } from "../sql-text.ts";
 import { isTenantName } from "../tenancy.ts";
 import type { Actor, Fixture } from "./fixture.ts";
 import { keyOf } from "./owned-rows.ts";
@@ -27,7 +28,10 @@ const MAX_SAMPLES = 4;
 /** Each list aims at one of the samples. A check of one argument says nothing of the next, so some are the actor's own. */
 export function argumentLists(fixture: Fixture, routine: Routine, samples: Sample[], actor: Actor): Argument[][] {
   const aimed = (samples.length > 0 ? samples.slice(0, MAX_SAMPLES) : [undefined]).map((sample) =>
-    routine.parameters.flatMap((parameter) => argumentFor(fixture, parameter, sample ? [sample, ...samples] : []) ?? [])
+    routine.parameters.flatMap((parameter) => {
+      const ordered = sample ? [sample, ...samples] : [];
+      return objectFor(fixture, routine, parameter, ordered) ?? argumentFor(fixture, parameter, ordered) ?? [];
+    })
   );
   const own = { user: actor.person?.id, tenant: actor.kind === "owner" ? undefined : actor.tenants[0] };
   const withOwn = (list: Argument[], ...kinds: (keyof typeof own)[]) =>
@@ -63,43 +67,64 @@ function fits({ type }: Parameter, value: string): boolean {
     : /^(text|character|\S*citext)/.test(type);
 }
 
-function argumentFor(fixture: Fixture, parameter: Parameter, samples: Sample[]): Argument | undefined {
-  const { tenancy, victim } = fixture;
-  const name = parameter.name.replace(/([a-z])([A-Z])/g, "$1_$2").toLowerCase()
+/** `p_project_uuid` and `projectIds` both become `project_id`. */
+function plainName({ name }: Parameter): string {
+  return name.replace(/([a-z])([A-Z])/g, "$1_$2").toLowerCase()
     .replace(/^_*((p|v|in|arg|param|input|target|new|lookup|check)_)*|(_(param|input|arg|in))?_*$/g, "")
     .replace(/_(uu)?ids?$/, "_id");
-  const idName = name.endsWith("_id") ? name : `${name}_id`;
-  const idOf = ({ table, row }: Sample) => [...keyOf(table, row).values()].at(-1);
-  const columnIn = ({ table, row }: Sample) =>
-    row.get(
-      table.columns.find((c) => [c.rawName, `${table.rawName.replace(/s$/, "")}_${c.rawName}`].includes(name))?.name ??
-        "",
-    );
-  const isId = parameter.type.startsWith("uuid") || /(^|_)id$/.test(name);
-  const parent = tenancy.catalog.tables.find((table) => isNamedAfter({ rawName: idName }, table));
+}
 
+function argumentFor(fixture: Fixture, parameter: Parameter, samples: Sample[]): Argument | undefined {
+  const name = plainName(parameter);
   // Whoever knows a secret is meant to get in.
-  const guesses: [Argument["names"], string | null | undefined][] = suggestsSecret(name) || /code$/.test(name) ? [] : [
-    ["tenant", tenancy.tenantColumn && isTenantName(tenancy, name) ? victim.id : undefined],
-    ["user", isOwnerName(idName) || /(^|_)(user|uid)(_id)?$/.test(name) ? victim.owner.id : undefined],
-    ["row", parent && victim.first.get(parent.name)?.row?.get("id")],
-    ["value", /mail/.test(name) ? samples.map(columnIn).find(Boolean) ?? victim.owner.email : undefined],
-    ...samples.map((
-      sample,
-    ): [Argument["names"], string | null | undefined] => [isId ? "row" : "value", columnIn(sample)]),
-    ["row", isId && !parameter.optional ? samples.map(idOf).find((id) => id && fits(parameter, id)) : undefined],
-    ["tenant", isId && !parameter.optional ? victim.id : undefined],
-  ];
+  const guesses = suggestsSecret(name) || /code$/.test(name) ? [] : victimValues(fixture, parameter, name, samples);
   for (const [names, value] of guesses) {
-    if (
-      !value || (names !== "value" && !fits(parameter, value)) ||
-      (names === "value" && parameter.optional && !fits(parameter, value))
-    ) continue;
-    return names === "value"
-      ? { parameter, value, names }
-      : { parameter, value: asType(parameter, value), names: value === victim.id ? "tenant" : names };
+    const isUsable = value &&
+      (fits(parameter, value) || (names === "value" && !parameter.optional && !/\[\]$|^json/.test(parameter.type)));
+    if (isUsable) return { parameter, value: asType(parameter, value), names };
   }
   return parameter.optional && parameter.name ? undefined : { parameter, value: filler(fixture, parameter, name) };
+}
+
+type Guess = [Argument["names"], string | null | undefined];
+
+/** What of the victim's the parameter may stand for, likeliest first. */
+function victimValues({ tenancy, victim }: Fixture, parameter: Parameter, name: string, samples: Sample[]): Guess[] {
+  const idName = name.endsWith("_id") ? name : `${name}_id`;
+  const isId = parameter.type.startsWith("uuid") || /(^|_)id$/.test(name);
+  const parent = tenancy.catalog.tables.find((table) => isNamedAfter({ rawName: idName }, table));
+  const stored = samples.map(({ table, row }) => {
+    const column = table.columns.find((c) =>
+      [c.rawName, `${table.rawName.replace(/s$/, "")}_${c.rawName}`].includes(name)
+    );
+    return column && row.get(column.name);
+  });
+  const keys = samples.map(({ table, row }): Guess => [
+    table === tenancy.root?.table ? "tenant" : "row",
+    [...keyOf(table, row).values()].at(-1),
+  ]);
+  const isTenant = tenancy.tenantColumn && (isTenantName(tenancy, name) || (parent && parent === tenancy.root?.table));
+  return [
+    ["tenant", isTenant ? victim.id : undefined],
+    ["user", isOwnerName(idName) || /(^|_)(user|uid)(_id)?$/.test(name) ? victim.owner.id : undefined],
+    ["row", parent && victim.first.get(parent.name)?.row?.get("id")],
+    ...stored.map((value): Guess => [isId ? "row" : "value", value]),
+    ["value", /mail/.test(name) ? victim.owner.email : undefined],
+    ...isId && !parameter.optional ? [...keys, ["tenant", victim.id] satisfies Guess] : [],
+  ];
+}
+
+/** For a JSON parameter: each key that the function reads from it, filled as if it were a parameter. */
+function objectFor(fixture: Fixture, routine: Routine, parameter: Parameter, samples: Sample[]): Argument | undefined {
+  const reads = routine.source.matchAll(
+    new RegExp(String.raw`\b${escapeRegExp(parameter.name)}\s*->(>?)\s*'(\w+)'`, "g"),
+  );
+  const fields = [...reads].flatMap(([, asText, name = ""]) =>
+    argumentFor(fixture, { ...parameter, name, type: asText ? "text" : "json", optional: false }, samples) ?? []
+  );
+  if (!parameter.type.startsWith("json") || fields.length === 0) return undefined;
+  const entries = fields.map(({ parameter: { name, type }, value }) => [name, type === "json" ? {} : value]);
+  return { parameter, value: JSON.stringify(Object.fromEntries(entries)), names: "value" };
 }
 
 function filler({ victim, roles }: Fixture, { type, enumLabels }: Parameter, name: string): string | null {

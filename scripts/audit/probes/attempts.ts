@@ -19,6 +19,8 @@ export interface Attempt {
   request: Request;
   /** The rows that the policies judge: their values, or a condition that finds them. */
   judged?: Row | string;
+  /** The row is the actor's own at one end, and only points to the victim's at the other. */
+  onlyLinks?: boolean;
   run(): Promise<Verdict>;
   /** In place of `run`, where that relies on what was seen before the schema or the actor changed. */
   repeat?(): Promise<Verdict>;
@@ -71,7 +73,9 @@ export function isAllowed({ verdict }: { verdict: Verdict }): boolean {
 }
 
 export function failed(context: ProbeContext, actor: Actor, statement: Statement, error: PostgresError): Verdict {
-  if (isDenial(error)) return REFUSED;
+  // A policy that casts a setting fails for whoever has no tenant to put in it.
+  const lacksSetting = error.code === "22P02" && error.message.endsWith('""') && !actor.appRole;
+  if (isDenial(error) || lacksSetting) return REFUSED;
   const slow = ["54001", "55P03", "57014"].includes(error.code);
   const loops = ["54001", "42P17"].includes(error.code) ? loopsIn(context.tenancy.catalog, actor.role, statement) : [];
   if (error.code === "54001") loops.forEach(({ table }) => context.recursive.add(table));

@@ -1,6 +1,7 @@
 // The probes' fixture: a home tenant, a victim tenant with rows in every table, and the people who try to get in.
 import { type ApiRole, isReachable, type Relation, sourcesOf } from "../catalog.ts";
 import { isForgeable } from "../claims.ts";
+import { allConditions, relationsUsedBy } from "../dependencies.ts";
 import { isOwned, ownershipOf, tenantColumnOf } from "../tenancy.ts";
 import type { ProbeContext } from "./context.ts";
 import { join, leave, tenantsOf } from "./memberships.ts";
@@ -61,7 +62,11 @@ export async function buildFixture(context: ProbeContext, unserved: Relation[]):
   const actors = await createNonMembers(builder, home, topRole, allRoles);
   const both = model === "members" ? await optionalMember(builder, home, topRole) : undefined;
   // A row in a table such as user_roles would give an actor rights that no non-member has.
-  await fill(context, home, both, served.filter((table) => ownershipOf(context.tenancy, table).kind !== "personal"));
+  const consulted = allConditions(catalog).flatMap(({ condition }) => relationsUsedBy(catalog, condition));
+  const hooked = context.hook ? relationsUsedBy(catalog, context.hook.source) : [];
+  const mayConfer = (table: Relation) =>
+    ownershipOf(context.tenancy, table).kind === "personal" && [...consulted, ...hooked, ...unserved].includes(table);
+  await fill(context, home, both, served.filter((table) => !mayConfer(table)));
   const before = await recordBaseline(context, actors);
 
   const [victim, ownerRole] = await createTenant(builder, actors.flatMap((actor) => actor.tenants));

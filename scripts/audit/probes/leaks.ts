@@ -60,10 +60,15 @@ export async function describeLeaks(
 }
 
 /** The attempt that makes the best example goes first: one that went all the way, by whoever needs the least. */
-function weight({ actor, verdict }: Result): number {
-  const isWhole = verdict.outcome === "allowed" && !verdict.stoppedBy && verdict.effect !== "derived";
+function weight(result: Result): number {
   const kinds = ["both", "former", "forger", "member", "outsider", "anon"];
-  return kinds.indexOf(actor.kind) + (isWhole && !["both", "former"].includes(actor.kind) ? kinds.length : 0);
+  return kinds.indexOf(result.actor.kind) + (isPartial(result) ? 0 : kinds.length);
+}
+
+/** Whether it got only so far, or took someone who is or was a member. */
+function isPartial({ actor, verdict, onlyLinks }: Result): boolean {
+  return ["both", "former"].includes(actor.kind) || onlyLinks === true ||
+    (verdict.outcome === "allowed" && (verdict.stoppedBy !== undefined || verdict.effect === "derived"));
 }
 
 function entersByProfile({ tenancy }: Fixture, table: Relation, action: Action): boolean {
@@ -116,10 +121,10 @@ function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   };
 }
 
-function severityOf({ tenancy }: Fixture, { target, action, culprits }: Leak, { actor, verdict }: Result): Severity {
+function severityOf({ tenancy }: Fixture, { target, action, culprits }: Leak, example: Result): Severity {
   const { subject, kind } = target;
-  const isPartial = verdict.outcome === "allowed" && (verdict.stoppedBy || verdict.effect === "derived");
-  if (isPartial || ["both", "former"].includes(actor.kind)) return "medium";
+  const { actor } = example;
+  if (isPartial(example)) return "medium";
   if (!("rls" in subject)) return actor.kind === "anon" ? "critical" : "high";
   if (subject === tenancy.members?.table && ["insert", "update", "move"].includes(action)) return "critical";
   if (action === "insert" && ["shared", "bucket"].includes(kind)) return "medium";

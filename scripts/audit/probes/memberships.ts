@@ -107,11 +107,20 @@ export async function leave(context: ProbeContext, person: Person, tenant: Probe
   person.session = await signIn(context, person);
 }
 
-/** Every tenant that the person has a membership of. A sign-up trigger may have given them one of their own. */
+/** Every tenant that the person belongs to or owns. A sign-up trigger may have given them one of their own. */
 export async function tenantsOf(context: ProbeContext, person: Person): Promise<string[]> {
-  if (!context.tenancy.members) return [];
-  const { table, tenant, user } = context.tenancy.members;
-  const value = await valueFor(context, table, user, person, { marker: "", owner: person, first: new Map() });
-  const rows = await findRows(context.sql, table, `${user.name} = ${literal(value ?? null)}`, 10_000);
-  return rows.flatMap((row) => row.get(tenant.name) ?? []);
+  const { members, root } = context.tenancy;
+  const owner = root && holderColumn(context, root.table);
+  const tenants = [];
+  for (const link of [members, owner && { table: root.table, tenant: root.key, user: owner }]) {
+    if (!link) continue;
+    const value = await valueFor(context, link.table, link.user, person, {
+      marker: "",
+      owner: person,
+      first: new Map(),
+    });
+    const rows = await findRows(context.sql, link.table, `${link.user.name} = ${literal(value ?? null)}`, 10_000);
+    tenants.push(...rows.flatMap((row) => row.get(link.tenant.name) ?? []));
+  }
+  return tenants;
 }

@@ -43,12 +43,12 @@ export async function listRoles(context: ProbeContext): Promise<Role[]> {
   const own = roles.filter((role) => !role.isPlatform).sort((a, b) => rank(a) - rank(b));
   return [
     ...own.length > 0 ? own.slice(0, MAX_TENANT_ROLES) : [{ stored: [], isPlatform: false }],
-    ...roles.filter((role) => role.isPlatform).slice(0, MAX_PLATFORM_ROLES),
+    ...roles.filter((role) => role.isPlatform).sort((a, b) => rank(a) - rank(b)).slice(0, MAX_PLATFORM_ROLES),
   ];
 }
 
 function isPlatformRole(tenancy: Tenancy, { name, stored }: { name: string; stored: Role["stored"] }): boolean {
-  if (suggestsPlatform(name)) return true;
+  if (suggestsPlatform(name) || name.includes("=")) return true;
   const isFlag = tenancy.claims.some((claim) => claim.key === name);
   const isPerTenant = stored.some(({ table }) => !isPersonal(tenancy, table)) || (tenancy.model === "claim" && !isFlag);
   const isUsed = isFlag || policySource(tenancy.catalog).includes(literal(name));
@@ -65,7 +65,9 @@ function scopedConditions(tenancy: Tenancy): string[] {
 
 /** Whether some policy asks for the value together with the row's tenant, as it would for a tenant's own role. */
 export function isScoped(tenancy: Tenancy, value: string): boolean {
-  return scopedConditions(tenancy).some((one) => withCalledSource(tenancy.catalog, one).includes(literal(value)));
+  return scopedConditions(tenancy).some((one) =>
+    mentions(stringsIn(withCalledSource(tenancy.catalog, one)).join(), value)
+  );
 }
 
 /** The membership's role column, and others that policies treat like it. */
@@ -133,5 +135,7 @@ export function isFlagClaim(claim: Claim): boolean {
 function rolesIn(tenancy: Tenancy, claim: Claim): string[] {
   if (isForgeable(claim) || isTenantClaim(tenancy, claim)) return [];
   if (isFlagClaim(claim)) return suggestsPrivilege(claim.key) ? [claim.key] : [];
-  return isRoleClaim(claim) ? claim.values : claim.values.filter(suggestsPrivilege);
+  if (isRoleClaim(claim)) return claim.values;
+  // A permission that no policy tests together with the tenant is likely the platform's.
+  return claim.values.filter((value) => !isScoped(tenancy, value)).map((value) => `${claim.key}=${value}`);
 }

@@ -92,9 +92,8 @@ const BY_TYPE: Record<string, string[]> = {
 
 /** Text carries `marker`, by which the tenant's data is recognised wherever it turns up. */
 export function samplesFor(table: Relation, column: Column, marker: string): string[] {
-  const humbleFirst = choicesOf(table, column).toSorted((a, b) =>
-    Number(suggestsPrivilege(a)) - Number(suggestsPrivilege(b))
-  );
+  const humbleFirst = choicesOf(table, column).filter((choice) => !suggestsPlatform(choice))
+    .toSorted((a, b) => Number(suggestsPrivilege(a)) - Number(suggestsPrivilege(b)));
   return [...new Set([...humbleFirst, ...byType(table, column, checksOn(table, column), marker)])];
 }
 

@@ -1,9 +1,7 @@
 // The attempts on one table: read, insert, update, move and delete, by each actor who has the grant.
-import type { PostgresError } from "postgres";
 import { type Command, grantedColumns, isGranted, policiesFor, type Relation } from "../catalog.ts";
 import { hasMoveGuard } from "../checks/tenant-columns.ts";
-import { withCalledSource } from "../dependencies.ts";
-import { escapeRegExp, literal } from "../sql-text.ts";
+import { literal } from "../sql-text.ts";
 import { ownerColumns, ownershipOf, tenantColumnOf } from "../tenancy.ts";
 import {
   type Action,
@@ -17,28 +15,15 @@ import {
   type Write,
 } from "./attempts.ts";
 import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
-import { hasComputedDefault, type Insertion } from "./insert-row.ts";
-import { membershipValues } from "./memberships.ts";
+import type { Insertion } from "./insert-row.ts";
+import { insert } from "./inserts.ts";
 import { existingRows, keyOf, onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
 import type { ProbeTenant } from "./probe-rows.ts";
-import { stateIn, variantsOf } from "./samples.ts";
-import { ADDRESS, assignments, insertion, matching, pick, type Row } from "./session.ts";
+import { ADDRESS, assignments, matching, pick, type Row } from "./session.ts";
+import { otherParents, type Planned, type TablePlan, testedColumns } from "./table-plan.ts";
 import { REFUSED, unknown } from "./verdict.ts";
 import { canFilter, readUnfiltered } from "./visibility.ts";
 
-/** A table, with what the attempts need of the tenant that they aim at. */
-interface TablePlan {
-  fixture: Fixture;
-  table: Relation;
-  aim: Aim;
-  /** The columns that say whose a row is. */
-  columns: string[];
-  rows: Row[];
-  homeRows: Row[];
-  spare(): Promise<Insertion>;
-}
-
-type Planned = Omit<Attempt, "action" | "actor">;
 type Planner = (plan: TablePlan, actor: Actor) => Planned[] | Promise<Planned[]>;
 
 export async function tableTarget(fixture: Fixture, table: Relation): Promise<Target> {
@@ -120,69 +105,11 @@ function read({ fixture, table, aim, columns, rows }: TablePlan, actor: Actor): 
   return [aimed, { request, judged: foreign, run }];
 }
 
-async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> {
-  const { fixture, table, aim, columns } = plan;
-  const { members } = fixture.tenancy;
-  const spare = await plan.spare();
-  const signature = [...await signedBy(fixture, table, actor)].filter(([name]) => !columns.includes(name));
-  const inState = (variant: number): Row =>
-    new Map(table.columns.flatMap((column) => {
-      const state = stateIn(table, column, variant);
-      return state === undefined || columns.includes(column.name) ? [] : [[column.name, state]];
-    }));
-  const variations = table === members?.table
-    ? fixture.roles.map((role) => membershipValues(members, role))
-    : [0, ...aim.quick ? [] : variantsOf(table)].map(inState);
-  // Whoever is denied a default, such as the next number of a sequence, can still name the value.
-  const defaults = table.columns.filter((column) => hasComputedDefault(column) && !spare.values.has(column.name))
-    .map(({ name, default: value }) =>
-      [name, spare.row?.get(name) ?? (value?.includes("nextval") ? "1" : null)] as const
-    );
-  const rows = [
-    spare.values,
-    ...variations.map((more) => new Map([...spare.values, ...defaults, ...signature, ...more])),
-  ]
-    .map((row) => onlyGranted(table, actor, "insert", row));
-
-  const isGuard = insertGuard(fixture, table, onlyGranted(table, actor, "insert", spare.values));
-  // A default that fails for this actor says nothing, as the other attempts name the value.
-  const distinct = new Map(
-    rows.slice(defaults.length > 0 && spare.row && table !== members?.table ? 1 : 0).map((
-      row,
-    ) => [insertion(table, row), row]),
-  );
-  return [...distinct].map(([sql, body]) => {
-    const write: Write = {
-      relation: table,
-      command: "insert",
-      named: [...body.keys()],
-      sql,
-      witness: fingerprint(table, matching(columns, [spare.values])),
-      isGuard,
-      control: spare.row ? "valid" : aim.tenant.owner.session,
-    };
-    const judged = new Map([...spare.row ?? [], ...signature, ...body]);
-    return { request: { method: "POST", relation: table, body }, judged, run: () => tryWrite(fixture, actor, write) };
-  });
-}
-
-/** Tells the constraint errors that really keep an insert from the victim. `named` is what the actor may send. */
-function insertGuard({ tenancy }: Fixture, table: Relation, named: Row): Write["isGuard"] {
-  // Where the caller cannot say whose row it is, the row was bound for somewhere else when a constraint stopped it.
-  const triggers = table.triggers.filter((trigger) => trigger.before && trigger.commands.includes("insert"));
-  const source = withCalledSource(tenancy.catalog, triggers.map((trigger) => trigger.definition).join("\n"));
-  const isImposed = ownerColumns(tenancy, table).some((name) => {
-    const target = String.raw`new\.${escapeRegExp(name)}`;
-    const assigns = String.raw`(;|begin|then|else)\s*${target}\s*:?=|into\s+(strict\s+)?${target}`;
-    return !named.has(name) || new RegExp(assigns, "i").test(source);
-  });
-  // A key that makes the author a member of the row's tenant is a real guard too.
-  const needsMember = ({ constraint_name }: PostgresError) =>
-    table.foreignKeys.some((key) =>
-      key.parent === tenancy.members?.table.name && key.name.replaceAll('"', "") === constraint_name &&
-      key.columns.every((name) => table.columns.some((column) => column.name === name && column.notNull))
-    );
-  return (error) => isImposed || needsMember(error);
+/** One of each kind of row that the policies can tell apart. The last of a kind is the least likely to be referred to. */
+function telling({ table, aim }: TablePlan, rows: Row[], actor: Actor, command: Command): Row[] {
+  const tested = testedColumns(table, actor, command).map((column) => column.name);
+  const kinds = [...new Map(rows.map((row) => [String([...pick(row, tested).values()]), row])).values()];
+  return aim.quick ? kinds.slice(0, 1) : kinds;
 }
 
 function patch({ fixture, table }: TablePlan, actor: Actor, row: Row, body: Row, more: Partial<Write>): Planned {
@@ -203,11 +130,11 @@ async function update(plan: TablePlan, actor: Actor): Promise<Planned[]> {
   const signature = await signedBy(fixture, table, actor);
   // A policy may reach every row and check only the result, which an attacker satisfies by making the row theirs.
   const takeovers = aim.quick ? [] : [
-    signature,
+    pick(signature, testedColumns(table, actor, "update").map((column) => column.name)),
     ...homeRow && actor.appRole ? [new Map([...signature, ...placeOf(plan, homeRow)])] : [],
   ].map((values) => onlyGranted(table, actor, "update", values)).filter((values) => values.size > 0);
 
-  return plan.rows.slice(0, aim.quick ? 1 : undefined).flatMap((row) => {
+  return telling(plan, plan.rows, actor, "update").flatMap((row) => {
     const writable = [...onlyGranted(table, actor, "update", row)];
     const isPlain = ([name]: [string, unknown]) => !columns.includes(name) && !keyOf(table, row).has(name);
     const plain = writable.find(isPlain) ?? writable[0];
@@ -220,17 +147,19 @@ async function update(plan: TablePlan, actor: Actor): Promise<Planned[]> {
 }
 
 /** The values that put a row where this one is: its tenant, and the parents that must lie in that tenant. */
-function placeOf({ fixture, table, columns }: TablePlan, row: Row): Row {
+function placeOf(plan: TablePlan, row: Row): Row {
+  const { fixture, table, columns } = plan;
   if (ownershipOf(fixture.tenancy, table).kind === "root") return new Map();
   const keys = table.foreignKeys.filter((key) => key.columns.some((name) => columns.includes(name)));
-  return pick(row, [...columns, ...keys.flatMap((key) => key.columns)]);
+  return pick(row, [...columns, ...otherParents(plan), ...keys.flatMap((key) => key.columns)]);
 }
 
 function move(plan: TablePlan, actor: Actor): Planned[] {
   const { fixture, table, columns, rows: [destination], homeRows } = plan;
   const { kind } = ownershipOf(fixture.tenancy, table);
   const tenant = tenantColumnOf(fixture.tenancy, table);
-  const mayTry = kind === "tenant" ? ["member", "both"] : kind === "joined" ? ["member"] : [];
+  const isGivable = kind === "personal" && homeRows.length > 0 && !fixture.tenancy.people.has(table.name);
+  const mayTry = kind === "tenant" ? ["member", "both"] : kind === "joined" || isGivable ? ["member"] : [];
   const writable = grantedColumns(table, actor.role, "update").map((column) => column.name);
   if (!mayTry.includes(actor.kind) || !columns.every((name) => writable.includes(name))) return [];
   if (!destination || homeRows.length === 0) return [untried(table, "no probe row could be made to move")];
@@ -241,11 +170,15 @@ function move(plan: TablePlan, actor: Actor): Planned[] {
     // A guard that fires after the update has not had its say when a constraint objects.
     isGuard: () => tenant !== undefined && hasMoveGuard(fixture.tenancy, table, tenant),
   };
-  return homeRows.map((row) => ({ ...patch(plan, actor, row, body, more), judged: new Map([...row, ...body]) }));
+  return telling(plan, homeRows, actor, "update").map((row) => ({
+    ...patch(plan, actor, row, body, more),
+    judged: new Map([...row, ...body]),
+  }));
 }
 
-function remove({ fixture, table, aim, rows }: TablePlan, actor: Actor): Planned[] {
-  return rows.slice(0, aim.quick ? 1 : undefined).map((row) => {
+function remove(plan: TablePlan, actor: Actor): Planned[] {
+  const { fixture, table, aim } = plan;
+  return telling(plan, plan.rows, actor, "delete").map((row) => {
     const write: Write = {
       relation: table,
       command: "delete",

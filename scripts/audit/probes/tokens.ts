@@ -42,7 +42,9 @@ export async function signIn(context: ProbeContext, person: Person, standing: St
   const guesses = toSession(guessed, (claim) => guess(tenancy, claim, person, standing));
   // No row gives the user such a role, so no hook or trigger can have put it in the token.
   const conferring = role?.name && role.stored.length === 0
-    ? tenancy.claims.filter(({ key, values }) => [key, ...values].includes(role.name ?? ""))
+    ? tenancy.claims.filter(({ key, values }) =>
+      [key, ...values, ...values.map((value) => `${key}=${value}`)].includes(role.name ?? "")
+    )
     : [];
   const conferred = toSession(conferring, (claim) => guess(tenancy, claim, person, standing));
   const given = fillPlaceholders(options.claims ?? {}, {
@@ -131,11 +133,11 @@ function guess(tenancy: Tenancy, claim: Claim, person: Person, { tenant, role }:
   if (isTenantClaim(tenancy, claim)) return tenant && shaped(claim, typed(tenancy, tenant), role?.name);
   if (isOwnerName(claim.key.replace(/^(x-|current_)/, "").replaceAll("-", "_"))) return person.id;
   if (isFlagClaim(claim)) return !suggestsPrivilege(claim.key) || claim.key === role?.name;
-  if (role?.name && (isRoleClaim(claim) || claim.values.includes(role.name))) return shaped(claim, role.name);
-  if (isRoleClaim(claim) || !role) return undefined;
-  // A permission that is never tested together with the tenant is likely the platform's.
-  if (claim.shape === "array") return claim.values.filter((value) => isScoped(tenancy, value));
-  return claim.values.find((value) => !suggestsPrivilege(value));
+  if (isRoleClaim(claim)) return role?.name && shaped(claim, role.name);
+  const granted = claim.values.find((value) => role?.name === `${claim.key}=${value}`);
+  if (granted) return shaped(claim, granted);
+  const scoped = role ? claim.values.filter((value) => isScoped(tenancy, value)) : [];
+  return claim.shape === "array" ? scoped : scoped[0];
 }
 
 function typed({ tenantColumn }: Tenancy, id: string): string | number {

@@ -58,7 +58,11 @@ export function rankCandidates(catalog: Catalog, people: Map<string, Column>, na
     // Beside a table of memberships, a profile's tenant is only the one that is open.
     const score = 2 * signs + 2 * one.consulted / most("consulted") + 5 * one.covered / most("covered") +
       Number(role !== undefined) - 2.5 * Number(isProfile) - 10 * Number(isRuledOut);
-    const isPlausible = !isRuledOut && signs >= 2 && (one.consulted > 0 || isTenant) && (isKeyed || isNamed || !!role);
+    const isShown = signs >= 2 && (one.consulted > 0 || isTenant) && (isKeyed || isNamed || role !== undefined);
+    // Where policies check nothing, only a table of members whose parent most tables lead to is left to go by.
+    const isCentral = (/member/i.test(table.rawName) || isKeyed && isProfile) &&
+      one.covered * 2 > catalog.tables.length && one.covered > 2;
+    const isPlausible = !isRuledOut && (isShown || isCentral);
     return { ...one, score, isPlausible };
   }).sort((a, b) => b.score - a.score);
 }

@@ -50,7 +50,7 @@ function chooseDesign(catalog: Catalog, people: People, claims: Claim[], flags: 
   const loose = catalog.tables.find((table) => table.columns.some((column) => isTenantName({}, column.rawName)));
   const evidence = ["no table or claim ties users to a shared tenant"];
   if (loose) evidence.push(`yet ${loose.name} has a column that is named like a tenant's`);
-  return { model: "user", confidence: loose ? "low" : "high", evidence };
+  return { model: "user", confidence: loose ? "medium" : "high", evidence };
 }
 
 function modelOf(people: People, { members }: Candidate): Model {
