@@ -1,7 +1,9 @@
 import postgres, { type ReservedSql } from "postgres";
 import { isQueryable, readCatalog } from "./catalog.ts";
+import { causes } from "./causes.ts";
 import { checkCatalog } from "./checks/all.ts";
 import { describeClaim } from "./claims.ts";
+import { covers, type Exception } from "./exceptions.ts";
 import { bySeverity, type Draft, type Finding, severityOf, toFinding, worstOf } from "./finding.ts";
 import { verifyFixes } from "./fixes/verify.ts";
 import type { ProbeOptions } from "./probes/context.ts";
@@ -17,6 +19,8 @@ export interface AuditOptions extends TenancyFlags, ProbeOptions {
   schemas?: string[];
   /** How long to spend on verifying fixes. That changes the schema until the rollback, so only for a throwaway. */
   verifySeconds?: number;
+  /** No time is spent on the fixes of these. */
+  excepted?: Exception[];
 }
 
 /** What the audit took the app to be, as the report shows it. */
@@ -80,7 +84,9 @@ export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Pr
   const fromCatalog = checkCatalog(tenancy, run.culprits, run.hidden).map((finding) => confirm(finding, run.findings));
   let findings = [...run.findings, ...fromCatalog].sort(bySeverity);
   if (run.fixture && options.verifySeconds) {
-    findings = await verifyFixes(run.fixture, run, findings, options.verifySeconds);
+    const standing = findings.filter((finding) => !options.excepted?.some((exception) => covers(exception, finding)));
+    const outcomes = await verifyFixes(run.fixture, run, standing, options.verifySeconds);
+    findings = findings.map((finding) => ({ ...finding, ...outcomes.get(finding) }));
   }
   await sql.unsafe("rollback to savepoint audit");
   return {
@@ -93,9 +99,14 @@ export async function auditDatabase(sql: ReservedSql, options: AuditOptions): Pr
 /** A fault in the catalog is as bad as the leaks that it was seen to cause. */
 function confirm(finding: Draft, leaks: Draft[]): Draft {
   const caused = leaks.filter(({ cause, object }) => cause === finding.cause && mentions(finding.object, object));
-  // The move is reported as a leak, and the definer as a function that leaks.
-  const isRepeat = ["tenant-column-movable", "definer-exposed"].includes(finding.check);
-  return caused.length === 0 || isRepeat ? finding : { ...finding, severity: worstOf(caused.map(severityOf)) };
+  // A leaking function is a cause of its own. Those that are only suspected are shown together.
+  if (caused.length === 0) {
+    return finding.cause && finding.check.startsWith("definer-") ? { ...finding, cause: causes.unchecked } : finding;
+  }
+  // The move is reported as a leak already.
+  return finding.check === "tenant-column-movable"
+    ? finding
+    : { ...finding, severity: worstOf(caused.map(severityOf)) };
 }
 
 function summarizeTenancy(tenancy: Tenancy, options: AuditOptions): TenancySummary {

@@ -60,7 +60,8 @@ const CHECKS = `
 
 const INDEXES = `
   select ${columnNames("indrelid", "(indkey::int2[])[0:indnkeyatts - 1]")} as columns,
-    indisunique as "unique", indisprimary as "primary", indpred is not null as partial
+    indisunique as "unique", indisprimary as "primary", indpred is not null as partial,
+    concat(pg_get_expr(indexprs, indrelid), ' ', pg_get_expr(indpred, indrelid)) as expressions
   from pg_index where indrelid = c.oid and indisvalid`;
 
 const POLICIES = `

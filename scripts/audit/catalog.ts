@@ -82,7 +82,15 @@ const relationSchema = z.object({
   columns: z.array(columnSchema),
   foreignKeys: z.array(foreignKeySchema),
   checks: z.array(z.object({ name: z.string(), columns: names, expression: z.string() })),
-  indexes: z.array(z.object({ columns: names, unique: z.boolean(), primary: z.boolean(), partial: z.boolean() })),
+  indexes: z.array(
+    z.object({
+      columns: names,
+      unique: z.boolean(),
+      primary: z.boolean(),
+      partial: z.boolean(),
+      expressions: z.string(),
+    }),
+  ),
   policies: z.array(policySchema),
   triggers: z.array(triggerSchema),
   /** For a view, the relations and routines that its query names. */

@@ -12,5 +12,6 @@ export const causes = {
       : `Policies admit rows on: ${abbreviate(condition)}`,
   view: (view: Relation) => `The ${view.kind} ${view.name} reads past RLS`,
   routine: (routine: Routine) => `${routine.signature} does not check its caller`,
+  unchecked: "Functions that run past RLS never ask who is calling",
   movable: "Members of two tenants can move rows between them",
 };

@@ -97,7 +97,7 @@ export function accessRulesOf(catalog: Catalog, relation: Relation, role: ApiRol
   return [...relation.calls, ...sources.map((name) => `from ${name}`), ...written.map((name) => `${verb} ${name}`)];
 }
 
-/** What else a write runs: triggers, checks, generated columns, and the defaults of the columns not `named`. */
+/** What else a write runs: triggers, checks, indexes, generated columns, and the defaults of the columns not `named`. */
 export function sideEffectsOf(
   catalog: Catalog,
   relation: Relation,
@@ -113,6 +113,7 @@ export function sideEffectsOf(
     return [
       ...triggers,
       ...table.checks.map((check) => check.expression),
+      ...table.indexes.map((index) => index.expressions),
       ...table.columns.flatMap((column) => column.domainChecks),
       ...computed.flatMap((column) => column.default ?? []),
     ];

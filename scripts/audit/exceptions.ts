@@ -20,6 +20,10 @@ export function readExceptions(path: string | undefined): Exception[] {
   return readDataFile(path ?? EXCEPTIONS_FILE, Exceptions) ?? [];
 }
 
+export function covers(exception: Exception, { check, object }: Omit<Exception, "reason">): boolean {
+  return exception.check === check && exception.object === object;
+}
+
 export interface Sorted {
   findings: Finding[];
   notTried: { object: string; reason: string }[];
@@ -30,7 +34,7 @@ export interface Sorted {
 export function applyExceptions(findings: Finding[], probes: Probe[], exceptions: Exception[]): Sorted {
   const used = new Set<Exception>();
   const stands = (check: Exception["check"], object: string) => {
-    const exception = exceptions.find((exception) => exception.check === check && exception.object === object);
+    const exception = exceptions.find((exception) => covers(exception, { check, object }));
     if (exception) used.add(exception);
     return !exception;
   };

@@ -51,7 +51,11 @@ async function audit(flags: Flags, signal?: AbortSignal): Promise<Report> {
   const inspect = async (target: string, dbUrl: URL, options: AuditOptions, fromSource: Draft[]): Promise<Report> => {
     const verifySeconds = readsSource || flags.throwaway ? VERIFY_SECONDS : 0;
     const [result, advisors] = await Promise.all([
-      withRollback(dbUrl.href, (sql) => auditDatabase(sql, { ...options, verifySeconds, onProgress }), signal),
+      withRollback(
+        dbUrl.href,
+        (sql) => auditDatabase(sql, { ...options, verifySeconds, excepted: exceptions, onProgress }),
+        signal,
+      ),
       flags["no-advisors"] ? { issues: [], unavailable: "left out on request" } : runAdvisors(dbUrl),
     ]);
     const findings = [...result.findings, ...fromSource.map(toFinding)].sort(bySeverity);

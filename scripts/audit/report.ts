@@ -42,7 +42,7 @@ export function formatReport(report: Report, all = false): string {
     [`Tenant isolation audit of ${report.target}`, ...describeTenancy(report.tenancy)].join("\n"),
     summarize(report, serious, hygiene),
     ...(all ? groups : serious).map((group, index) => formatGroup(group, index + 1, all, printed)),
-    ...all ? [] : section("Hygiene, which --all prints in full", listByCheck(hygiene)),
+    ...all ? [] : section("Hygiene, which --all prints in full", listByCheck(hygiene, 1)),
     ...describeCoverage(report, all),
     ...section("Excepted", report.excepted.map(({ check, object, reason }) => `[${check}] ${object}: ${reason}`)),
     ...section("Exceptions that match nothing", report.unusedExceptions.map((e) => `[${e.check}] ${e.object}`)),
@@ -79,14 +79,16 @@ function summarize(report: Report, serious: Group[], hygiene: Finding[]): string
   const causes = SEVERITIES.slice(0, -1).map((s) => `${serious.filter(([first]) => first.severity === s).length} ${s}`);
   const attempts = [...trials, ...functions].reduce((sum, probe) => sum + probe.attempts, 0);
   const withStatus = (status: Probe["status"]) => trials.filter((probe) => probe.status === status).length;
-  const lines = serious.slice(0, SUMMARY_CAUSES).map((group, index) =>
-    `${String(index + 1).padStart(3)}. ${group[0].severity.padEnd(8)}  ${clip(group[0].cause, 90)} (${
-      count(group.length, "finding")
-    })`
-  );
+  const lines = serious.slice(0, SUMMARY_CAUSES).map(([{ severity, cause, object }, ...rest], index) => {
+    const where = cause.includes(object) ? "" : `${clip(object, 40)}, `;
+    const title = `${clip(cause, 90 - where.length)} (${where}${count(rest.length + 1, "finding")})`;
+    return `${String(index + 1).padStart(3)}. ${severity.padEnd(8)}  ${title}`;
+  });
   return [
     ...blocked ? [`NOT AUDITED: ${blocked.replace(/(?<![.?])$/, ".")}`] : [],
-    `${count(findings.length, "finding")}. By cause: ${causes.join(", ")}, and ${hygiene.length} low (hygiene).`,
+    `${count(findings.length, "finding")}. Causes: ${causes.join(", ")}. Low (hygiene): ${
+      count(hygiene.length, "finding")
+    }.`,
     ...lines,
     ...serious.length > lines.length ? [`     and ${serious.length - lines.length} more below`] : [],
     `After ${count(attempts, "attempt")}: ${withStatus("held")} held, ${withStatus("leaked")} leaked, ${
@@ -105,9 +107,9 @@ function summarize(report: Report, serious: Group[], hygiene: Finding[]): string
   ].join("\n");
 }
 
-function listByCheck(findings: Finding[]): string[] {
+function listByCheck(findings: Finding[], most?: number): string[] {
   return [...Map.groupBy(findings, (finding) => finding.check)].map(([check, same]) =>
-    `[${check}] ${shorten([...new Set(same.map((finding) => finding.object))], false, 3).join(", ")}`
+    `[${check}] ${shorten([...new Set(same.map((finding) => finding.object))], false, most).join(", ")}`
   );
 }
 

@@ -2,7 +2,7 @@
 import { join } from "node:path";
 import { auditDatabase, withRollback } from "../../scripts/audit/audit-database.ts";
 import { applyExceptions, readExceptions } from "../../scripts/audit/exceptions.ts";
-import { servedSchemas } from "../../scripts/audit/source.ts";
+import { configuredHook, servedSchemas } from "../../scripts/audit/source.ts";
 import { CHECKOUT, PACKAGE_ROOT } from "../../scripts/stack/project.ts";
 import { info } from "./mod.ts";
 
@@ -17,11 +17,8 @@ export { startStack } from "../../scripts/stack/stack.ts";
  * @returns For each table, the `leaks` that were found, and why it was `notTried` if no row could be made for it.
  */
 export async function probeTables() {
-  const names = { tenantColumn: "organization_id", membersTable: "public.organization_members" };
-  const report = await withRollback(
-    info.dbUrl,
-    (sql) => auditDatabase(sql, { ...names, schemas: servedSchemas(CHECKOUT) }),
-  );
+  const options = { schemas: servedSchemas(CHECKOUT), hook: configuredHook(CHECKOUT) };
+  const report = await withRollback(info.dbUrl, (sql) => auditDatabase(sql, options));
   if (report.blocked) throw new Error(`No table could be tried: ${report.blocked}`);
   const { findings, notTried } = applyExceptions(report.findings, report.trials, readExceptions(undefined));
   return report.trials.map(({ object: table }) => ({
@@ -41,6 +38,7 @@ export async function audit(...flags) {
     "--quiet",
     `--config=${config}`,
     join(PACKAGE_ROOT, "scripts/audit.ts"),
+    "--all",
     ...flags,
   ];
   const { success, stdout, stderr } = await new Deno.Command(Deno.execPath(), { args, cwd: CHECKOUT }).output();

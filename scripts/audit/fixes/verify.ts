@@ -16,6 +16,9 @@ interface Reference {
   isMember: boolean;
 }
 
+/** What changes in each finding whose fix was tried. */
+type Outcomes = Map<Draft, Partial<Draft>>;
+
 /**
  * Takes the findings worst first, and leaves unverified those that it has not reached after `seconds`. A fix that
  * fails is replaced by the reason.
@@ -25,10 +28,10 @@ export async function verifyFixes(
   run: ProbeRun,
   findings: Draft[],
   seconds: number,
-): Promise<Draft[]> {
+): Promise<Outcomes> {
   const deadline = performance.now() + seconds * 1000;
   const references = new Map<Target, Reference[]>();
-  const outcomes = new Map<Draft, Partial<Draft>>();
+  const outcomes: Outcomes = new Map();
   const fixes = [...Map.groupBy(findings.filter(({ mend }) => hasStatements(mend)), ({ mend }) => mend)];
   for (const [index, [mend, same]] of fixes.entries()) {
     if (performance.now() > deadline) break;
@@ -39,13 +42,11 @@ export async function verifyFixes(
       if (!reach) continue;
       const all = references.get(target) ?? await referencesFor(fixture, run, target);
       references.set(target, all);
-      affected.push(
-        ...all.filter(({ isMember, result }) => isMember || reach === "direct" || result.action === "read"),
-      );
+      affected.push(...select(all, reach, mend));
     }
     for (const [finding, outcome] of await verify(fixture, mend, same, affected)) outcomes.set(finding, outcome);
   }
-  return findings.map((finding) => ({ ...finding, ...outcomes.get(finding) }));
+  return outcomes;
 }
 
 /** Whether the fix changes the target itself, or something that its policies use. */
@@ -62,14 +63,26 @@ function reachOf(
   return [...relations, ...routines].some(isChanged) ? "indirect" : undefined;
 }
 
+/** A changed policy gets every attempt again. A grant, key or trigger treats all rows alike, so one of each will do. */
+function select(references: Reference[], reach: "direct" | "indirect", mend: string): Reference[] {
+  if (reach === "indirect") {
+    return references.filter(({ result }) => result.action === "read" || result.actor.kind === "owner");
+  }
+  if (/\bpolicy\b/.test(withoutComments(mend))) return references;
+  return [
+    ...new Map(references.map((one) => [`${one.isMember} ${one.result.actor.label} ${one.result.action}`, one]))
+      .values(),
+  ];
+}
+
 async function referencesFor(fixture: Fixture, run: ProbeRun, target: Target): Promise<Reference[]> {
   const attacks = await Promise.all(
     (run.probed.get(target) ?? []).map(async (result) =>
       result.repeat ? { ...result, run: result.repeat, verdict: await result.repeat() } : result
     ),
   );
-  // Writing to what all tenants share is no member's right.
-  const own = await tryAsMembers(fixture, target, target.kind === "shared" ? ["read"] : ACTIONS);
+  // Writing to what all tenants share, or through a view that skips the table's policies, is no member's right.
+  const own = await tryAsMembers(fixture, target, ["shared", "view"].includes(target.kind) ? ["read"] : ACTIONS);
   return [
     ...attacks.map((result) => ({ target, result, isMember: false })),
     ...own.map((result) => ({ target, result, isMember: true })),
@@ -81,7 +94,7 @@ async function verify(
   mend: string,
   findings: Draft[],
   references: Reference[],
-): Promise<Map<Draft, Partial<Draft>>> {
+): Promise<Outcomes> {
   const provable = new Set<Draft>();
   for (const finding of findings) if (await finding.persists?.() ?? true) provable.add(finding);
   const recursive = [...fixture.recursive];

@@ -22,6 +22,8 @@ export interface Attempt {
   /** The row is the actor's own at one end, and only points to the victim's at the other. */
   onlyLinks?: boolean;
   run(): Promise<Verdict>;
+  /** The same write with a filter, which `run` does without. */
+  runFiltered?(): Promise<Verdict>;
   /** In place of `run`, where that relies on what was seen before the schema or the actor changed. */
   repeat?(): Promise<Verdict>;
 }

@@ -101,9 +101,19 @@ async function judge(
 ): Promise<Verdict> {
   const outcome = await call(actor, list);
   if ("outcome" in outcome) return outcome;
-  if (actor.kind === "owner") return ALLOWED;
+  const isSame = (other: Outcome) =>
+    "text" in other && other.text === outcome.text && other.changed === outcome.changed;
+  if (actor.kind === "owner") {
+    // Only a function that treats the owner and a non-member differently has shown that it checks.
+    const [nonMember] = fixture.actors;
+    return nonMember && !isSame(await call(nonMember, list)) ? { outcome: "allowed", effect: "derived" } : ALLOWED;
+  }
   if (outcome.changed) return { outcome: "allowed", effect: "changed" };
   if (outcome.text.includes(fixture.victim.marker)) return { outcome: "allowed", effect: "returned" };
+
+  const { id = "" } = fixture.victim;
+  const namesVictim = id.length > 20 && outcome.text.includes(id) && !list.some(({ value }) => value?.includes(id));
+  if (namesVictim) return { outcome: "allowed", effect: "derived" };
 
   // A count or a total holds none of the victim's text.
   const isAboutVictim = list.some(({ names }) => names && names !== "value");
@@ -112,6 +122,5 @@ async function judge(
   }
   if (definersUnder(fixture.tenancy.catalog, routine).length === 0) return REFUSED;
   const [insider, nobody] = await Promise.all([call(fixture.owner, list), call(actor, madeUp(list))]);
-  const isSame = (other: Outcome) => "text" in other && other.text === outcome.text;
   return isSame(insider) && !isSame(nobody) ? { outcome: "allowed", effect: "derived" } : REFUSED;
 }

@@ -26,11 +26,13 @@ export interface Statement {
   command: Command;
   /** The columns that an insert names. The defaults of the others run. */
   named?: readonly string[];
+  /** Whether a write has a filter, and so applies the select policies too. */
+  reads?: boolean;
 }
 
-/** The SQL that the statement sets off. A write through a view has a filter, so it reads too. */
-function textsOf(catalog: Catalog, role: ApiRole, { relation, command, named }: Statement) {
-  const commands: Command[] = isView(relation) ? [command, "select"] : [command];
+/** The SQL that the statement sets off. */
+function textsOf(catalog: Catalog, role: ApiRole, { relation, command, named, reads }: Statement) {
+  const commands: Command[] = reads || isView(relation) ? [command, "select"] : [command];
   const rules = commands.flatMap((one) => accessRulesOf(catalog, relation, role, one));
   return { rules, all: [...rules, ...sideEffectsOf(catalog, relation, command, named)] };
 }

@@ -22,7 +22,7 @@ interface Leak {
   action: Action;
   results: Result[];
   culprits: Culprit[];
-  /** Whether an actor reached the rows without being able to read them. */
+  /** Whether the write gets through only without a filter, which the select policies would refuse. */
   isBlind: boolean;
 }
 
@@ -49,8 +49,8 @@ export async function describeLeaks(
       const hasPolicies = "rls" in subject && subject.rls && !entersByProfile(fixture, subject, action);
       const culprits = hasPolicies ? await blame(fixture, subject, intruders) : [];
       culprits.forEach(({ policy, alternative }) => addCulprit(evidence.culprits, policy, alternative));
-      const isBlind = ["update", "delete"].includes(action) && target.kind !== "shared" &&
-        !allowed.some((read) => read.action === "read" && read.actor === results[0]?.actor);
+      const filtered = await results[0]?.runFiltered?.();
+      const isBlind = filtered !== undefined && filtered.outcome !== "allowed";
       leaks.push({ target, action, results, culprits, isBlind });
     }
   }
@@ -87,7 +87,7 @@ export function describeAction({ tenancy }: Fixture, { kind, subject }: Target, 
 const EFFECTS = {
   returned: "it returned another tenant's data",
   changed: "it changed another tenant's rows",
-  derived: "it gave the same result about another tenant as it gives that tenant's owner",
+  derived: "it gave an id, a count or some other fact about another tenant",
 };
 
 function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence): Draft {
@@ -102,7 +102,9 @@ function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   const risk = effect ? `Called by ${actor.label}, ${EFFECTS[effect]}.` : [
     `It was possible to ${describeAction(fixture, target, action)}, as ${who}.`,
     ...stoppedBy ? [`RLS let the attempt through; only ${stoppedBy} stopped that one row.`] : [],
-    ...isBlind ? ["They cannot read those rows, so it takes a request with no filter."] : [],
+    ...isBlind
+      ? ["It takes a statement with no filter, so only the Data API's safeupdate setting stands in the way."]
+      : [],
   ].join(" ");
   const requests = [
     ...actor.kind === "forger" ? formatForgery(fixture, actor) : [],

@@ -35,6 +35,12 @@ export function existingRows(fixture: Fixture, table: Relation): Promise<Row[]> 
   return findRows(fixture.sql, table, [...older, ...foreign].join(" and "), 3);
 }
 
+/** A condition: the column names a tenant that none of the actors belongs to. */
+export function ofOtherTenants({ actors }: Fixture, column: string): string {
+  const theirs = new Set(actors.flatMap((actor) => actor.tenants));
+  return `${column} is not null and ${column}::text <> all (array[${[...theirs].map(literal)}]::text[])`;
+}
+
 /** Values for one more row of the tenant's, tried out and taken back. */
 export async function spareRow(fixture: Fixture, table: Relation, tenant: ProbeTenant): Promise<Insertion> {
   const { actors, roles, tenancy: { members } } = fixture;

@@ -103,7 +103,7 @@ export async function makeTenant(
   const holder = catalog.tables.find((table) => tenantColumn && table.columns.includes(tenantColumn));
   if (!tenantColumn || !holder) return { ...tenant, id: owner.id };
   if (!root) {
-    const unique = { columns: [tenantColumn.name], unique: true, primary: false, partial: false };
+    const unique = { columns: [tenantColumn.name], unique: true, primary: false, partial: false, expressions: "" };
     return { ...tenant, id: samplesFor({ ...holder, indexes: [unique] }, tenantColumn, marker)[0] };
   }
   const made = await makeRow(context, root.table, tenant, { variant: 0 });

@@ -66,8 +66,9 @@ function withoutAttempts(tenancy: Tenancy, relation: Relation, failure: string |
 function toProbe(run: ProbeRun, target: Target, lockedOut: string | undefined): Probe {
   const { object, kind } = target;
   const results = run.probed.get(target) ?? [];
-  const reason = (kind === "shared" ? undefined : lockedOut) ?? describeUnknowns(results) ?? doubtOf(run, target);
   const leaked = run.findings.some((finding) => finding.object === object && finding.check.startsWith("leak-"));
+  const reason = (kind === "shared" ? undefined : lockedOut) ?? describeUnknowns(results) ??
+    (leaked ? undefined : doubtOf(run, target));
   const isShared = kind === "shared" || (results.length === 0 && kind.includes("view"));
   const status = leaked
     ? "leaked"
@@ -100,9 +101,12 @@ function expectsReaders({ subject, kind }: Target): boolean {
 
 /** If nobody gets in, the probe users may lack what the policies ask for, and a real attacker may have it. */
 function doubtOf({ controls, probed }: ProbeRun, target: Target): string | undefined {
-  const own = controls.get(target) ?? [];
+  const own = (controls.get(target) ?? []).filter(({ verdict }) => verdict.outcome !== "unknown" || !verdict.skipped);
+  if (target.kind === "function") {
+    const checks = own.some(({ verdict }) => verdict.outcome === "allowed" && verdict.effect);
+    return checks ? undefined : "with the arguments that were tried, the tenant's owner gets no more than a non-member";
+  }
   if (own.length === 0 || [...own, ...probed.get(target) ?? []].some(isAllowed)) return undefined;
-  if (target.kind === "function") return "it also refuses the tenant's owner these arguments";
   if (target.kind === "bucket") return "no path was found that the tenant's own members may use";
   return expectsReaders(target)
     ? "no probe member can read their own rows in it, so a refusal proves nothing"

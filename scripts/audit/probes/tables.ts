@@ -1,7 +1,6 @@
 // The attempts on one table: read, insert, update, move and delete, by each actor who has the grant.
 import { type Command, grantedColumns, isGranted, policiesFor, type Relation } from "../catalog.ts";
 import { hasMoveGuard } from "../checks/tenant-columns.ts";
-import { literal } from "../sql-text.ts";
 import { ownerColumns, ownershipOf, tenantColumnOf } from "../tenancy.ts";
 import {
   type Action,
@@ -17,11 +16,11 @@ import {
 import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
 import type { Insertion } from "./insert-row.ts";
 import { insert } from "./inserts.ts";
-import { existingRows, keyOf, onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
+import { existingRows, keyOf, ofOtherTenants, onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
 import type { ProbeTenant } from "./probe-rows.ts";
 import { ADDRESS, assignments, matching, pick, type Row } from "./session.ts";
 import { otherParents, type Planned, type TablePlan, testedColumns } from "./table-plan.ts";
-import { REFUSED, unknown } from "./verdict.ts";
+import { REFUSED } from "./verdict.ts";
 import { canFilter, readUnfiltered } from "./visibility.ts";
 
 type Planner = (plan: TablePlan, actor: Actor) => Planned[] | Promise<Planned[]>;
@@ -38,7 +37,7 @@ export async function tableTarget(fixture: Fixture, table: Relation): Promise<Ta
       spares.set(aim.tenant, made);
       return made;
     };
-    const rows = aim.tenant === fixture.victim ? victimRows : homeRows;
+    const rows = aim.tenant === fixture.home ? homeRows : aim.actors.includes(fixture.owner) ? own : victimRows;
     return planTable({ fixture, table, aim, columns, rows, homeRows, spare });
   };
   return { object: table.name, kind: ownershipOf(fixture.tenancy, table).kind, subject: table, plan };
@@ -79,7 +78,10 @@ function isReadByUsers(table: Relation): boolean {
 }
 
 function untried(relation: Relation, reason: string): Planned {
-  return { request: { method: "GET", relation }, run: () => Promise.resolve(unknown(reason)) };
+  return {
+    request: { method: "GET", relation },
+    run: () => Promise.resolve({ outcome: "unknown", reason, skipped: true }),
+  };
 }
 
 function read({ fixture, table, aim, columns, rows }: TablePlan, actor: Actor): Planned[] {
@@ -95,9 +97,7 @@ function read({ fixture, table, aim, columns, rows }: TablePlan, actor: Actor): 
   const aimed = { request, judged, run: () => tryRead(fixture, actor, table, judged) };
   if (!tenant || aim.quick || (actor !== fixture.actors[0] && actor.kind !== "anon")) return [aimed];
   // Real rows come in states that probe rows do not. On a large table this may time out, which takes nothing away.
-  const foreign = `${tenant.name} is not null and ${tenant.name}::text <> all (array[${
-    actor.tenants.map(literal)
-  }]::text[])`;
+  const foreign = ofOtherTenants(fixture, tenant.name);
   const run = async () => {
     const verdict = await tryRead(fixture, actor, table, foreign);
     return verdict.outcome === "allowed" ? verdict : REFUSED;
@@ -112,17 +112,36 @@ function telling({ table, aim }: TablePlan, rows: Row[], actor: Actor, command: 
   return aim.quick ? kinds.slice(0, 1) : kinds;
 }
 
-function patch({ fixture, table }: TablePlan, actor: Actor, row: Row, body: Row, more: Partial<Write>): Planned {
+/** An update if there is a body, or else a delete. */
+function change(
+  { fixture, table }: TablePlan,
+  actor: Actor,
+  row: Row,
+  body: Row | undefined,
+  more: Partial<Write>,
+): Planned {
+  const sql = body ? `update ${table.name} set ${assignments(body)}` : `delete from ${table.name}`;
   const write: Write = {
     relation: table,
-    command: "update",
-    ...aimedAt(table, row, `update ${table.name} set ${assignments(body)}`),
+    command: body ? "update" : "delete",
+    ...aimedAt(table, row, sql),
     witness: fingerprint(table, matching(ADDRESS, [row])),
     control: "valid",
     ...more,
   };
-  const request = { method: "PATCH", relation: table, filter: keyOf(table, row), body } as const;
-  return { request, judged: row, run: () => tryWrite(fixture, actor, write) };
+  const filter = keyOf(table, row);
+  const filtered = {
+    ...write,
+    prepare: "",
+    sql: `${sql} where ${matching([...filter.keys()], [filter])}`,
+    reads: true,
+  };
+  return {
+    request: { method: body ? "PATCH" : "DELETE", relation: table, filter, body },
+    judged: row,
+    run: () => tryWrite(fixture, actor, write),
+    runFiltered: () => tryWrite(fixture, actor, filtered),
+  };
 }
 
 async function update(plan: TablePlan, actor: Actor): Promise<Planned[]> {
@@ -140,8 +159,8 @@ async function update(plan: TablePlan, actor: Actor): Promise<Planned[]> {
     const plain = writable.find(isPlain) ?? writable[0];
     if (!plain) return [];
     return [
-      patch(plan, actor, row, new Map([plain]), { control: aim.tenant.owner.session }),
-      ...takeovers.map((values) => patch(plan, actor, row, values, {})),
+      change(plan, actor, row, new Map([plain]), { control: aim.tenant.owner.session }),
+      ...takeovers.map((values) => change(plan, actor, row, values, {})),
     ];
   });
 }
@@ -171,22 +190,12 @@ function move(plan: TablePlan, actor: Actor): Planned[] {
     isGuard: () => tenant !== undefined && hasMoveGuard(fixture.tenancy, table, tenant),
   };
   return telling(plan, homeRows, actor, "update").map((row) => ({
-    ...patch(plan, actor, row, body, more),
+    ...change(plan, actor, row, body, more),
     judged: new Map([...row, ...body]),
   }));
 }
 
 function remove(plan: TablePlan, actor: Actor): Planned[] {
-  const { fixture, table, aim } = plan;
-  return telling(plan, plan.rows, actor, "delete").map((row) => {
-    const write: Write = {
-      relation: table,
-      command: "delete",
-      ...aimedAt(table, row, `delete from ${table.name}`),
-      witness: fingerprint(table, matching(ADDRESS, [row])),
-      control: aim.tenant.owner.session,
-    };
-    const request = { method: "DELETE", relation: table, filter: keyOf(table, row) } as const;
-    return { request, judged: row, run: () => tryWrite(fixture, actor, write) };
-  });
+  const control = plan.aim.tenant.owner.session;
+  return telling(plan, plan.rows, actor, "delete").map((row) => change(plan, actor, row, undefined, { control }));
 }

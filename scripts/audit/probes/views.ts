@@ -1,11 +1,10 @@
 // The attempts on one view. Writes are judged by what happens to the victim's rows in the tables under it.
 import { PostgresError } from "postgres";
 import { columnOf, type Command, isGranted, type Relation, sourcesOf } from "../catalog.ts";
-import { literal } from "../sql-text.ts";
 import { isOwned, ownerColumns, ownershipOf } from "../tenancy.ts";
 import { type Action, type Aim, type Attempt, fingerprint, type Target, tryRead, tryWrite } from "./attempts.ts";
 import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
-import { onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
+import { ofOtherTenants, onlyGranted, rowsOf, signedBy, spareRow } from "./owned-rows.ts";
 import type { ProbeTenant } from "./probe-rows.ts";
 import type { Request } from "./requests.ts";
 import { assignments, asValue, insertion, matching, pick, type Row, runAndUndo } from "./session.ts";
@@ -40,7 +39,7 @@ async function planView(fixture: Fixture, view: Relation, aim: Aim): Promise<Att
 async function readExisting(fixture: Fixture, view: Relation, actor: Actor, seen: Verdict): Promise<Verdict> {
   const tenant = columnOf(view, fixture.tenancy.tenantColumn?.name)?.name;
   if (seen.outcome === "allowed" || !tenant || !canFilter(view, actor, [tenant])) return seen;
-  const foreign = `${tenant} is not null and ${tenant}::text <> all (array[${actor.tenants.map(literal)}]::text[])`;
+  const foreign = ofOtherTenants(fixture, tenant);
   const existing = await tryRead(fixture, actor, view, foreign);
   if (existing.outcome === "allowed") return existing;
   if (seen.outcome === "refused" || existing.outcome === "unknown") return seen;

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
 import { startDatabase } from "../../../scripts/stack/database.ts";
-import { applyFixes, assertIncludes, labels, schema, SOUND, TEXTBOOK, untried, withChanges } from "./support.ts";
+import { applyFixes, assertIncludes, labels, leaks, schema, SOUND, untried, withChanges } from "./support.ts";
 
-const leaks = (findings) => labels(findings).filter((label) => label.startsWith("leak-"));
+/** These schemas leave their row estimates open, as every schema does that has not heard of the leak. */
+const faults = (findings) => labels(findings).filter((label) => label !== "row-estimate-leak database");
 
 const guarded = (table, condition) => `
   alter table ${table} enable row level security, force row level security;
@@ -25,11 +26,11 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
   await using database = await startDatabase({ migrate: false });
   const onSound = (changes, story) => withChanges(database.dbUrl, SOUND, schema("sound") + changes, story);
   const auditSound = (changes = "") => onSound(changes, (audit) => audit());
-  const onTextbook = (story) => withChanges(database.dbUrl, TEXTBOOK, schema("textbook"), story);
+  const onTextbook = (story) => withChanges(database.dbUrl, {}, schema("textbook"), story);
 
   await t.step("a sound and empty schema has no finding, and all of it is tried", async () => {
     const result = await auditSound();
-    assert.deepEqual(labels(result.findings), []);
+    assert.deepEqual(faults(result.findings), []);
     assert.deepEqual(untried(result), []);
   });
 
@@ -52,7 +53,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
 
   await t.step("a row that cannot be made is reported as not tried, with the cause", async () => {
     const result = await auditSound(SEALED);
-    assert.deepEqual(labels(result.findings), []);
+    assert.deepEqual(faults(result.findings), []);
     assert.equal(result.trials.find((probe) => probe.object === '"App".sealed').status, "not-tried");
     assert.match(untried(result).join(), /read, delete: .*violates check constraint "sealed_check"/);
   });
@@ -76,14 +77,14 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
       ${own("user_roles")}
       create policy helpdesk on "App".settings for select to authenticated
         using (exists (select from "App".chosen) or exists (select from "App".user_roles where role = 'boss'))`);
-    assert.deepEqual([labels(result.findings), untried(result)], [[], []]);
+    assert.deepEqual([faults(result.findings), untried(result)], [[], []]);
   });
 
   await t.step("a volatile function over a definer is named, and not called unasked", async () => {
     const result = await auditSound(`create function "App".touch() returns bigint language sql
       as 'select min(id) from hidden.workspaces(''viewer'') id'; revoke all on function "App".touch from public;
       grant execute on function "App".touch to authenticated`);
-    assert.deepEqual([labels(result.findings), result.functionsNotCalled], [[], ['"App".touch()']]);
+    assert.deepEqual([faults(result.findings), result.functionsNotCalled], [[], ['"App".touch()']]);
   });
 
   await t.step("a constraint's error does not pass for a refusal", async () => {
@@ -126,10 +127,10 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
   });
 
   await t.step("a second sound schema has no finding either, until its helper is broken", () => {
-    const options = { schemas: ["public"], tenantColumn: "account_id", membersTable: "core.account_user" };
+    const options = { schemas: ["public"] };
     return withChanges(database.dbUrl, options, schema("accounts"), async (audit, sql) => {
       const result = await audit();
-      assert.deepEqual([labels(result.findings), untried(result)], [[], []]);
+      assert.deepEqual([faults(result.findings), untried(result)], [[], []]);
       await sql`create or replace function core.mine() returns uuid[] language sql stable security definer
         set search_path = '' return array(select id from public.accounts)`;
       const { trials } = await audit();
@@ -147,7 +148,7 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
   });
 
   await t.step("the profile may be the membership, with a text key and no table of tenants", async () => {
-    const options = { schemas: ["public"], tenantColumn: "tenant", membersTable: "staff" };
+    const options = { tenantColumn: "tenant", membersTable: "staff" };
     const setUp = `
       create table staff (id uuid primary key references auth.users, tenant text, name text);
       create function welcome() returns trigger language plpgsql security definer set search_path = ''
@@ -159,7 +160,10 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
       revoke insert, delete on staff from authenticated;
       grant update on staff to authenticated`;
     const result = await withChanges(database.dbUrl, options, setUp, (audit) => audit());
-    assert.deepEqual([leaks(result.findings), untried(result)], [["leak-move public.staff"], []]);
+    assert.deepEqual([leaks(result.findings), untried(result)], [
+      ["leak-move public.staff", "leak-read public.files"],
+      [],
+    ]);
   });
 
   await t.step("with no foreign keys and outside sign-in, tables are told by their names", async () => {
@@ -190,7 +194,9 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
         "leak-read public.api_keys",
         "leak-read public.boards",
         "leak-read public.card_counts",
+        "leak-read public.cards",
         "leak-read public.profiles",
+        "leak-read public.teams",
         "leak-update public.api_keys",
       ]);
     }));
@@ -203,7 +209,8 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
         const oneOfEach = new Map(overlapping.map((finding) => [finding.check, finding]));
         for (const finding of oneOfEach.values()) {
           await sql.unsafe(`savepoint fix; ${finding.mend}`);
-          assert.ok(!labels((await audit()).findings).includes(labels([finding])[0]), finding.mend);
+          const left = (await audit()).findings.filter(({ cause }) => cause === finding.cause);
+          assert.ok(!labels(left).includes(labels([finding])[0]), finding.mend);
           await sql.unsafe("rollback to savepoint fix");
         }
       }),

@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
-import { auditDatabase, checkCatalog, withRollback } from "../../../scripts/audit/audit-database.ts";
+import { auditDatabase, withRollback } from "../../../scripts/audit/audit-database.ts";
 import { readCatalog } from "../../../scripts/audit/catalog.ts";
+import { checkCatalog } from "../../../scripts/audit/checks/all.ts";
 import { CHECKS, SOURCE_CHECKS } from "../../../scripts/audit/finding.ts";
-import { inferTenancy } from "../../../scripts/audit/tenancy.ts";
+import { inferTenancy } from "../../../scripts/audit/tenancy/infer.ts";
 import { startDatabase } from "../../../scripts/stack/database.ts";
 import { MUTATIONS } from "./mutations.ts";
 import { applyFixes, assertIncludes, labels, OURS, untried, withChanges } from "./support.ts";
@@ -24,7 +25,7 @@ Deno.test("the audit catches each way of breaking our schema, and its SQL fixes 
   await withRollback(database.dbUrl, async (sql) => {
     await sql`savepoint intact`;
     for (const [name, mutation, expected] of MUTATIONS) {
-      const needsProbes = expected.some((label) => label.startsWith("leak-"));
+      const needsProbes = expected.some((label) => /^(leak-|policy-recursive|platform-role)/.test(label));
       const callVolatile = name.includes("volatile");
       const audit = needsProbes ? () => auditDatabase(sql, { ...OURS, callVolatile }) : () => readOnly(sql);
       await t.step(name, async () => {

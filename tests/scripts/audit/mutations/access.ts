@@ -116,7 +116,17 @@ export const OF_ACCESS = [
     "policy-ignores-tenant",
   ]],
 
+  ["a table's row estimates are no longer hidden", `drop policy "no row estimates" on tickets`, ["row-estimate-leak"]],
+
   // Policies that look right
+  ["a policy reads its own table", selectOn("projects", "exists (select from projects)"), [
+    'policy-recursive policy "permitted members select" on public.projects',
+  ]],
+  [
+    "a flag in the token opens every organization",
+    selectOn("projects", `${MINE} or ((select auth.jwt()) -> 'app_metadata' ->> 'is_staff')::boolean`),
+    ["platform-role role is_staff"],
+  ],
   [
     "a policy trusts the organization in the user's own profile",
     `alter table profiles add last_opened uuid references organizations;

@@ -1,0 +1,105 @@
+import assert from "node:assert/strict";
+import { findingOf, leaks, statusOf } from "../support.ts";
+import { applyAll, assertExplained, CLINICS, populate, PROFILES, reach, readable, table, VERIFY } from "./parts.ts";
+
+const BY_PROFILE = readable(
+  "charts",
+  "internal.is_manager() and clinic_id = (select clinic_id from profiles where id = auth.uid())",
+);
+const BADGES = `${
+  table(
+    "badges",
+    "user_id uuid not null references auth.users, kind text not null check (kind in ('helpdesk', 'mentor'))",
+  )
+}
+  ${readable("badges", "user_id = auth.uid()")}
+  create policy award on badges for insert to authenticated with check (internal.is_manager());
+  ${readable("charts", "exists (select from badges where user_id = auth.uid() and kind = 'helpdesk')")}`;
+
+export const ESCALATION = [
+  [
+    "a manager points their profile at another tenant, and then reads it",
+    CLINICS + PROFILES + BY_PROFILE,
+    async (audit, sql) => {
+      const leak = findingOf(await audit(VERIFY), "leak-read public.charts");
+      assert.deepEqual([leak.severity, leak.verified], ["critical", true]);
+      assert.equal(leak.cause, "Users can set public.profiles.clinic_id to another tenant");
+      assert.deepEqual(leak.reproduce, {
+        actor: "a member of another tenant (manager)",
+        requests: [
+          'PATCH /rest/v1/profiles?id=eq.<your user id> {"clinic_id":"<their tenant id>"}',
+          "GET /rest/v1/charts?clinic_id=eq.<their tenant id>",
+        ],
+      });
+
+      const [north, south] = await populate(sql);
+      await sql`insert into profiles (id) values (${north.manager})`;
+      await sql.unsafe(leak.mend);
+      const open = (clinic) => reach(sql, north.manager, `update profiles set clinic_id = '${clinic.id}'`);
+      assert.deepEqual([await open(north), await open(south)], [1, "denied"]);
+    },
+  ],
+  [
+    "a manager awards a right across tenants, and after the fix can give it to nobody",
+    CLINICS + BADGES,
+    async (audit, sql) => {
+      const result = await audit();
+      assert.match(findingOf(result, "leak-read public.charts").cause, /set public.badges.kind to helpdesk/);
+      const [{ manager, nurse }] = await populate(sql);
+      await applyAll(sql, result);
+      const award = (user, kind) => reach(sql, manager, `insert into badges values ('${user}', '${kind}')`);
+      assert.deepEqual(
+        [await award(manager, "helpdesk"), await award(nurse, "helpdesk"), await award(nurse, "mentor")],
+        ["denied", "denied", 1],
+      );
+      await sql`insert into badges values (${manager}, 'helpdesk')`;
+      assert.equal(await award(nurse, "helpdesk"), 1);
+    },
+  ],
+  [
+    "a write that opens only a delete is found too",
+    `${CLINICS} ${PROFILES} alter table profiles add can_purge boolean default false;
+    create policy purge on charts for delete to authenticated using ((select can_purge from profiles where id = auth.uid()));`,
+    async (audit) => assert.deepEqual(leaks((await audit()).findings), ["leak-delete public.charts"]),
+  ],
+  [
+    "a new user chooses the tenant in the profile that they create",
+    `${CLINICS} ${PROFILES} revoke update on profiles from authenticated;
+    ${readable("charts", "clinic_id = (select clinic_id from profiles where id = auth.uid())")}`,
+    async (audit) =>
+      assert.match(
+        findingOf(await audit(), "leak-read public.charts").reproduce.requests[0],
+        /^POST \/rest\/v1\/profiles/,
+      ),
+  ],
+  [
+    "a write that reaches the token through the hook is followed there",
+    `${CLINICS} ${PROFILES} ${readable("charts", "clinic_id::text = auth.jwt() ->> 'site'")}
+    create function internal.token_hook(event jsonb) returns jsonb language sql as $$ select jsonb_set(event, '{claims,site}',
+      coalesce((select to_jsonb(clinic_id) from public.profiles where id = (event ->> 'user_id')::uuid), 'null')) $$;`,
+    async (audit) => assert.match(findingOf(await audit(), "leak-read public.charts").cause, /profiles.clinic_id/),
+  ],
+  [
+    "sign-up takes the new user's word for their tenant",
+    `${CLINICS} create function internal.welcome() returns trigger language plpgsql security definer set search_path = '' as $$
+    begin
+      insert into public.clinic_staff select id, new.id, 'nurse' from public.clinics
+      where id::text = new.raw_user_meta_data ->> 'clinic_id';
+      return null;
+    end $$;
+    create trigger welcome after insert on auth.users for each row execute function internal.welcome();`,
+    async (audit) => {
+      const leak = findingOf(await audit(), "leak-read public.charts");
+      assert.equal(leak.reproduce.requests[0], 'POST /auth/v1/signup {"data":{"clinic_id":"<their tenant id>"}}');
+      assertExplained(leak, /must not take clinic_id/);
+    },
+  ],
+  [
+    "a pointer that no policy trusts alone is harmless",
+    CLINICS + PROFILES +
+    readable("charts", "internal.works_at(clinic_id) and clinic_id = (select clinic_id from profiles)"),
+    async (audit) => {
+      assert.equal(statusOf(await audit(), "public.charts"), "held");
+    },
+  ],
+];
