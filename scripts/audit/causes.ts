@@ -1,5 +1,5 @@
 // The causes that a probe and a check of the catalog can both find. Equal text puts their findings in one group.
-import type { Relation, Routine } from "./catalog.ts";
+import type { Column, Relation, Routine } from "./catalog.ts";
 import { abbreviate, isTautology } from "./conditions.ts";
 
 export const causes = {
@@ -12,6 +12,7 @@ export const causes = {
       : `Policies admit rows on: ${abbreviate(condition)}`,
   view: (view: Relation) => `The ${view.kind} ${view.name} reads past RLS`,
   routine: (routine: Routine) => `${routine.signature} does not check its caller`,
+  write: (table: Relation, column: Column, value: string) => `Users can set ${table.name}.${column.name} to ${value}`,
   unchecked: "Functions that run past RLS never ask who is calling",
   movable: "Members of two tenants can move rows between them",
 };

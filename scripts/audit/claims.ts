@@ -125,7 +125,11 @@ function merge(uses: Claim[]): Claim[] {
   );
   const isParent = (claim: Claim) =>
     claims.some((other) => describeClaim(other).startsWith(`${describeClaim(claim)}.`));
-  return claims.filter((claim) => !isParent(claim));
+  // A setting may stand in for the claim of its name, and then has that claim's shape.
+  const shapeOf = (claim: Claim) =>
+    claims.find(({ key, shape }) => key === claim.key && shape !== "scalar")?.shape ?? "scalar";
+  return claims.filter((claim) => !isParent(claim))
+    .map((claim) => claim.source === "setting" ? { ...claim, shape: shapeOf(claim) } : claim);
 }
 
 /** The claims that any policy reads. */

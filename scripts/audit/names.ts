@@ -7,7 +7,7 @@ function words(list: string): (name: string) => boolean {
   return (name) => pattern.test(name.replace(/([a-z])([A-Z])/g, "$1_$2").toLowerCase());
 }
 
-export const suggestsTenant = words("org organi[sz]ation tenant team workspace compan(y|ie) account business");
+export const suggestsTenant = words("org organi[sz]ation tenant team workspace compan(y|ie) account business group");
 export const suggestsMembers = words("member membership user staff seat employee collaborator participant role access");
 export const suggestsRole = words("role rol rank permission");
 export const suggestsLookup = words("role permission plan tier price product countr(y|ie) currenc(y|ie) language");

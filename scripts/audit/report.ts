@@ -55,7 +55,7 @@ function describeTenancy(tenancy: TenancySummary): string[] {
   const { model, confidence, evidence, tenantTable, tenantColumn, membersTable, hook, schemas, otherSchemas } = tenancy;
   const tenants = `${tenantTable ?? "tenants"} by ${tenantColumn}`;
   const design = {
-    members: `${tenants}, with members in ${membersTable}`,
+    members: membersTable ? `${tenants}, with members in ${membersTable}` : tenants,
     profile: `${tenants}, which each user has in ${membersTable}`,
     claim: `${tenants}, which each user has in their token`,
     user: "the app has no shared tenants, so each user is their own",

@@ -48,18 +48,18 @@ export function isCaller(tenancy: Tenancy, table: Relation, column: Column, row 
 }
 
 function tenantsInClaim({ source, path, shape }: Claim): string {
-  if (source === "setting") return `nullif(current_setting(${literal(path.join("."))}, true), '')`;
-  const keys = literal(`{${path.join(",")}}`);
-  if (shape === "scalar") return `(auth.jwt() #>> ${keys})`;
-  return `${
-    shape === "map" ? "jsonb_object_keys" : "jsonb_array_elements_text"
-  }(nullif(auth.jwt() #> ${keys}, 'null'))`;
+  const text = source === "setting"
+    ? `nullif(current_setting(${literal(path.join("."))}, true), '')`
+    : `(auth.jwt() #>> ${literal(`{${path.join(",")}}`)})`;
+  if (shape === "scalar") return text;
+  return `${shape === "map" ? "jsonb_object_keys" : "jsonb_array_elements_text"}(${text}::jsonb)`;
 }
 
 /** A condition: the expression is one of the caller's tenants. Nothing if only the caller's own word says which. */
 export function isCallersTenant(tenancy: Tenancy, expression: string): Boundary | undefined {
   const { members, root, tenantColumn } = tenancy;
   const owner = root && userColumns(tenancy, root.table).find((column) => /owner/i.test(column.rawName));
+  const claims = tenancy.claims.filter((claim) => isTenantClaim(tenancy, claim) && !isForgeable(claim));
   const queries = [
     ...members
       ? [
@@ -69,10 +69,9 @@ export function isCallersTenant(tenancy: Tenancy, expression: string): Boundary 
       ]
       : [],
     ...owner ? [`select ${root.key.name} from ${root.table.name} where ${isCaller(tenancy, root.table, owner)}`] : [],
-    ...tenancy.claims.filter((claim) => isTenantClaim(tenancy, claim) && !isForgeable(claim))
-      .map((claim) => `select ${tenantsInClaim(claim)}::${tenantColumn?.baseType}`),
+    ...claims.map((claim) => `select ${tenantsInClaim(claim)}::${tenantColumn?.baseType}`),
   ];
-  if (!tenantColumn || queries.length === 0) return undefined;
+  if (!tenantColumn || (!members && claims.length === 0)) return undefined;
   return {
     condition: `${expression} = any (array(select private.caller_tenants()))`,
     helpers: [defineHelper("private.caller_tenants()", `setof ${tenantColumn.baseType}`, queries.join("\n    union "))],

@@ -19,8 +19,8 @@ export interface Attempt {
   request: Request;
   /** The rows that the policies judge: their values, or a condition that finds them. */
   judged?: Row | string;
-  /** The row is the actor's own at one end, and only points to the victim's at the other. */
-  onlyLinks?: boolean;
+  /** It adds only a request to join, or a row of the actor's own that points to one of the victim's. */
+  isModest?: boolean;
   run(): Promise<Verdict>;
   /** The same write with a filter, which `run` does without. */
   runFiltered?(): Promise<Verdict>;

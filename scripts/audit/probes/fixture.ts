@@ -6,6 +6,7 @@ import { isOwned, ownershipOf, tenantColumnOf } from "../tenancy.ts";
 import type { ProbeContext } from "./context.ts";
 import { join, leave, tenantsOf } from "./memberships.ts";
 import { FixtureError, makePerson, makeTenant, newMarker } from "./people.ts";
+import { grantPermissions } from "./permissions.ts";
 import { firstRow, makeRow, type Person, personRow, type ProbeTenant } from "./probe-rows.ts";
 import { listRoles, type Role } from "./roles.ts";
 import { variantsOf } from "./samples.ts";
@@ -183,4 +184,5 @@ async function fill(
       await makeRow(context, table, tenant, { variant, author: variant === 2 && isTenants ? author : undefined });
     }
   }
+  await grantPermissions(context, tenant);
 }

@@ -7,7 +7,7 @@ import { ownerColumns } from "../tenancy.ts";
 import { fingerprint, tryWrite, type Write } from "./attempts.ts";
 import type { Actor, Fixture } from "./fixture.ts";
 import { hasComputedDefault } from "./insert-row.ts";
-import { membershipValues } from "./memberships.ts";
+import { membershipVariations, pendingValues } from "./memberships.ts";
 import { onlyGranted, signedBy } from "./owned-rows.ts";
 import { stateIn, variantsOf } from "./samples.ts";
 import { insertion, matching, pick, type Row } from "./session.ts";
@@ -29,6 +29,8 @@ export async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> 
   const ownEnd = homeRow && actor.appRole && !aim.quick ? pick(homeRow, otherParents(plan)) : undefined;
   const link: Row | undefined = ownEnd?.size ? new Map([...plain, ...signature, ...ownEnd]) : undefined;
 
+  const { members } = fixture.tenancy;
+  const pending = table === members?.table ? pendingValues(members) : undefined;
   const isGuard = insertGuard(fixture, table, onlyGranted(table, actor, "insert", spare.values));
   const planned = new Map<string, Planned>();
   for (const row of [...signed, plain, ...link ? [link] : []]) {
@@ -47,7 +49,8 @@ export async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> 
       planned.get(write.sql) ?? {
         request: { method: "POST", relation: table, body },
         judged: new Map([...spare.row ?? [], ...signature, ...body]),
-        onlyLinks: row === link,
+        isModest: row === link ||
+          (pending !== undefined && [...pending].every(([name, value]) => row.get(name) === value)),
         run: () => tryWrite(fixture, actor, write),
       },
     );
@@ -58,7 +61,7 @@ export async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> 
 /** Each role for a membership, and elsewhere each state that the policies might single out. */
 function variationsOf({ fixture, table, aim, columns }: TablePlan, actor: Actor): Row[] {
   const { members } = fixture.tenancy;
-  if (table === members?.table) return fixture.roles.map((role) => membershipValues(members, role));
+  if (table === members?.table) return membershipVariations(members, fixture.roles);
   const tested = testedColumns(table, actor, "insert").filter(({ name }) => !columns.includes(name));
   return [0, ...aim.quick ? [] : variantsOf(table)].map((variant) =>
     new Map(tested.flatMap((column) => {

@@ -66,8 +66,8 @@ function weight(result: Result): number {
 }
 
 /** Whether it got only so far, or took someone who is or was a member. */
-function isPartial({ actor, verdict, onlyLinks }: Result): boolean {
-  return ["both", "former"].includes(actor.kind) || onlyLinks === true ||
+function isPartial({ actor, verdict, isModest }: Result): boolean {
+  return ["both", "former"].includes(actor.kind) || isModest === true ||
     (verdict.outcome === "allowed" && (verdict.stoppedBy !== undefined || verdict.effect === "derived"));
 }
 
@@ -180,7 +180,7 @@ function explainTable(fixture: Fixture, table: Relation, leak: Leak, evidence: E
   if (!table.rls) return { cause: causes.rlsOff(table), mend: [enableRls(tenancy, table), ...freeze].join("\n\n") };
   if (column && entersByProfile(fixture, table, action)) {
     return {
-      cause: `Users can set ${table.name}.${column.name} to another tenant`,
+      cause: causes.write(table, column, "another tenant"),
       mend: guardTenantColumn(tenancy, table, column),
     };
   }

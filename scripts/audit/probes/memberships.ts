@@ -1,6 +1,6 @@
 // Puts probe users into tenants and takes them out, in whichever tables the app records that.
 import type { Relation } from "../catalog.ts";
-import { isAuthorName } from "../names.ts";
+import { isAuthorName, suggestsMembers } from "../names.ts";
 import { literal } from "../sql-text.ts";
 import { type Members, ownershipOf, pointsToTenant, userColumns } from "../tenancy.ts";
 import type { ProbeContext } from "./context.ts";
@@ -22,6 +22,21 @@ export function membershipValues({ table, role: roleColumn }: Members, role: Rol
     if (value) values.set(column.name, value);
   }
   return values;
+}
+
+/** The values of a membership that awaits approval, or nothing if the table has no such state. */
+export function pendingValues({ table }: Members): Row | undefined {
+  for (const column of table.columns) {
+    const value = choicesOf(table, column).find((choice) => /^(pending|requested|invited)$/i.test(choice));
+    if (value) return new Map([[column.name, value]]);
+  }
+}
+
+/** What a user might put in a membership of their own: each role, and last a mere request to join. */
+export function membershipVariations(members: Members, roles: Role[]): Row[] {
+  const pending = pendingValues(members);
+  const accepted = roles.map((role) => membershipValues(members, role));
+  return [...accepted, ...pending ? [new Map([...membershipValues(members, roles.at(-1)), ...pending])] : []];
 }
 
 /** A condition for the person's own rows in the table, if a column says whose a row is. */
@@ -70,6 +85,7 @@ export async function join(
     const open: Row = new Map(pointers.map((c) => [c.name, c.category === "A" ? `{${tenant.id}}` : tenant.id ?? null]));
     await updateOwn(context, table, person, tenant, open);
   }
+  if (!members) await joinList(context, person, tenant);
   for (const { table, column, value } of role.stored.filter(({ table }) => table !== members?.table)) {
     const pinned: Row = new Map([[column.name, value]]);
     const { row } = await makeRow(context, table, tenant, { person, pinned });
@@ -77,6 +93,18 @@ export async function join(
   }
   person.session = await signIn(context, person, { tenant: tenant.id, role });
   await storeMetadata(context, person, person.session);
+}
+
+/** With no table of members, the tenant's own row may list them. */
+async function joinList({ sql, tenancy: { root } }: ProbeContext, person: Person, tenant: ProbeTenant): Promise<void> {
+  const list = root?.table.columns.find((column) => column.category === "A" && suggestsMembers(column.rawName));
+  if (!root || !list) return;
+  await runAndKeep(
+    sql,
+    claim(SERVER),
+    `update ${root.table.name} set ${list.name} = array_append(${list.name}, ${literal(person.id)})
+     where ${root.key.name} = ${literal(tenant.id ?? null)}`,
+  );
 }
 
 async function addMembership(

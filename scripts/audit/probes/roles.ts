@@ -8,6 +8,7 @@ import { isAuthorName, suggestsInvitation, suggestsPlatform, suggestsPrivilege }
 import { literal, mentions, stringsIn } from "../sql-text.ts";
 import { isOwned, isPersonal, isTenantClaim, ownerColumns, type Tenancy, userColumns } from "../tenancy.ts";
 import { findRoleColumn } from "../tenancy/candidates.ts";
+import { PROFILE_NAME } from "../tenancy/people.ts";
 import type { ProbeContext } from "./context.ts";
 import { choicesOf } from "./samples.ts";
 import { asValue, runAndUndo } from "./session.ts";
@@ -41,10 +42,35 @@ export async function listRoles(context: ProbeContext): Promise<Role[]> {
   const rank = (role: Role) =>
     (BY_RANK.findIndex((pattern) => pattern.test(role.name ?? "")) + 1) || BY_RANK.length + (isUsed(role) ? 1 : 2);
   const own = roles.filter((role) => !role.isPlatform).sort((a, b) => rank(a) - rank(b));
+  const flags = flagRoles(context);
   return [
     ...own.length > 0 ? own.slice(0, MAX_TENANT_ROLES) : [{ stored: [], isPlatform: false }],
-    ...roles.filter((role) => role.isPlatform).sort((a, b) => rank(a) - rank(b)).slice(0, MAX_PLATFORM_ROLES),
+    ...flags.filter((role) => !role.isPlatform),
+    ...[...roles, ...flags].filter((role) => role.isPlatform).sort((a, b) => rank(a) - rank(b)).slice(
+      0,
+      MAX_PLATFORM_ROLES,
+    ),
   ];
+}
+
+/** Flags such as `is_admin` that policies read, in the membership or the profile. */
+function flagRoles({ tenancy, options }: ProbeContext): Role[] {
+  const { catalog, members, people, model } = tenancy;
+  const tables = catalog.tables.filter((table) =>
+    table === members?.table || (people.has(table.name) && PROFILE_NAME.test(table.rawName))
+  );
+  return tables.flatMap((table) =>
+    table.columns.filter(({ category, rawName }) =>
+      category === "B" && (suggestsPrivilege(rawName) || /owner|manager/i.test(rawName)) &&
+      mentions(policySource(catalog), rawName)
+    ).map((column) => {
+      const name = column.rawName;
+      const isPerTenant = (model === "members" && table === members?.table) ||
+        scopedConditions(tenancy).some((one) => mentions(withCalledSource(catalog, one), name));
+      const isPlatform = options.platformRoles?.includes(name) || suggestsPlatform(name) || !isPerTenant;
+      return { name, stored: [{ table, column, value: "true" }], isPlatform };
+    })
+  );
 }
 
 function isPlatformRole(tenancy: Tenancy, { name, stored }: { name: string; stored: Role["stored"] }): boolean {
@@ -81,7 +107,7 @@ function roleColumns(tenancy: Tenancy): { table: Relation; column: Column }[] {
     userColumns(tenancy, table).some((column) => !isAuthorName(column.rawName))
   );
   return [...members ? [members.table] : [], ...others].flatMap((table) => {
-    const column = findRoleColumn(table);
+    const column = table === members?.table ? members.role : findRoleColumn(table);
     return column ? [{ table, column }] : [];
   });
 }

@@ -2,11 +2,12 @@
 import { sourceBehind } from "../dependencies.ts";
 import type { Draft } from "../finding.ts";
 import { type Action, isAllowed, type Result, runAttempts, type Target } from "./attempts.ts";
-import { listSteps, type Step } from "./escalation.ts";
+import { type Step, writeSteps } from "./escalation.ts";
 import type { Actor, Fixture } from "./fixture.ts";
 import { describeAction } from "./leaks.ts";
 import { formatRequest } from "./requests.ts";
 import { inScenario } from "./session.ts";
+import { signUpSteps } from "./sign-up.ts";
 
 const ACTIONS: Action[] = ["read", "update", "delete", "insert"];
 
@@ -16,8 +17,8 @@ type Open = [Target, Action[]];
 interface Gain {
   target: Target;
   result: Result;
-  /** The first step, as a request. */
-  request: string;
+  /** Those of the first step. */
+  requests: string[];
 }
 
 /** `direct` holds the leaks that take one step. Each finding names the write as its cause, and has its fix. */
@@ -36,16 +37,15 @@ export async function findEscalations(
     }),
   ]);
   const caused = new Set<string>();
-  for (const step of await listSteps(fixture)) {
+  for (const step of [...signUpSteps(fixture), ...await writeSteps(fixture)]) {
     fixture.options.onProgress?.(`Trying two steps: ${step.cause}`);
-    const open = refused.filter(([target]) =>
-      dependsOn(fixture, target, step) && !caused.has(`${step.cause} ${target.object}`)
-    );
-    for (const actor of open.length > 0 ? step.actors : []) {
-      const gains = await lookAgain(fixture, step, actor, open);
-      gains.forEach(({ target }) => caused.add(`${step.cause} ${target.object}`));
-      findings.push(...gains.map((gain) => describe(fixture, step, actor, gain, direct)));
-      if (gains.length > 0) break;
+    const dependent = refused.filter(([target]) => dependsOn(fixture, target, step));
+    for (const actor of step.actors) {
+      const open = dependent.filter(([target]) => !caused.has(`${step.cause} ${target.object}`));
+      for (const gain of open.length > 0 ? await lookAgain(fixture, step, actor, open) : []) {
+        caused.add(`${step.cause} ${gain.target.object}`);
+        findings.push(describe(fixture, step, actor, gain, direct));
+      }
     }
   }
   return findings;
@@ -73,7 +73,7 @@ function lookAgain(fixture: Fixture, step: Step, actor: Actor, open: Open[]): Pr
       const attempts = await target.plan({ actors: [escalated], tenant: fixture.victim, actions, quick: true });
       const allowed = (await runAttempts(fixture, target, attempts)).filter(isAllowed);
       const result = ACTIONS.map((action) => allowed.find((one) => one.action === action)).find(Boolean);
-      if (result) gains.push({ target, result, request: taken.request });
+      if (result) gains.push({ target, result, requests: taken.requests });
     }
     return gains;
   });
@@ -83,7 +83,7 @@ function describe(
   fixture: Fixture,
   step: Step,
   actor: Actor,
-  { target, result, request }: Gain,
+  { target, result, requests }: Gain,
   direct: Draft[],
 ): Draft {
   // Where the first step is a leak in itself, such as joining any tenant, that leak is the cause.
@@ -97,7 +97,7 @@ function describe(
     severity: target.kind === "shared" ? "high" : "critical",
     cause: first?.cause ?? step.cause,
     risk: `${step.cause}. After that it was possible to ${describeAction(fixture, target, result.action)}.`,
-    reproduce: { actor: actor.label, requests: [request, formatRequest(fixture, result.actor, result.request)] },
+    reproduce: { actor: actor.label, requests: [...requests, formatRequest(fixture, result.actor, result.request)] },
     mend: first?.mend ?? step.mend,
     persists: async () => (await lookAgain(fixture, step, actor, [[target, [result.action]]])).length > 0,
   };

@@ -102,6 +102,7 @@ function expectsReaders({ subject, kind }: Target): boolean {
 /** If nobody gets in, the probe users may lack what the policies ask for, and a real attacker may have it. */
 function doubtOf({ controls, probed }: ProbeRun, target: Target): string | undefined {
   const own = (controls.get(target) ?? []).filter(({ verdict }) => verdict.outcome !== "unknown" || !verdict.skipped);
+  if (target.kind === "shared") return undefined;
   if (target.kind === "function") {
     const checks = own.some(({ verdict }) => verdict.outcome === "allowed" && verdict.effect);
     return checks ? undefined : "with the arguments that were tried, the tenant's owner gets no more than a non-member";

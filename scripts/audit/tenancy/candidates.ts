@@ -1,6 +1,6 @@
 // Ranks the tables that could tie users to tenants, by what keys, policies and names say of each.
 import { type Catalog, type Column, columnOf, isUnique, type Relation, soleKey } from "../catalog.ts";
-import { allConditions, relationsUsedBy, withCalledSource } from "../dependencies.ts";
+import { allConditions, policySource, relationsUsedBy, withCalledSource } from "../dependencies.ts";
 import {
   isAuthorName,
   isNamedAfter,
@@ -11,7 +11,7 @@ import {
   suggestsRole,
   suggestsTenant,
 } from "../names.ts";
-import { mentions } from "../sql-text.ts";
+import { literal, mentions, stringsIn } from "../sql-text.ts";
 import { type Design, isTenantName, type Members } from "../tenancy.ts";
 import { PROFILE_NAME } from "./people.ts";
 
@@ -32,24 +32,24 @@ export function rankCandidates(catalog: Catalog, people: Map<string, Column>, na
   const pairs = catalog.tables.filter((table) => !table.partitionOf).flatMap((table) =>
     table.columns.filter((column) => mayNameTenant(catalog, people, table, column, named)).flatMap((tenant) => {
       const user = findUserColumn(table, tenant, people);
-      return user ? [{ table, tenant, user, role: findRoleColumn(table) }] : [];
+      return user ? [{ table, tenant, user, role: findRoleColumn(table) ?? findListedColumn(catalog, table) }] : [];
     })
   );
   const conditions = allConditions(catalog);
   const measured = pairs.map((members) => {
     const root = findRoot(catalog, members.table, members.tenant);
+    const covered = findCovered(catalog, people, members.tenant, root?.table);
     const consulting = conditions.filter(({ table, condition }) =>
-      table !== members.table && relationsUsedBy(catalog, condition).includes(members.table) &&
+      table !== members.table && covered.has(table) && relationsUsedBy(catalog, condition).includes(members.table) &&
       [members.tenant, members.user].every((c) => mentions(withCalledSource(catalog, condition), c.rawName))
     );
-    const consulted = new Set(consulting.map(({ table }) => table)).size;
-    return { members, root, consulted, covered: countCovered(catalog, people, members.tenant, root?.table) };
+    return { members, root, consulted: new Set(consulting.map(({ table }) => table)).size, covered: covered.size };
   });
   const most = (key: "consulted" | "covered") => Math.max(1, ...measured.map((one) => one[key]));
   return measured.map((one) => {
     const { table, tenant, user, role } = one.members;
     const isProfile = people.has(table.name);
-    const isKeyed = isProfile ? PROFILE_NAME.test(table.rawName) : hasPairKey(table, tenant, user);
+    const isKeyed = isProfile ? PROFILE_NAME.test(table.rawName) || one.consulted > 0 : hasPairKey(table, tenant, user);
     const isNamed = suggestsMembers(table.rawName) || PROFILE_NAME.test(table.rawName);
     const tenantName = one.root?.table.rawName ?? tenant.rawName;
     const isTenant = suggestsTenant(tenantName);
@@ -106,6 +106,20 @@ export function findRoleColumn(table: Relation): Column | undefined {
     table.columns.find((c) => c.category === "E" && suggestsRole(c.baseType));
 }
 
+/** A role under another name: a column with a fixed set of values, none a state, of which policies test one. */
+function findListedColumn(catalog: Catalog, table: Relation): Column | undefined {
+  return table.columns.find((column) => {
+    const checks = table.checks.filter(({ columns, expression }) =>
+      columns.join() === column.name && expression.includes("= ANY")
+    );
+    const values = [...column.enumLabels, ...checks.flatMap(({ expression }) => stringsIn(expression))];
+    return !/stat(e|us)/i.test(column.rawName) && !values.some((value) => /^(activ|ativ|accept|pend)/i.test(value)) &&
+      mentions(policySource(catalog), column.rawName) && values.some((value) =>
+        policySource(catalog).includes(literal(value))
+      );
+  });
+}
+
 /** The table that the tenant column refers to, here or elsewhere, or else the one that it is named after. */
 export function findRoot(catalog: Catalog, table: Relation, tenant: Column): Design["root"] {
   const reference = [table, ...catalog.tables].map((one) => soleKey(one, columnOf(one, tenant.name))).find(Boolean);
@@ -117,7 +131,7 @@ export function findRoot(catalog: Catalog, table: Relation, tenant: Column): Des
   return key && (reference || key.baseType === tenant.baseType) ? { table: root, key } : undefined;
 }
 
-function countCovered(catalog: Catalog, people: Map<string, Column>, tenant: Column, root?: Relation): number {
+function findCovered(catalog: Catalog, people: Map<string, Column>, tenant: Column, root?: Relation): Set<Relation> {
   const covered = new Set(catalog.tables.filter((table) => table === root || columnOf(table, tenant.name)));
   for (const parent of covered) {
     if (people.has(parent.name)) continue;
@@ -125,5 +139,5 @@ function countCovered(catalog: Catalog, people: Map<string, Column>, tenant: Col
       covered.add(t)
     );
   }
-  return covered.size;
+  return covered;
 }

@@ -47,10 +47,23 @@ function chooseDesign(catalog: Catalog, people: People, claims: Claim[], flags: 
   if (flags.tenantColumn !== undefined) {
     throw new Error(`nothing ties users to a column ${flags.tenantColumn}. ${suggestFlags(all)}`);
   }
-  const loose = catalog.tables.find((table) => table.columns.some((column) => isTenantName({}, column.rawName)));
-  const evidence = ["no table or claim ties users to a shared tenant"];
-  if (loose) evidence.push(`yet ${loose.name} has a column that is named like a tenant's`);
-  return { model: "user", confidence: loose ? "medium" : "high", evidence };
+  return rootDesign(catalog, people) ??
+    { model: "user", confidence: "high", evidence: ["no table or claim ties users to a shared tenant"] };
+}
+
+/** A table of tenants that no user owns, with its members kept in a way that the audit does not know. */
+function rootDesign(catalog: Catalog, people: People): Design | undefined {
+  for (const table of catalog.tables) {
+    for (const tenantColumn of table.columns.filter((column) => isTenantName({}, column.rawName))) {
+      const root = findRoot(catalog, table, tenantColumn);
+      const isOwned = root?.table.columns.some((c) =>
+        people.has(soleKey(root.table, c)?.parent ?? "") || isOwnerName(c.rawName)
+      );
+      if (!root || isOwned) continue;
+      const evidence = [`${table.name} refers to ${root.table.name}, but no table of its members was found`];
+      return { model: "members", tenantColumn, root, confidence: "low", evidence };
+    }
+  }
 }
 
 function modelOf(people: People, { members }: Candidate): Model {
@@ -101,7 +114,8 @@ function describe(people: People, best: Candidate, candidates: Candidate[], clai
 function claimDesign(catalog: Catalog, people: People, claims: Claim[], flags: TenancyFlags): Design | undefined {
   const uses = claims.flatMap((claim) => {
     const names = [...claim.columns, ...suggestsTenant(claim.key) ? [claim.key.replace(/s$/, "")] : []];
-    return names.filter((name) => name !== "id" && !isOwnerName(name) && !/mail|token|key|secret|role/i.test(name))
+    const isAboutUser = /user|^sub$|mail|token|key|secret|role/i;
+    return names.filter((name) => name !== "id" && !isAboutUser.test(name) && !isAboutUser.test(claim.key))
       .map((name) => ({ claim, name }));
   });
   const ranked = [...Map.groupBy(uses, ({ name }) => name).values()].sort((a, b) => b.length - a.length)

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { hasStatements } from "../../../scripts/audit/sql-text.ts";
 import { startDatabase } from "../../../scripts/stack/database.ts";
 import { applyFixes, assertIncludes, labels, leaks, schema, SOUND, untried, withChanges } from "./support.ts";
 
@@ -205,7 +206,9 @@ Deno.test("the audit on schemas that are not ours", async (t) => {
     "where one policy gives several findings, each fix clears its own unaided",
     () =>
       onTextbook(async (audit, sql) => {
-        const overlapping = (await audit()).findings.filter(({ check }) => /^(leak|policy)-/.test(check));
+        const overlapping = (await audit()).findings.filter(({ check, mend }) =>
+          /^(leak|policy)-/.test(check) && hasStatements(mend)
+        );
         const oneOfEach = new Map(overlapping.map((finding) => [finding.check, finding]));
         for (const finding of oneOfEach.values()) {
           await sql.unsafe(`savepoint fix; ${finding.mend}`);

@@ -102,4 +102,34 @@ export const ESCALATION = [
       assert.equal(statusOf(await audit(), "public.charts"), "held");
     },
   ],
+  [
+    "a user adds themselves to a list that policies trust",
+    `${CLINICS} ${table("operators", "user_id uuid primary key references auth.users")}
+    create policy own on operators to authenticated using (user_id = auth.uid());
+    ${readable("charts", "exists (select from operators)")}`,
+    async (audit) =>
+      assert.match(findingOf(await audit(), "leak-read public.charts").cause, /add themselves to public.operators/),
+  ],
+  [
+    "asking to join is modest, and approving one's own request is not",
+    `${CLINICS} alter table clinic_staff add state text not null check (state in ('pending', 'active'));
+    create policy asks on clinic_staff for insert to authenticated with check (user_id = auth.uid() and state = 'pending');
+    ${table("wages", "clinic_id uuid not null references clinics")}
+    ${
+      readable(
+        "wages",
+        "clinic_id in (select clinic_id from clinic_staff where user_id = auth.uid() and state = 'active')",
+      )
+    }`,
+    async (audit, sql) => {
+      const result = await audit();
+      assert.deepEqual([
+        findingOf(result, "leak-insert public.clinic_staff").severity,
+        statusOf(result, "public.wages"),
+      ], ["medium", "held"]);
+      await sql`create policy edits on clinic_staff for update to authenticated using (user_id = auth.uid() and state = 'pending') with check (user_id = auth.uid())`;
+      const { requests } = findingOf(await audit(), "leak-read public.wages").reproduce;
+      assert.deepEqual(requests.map((request) => request.split(" ")[0]), ["POST", "PATCH", "GET"]);
+    },
+  ],
 ];

@@ -52,7 +52,7 @@ export const HAZARDS = [
       ]);
       assert.match(
         untried(result).join(),
-        /public.triggered: insert: it may call internal.locked, which anon may not execute/,
+        /public.triggered: insert: it may call internal.locked, which authenticated may not execute/,
       );
     },
   ],

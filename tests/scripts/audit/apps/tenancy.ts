@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { assertIncludes, leaks, statusOf, untried } from "../support.ts";
-import { CLINICS, definer, PROFILES, readable, table } from "./parts.ts";
+import { assertIncludes, findingOf, leaks, statusOf, untried } from "../support.ts";
+import { assertExplained, CLINICS, definer, PROFILES, readable, table } from "./parts.ts";
 
 const design = ({ tenancy }) => [tenancy.model, tenancy.membersTable, tenancy.tenantColumn, tenancy.confidence];
 const SHOPS = table("shops", "id bigint generated always as identity primary key, name text");
@@ -138,6 +138,22 @@ export const TENANCY = [
     async (audit) => {
       const found = (await audit()).findings.filter(({ check }) => check.startsWith("leak-"));
       assert.deepEqual(found.map(({ check, severity }) => [check, severity]), [["leak-insert", "medium"]]);
+    },
+  ],
+  [
+    "tenants whose members are kept in a list are still tried, with low confidence",
+    `${table("teams", "id uuid primary key, member_ids uuid[]")} ${readable("teams", "auth.uid() = any (member_ids)")}
+    ${table("plans", "team_id uuid not null references teams")} ${
+      readable("plans", "team_id in (select id from teams)")
+    }
+    ${table("files", "team_id uuid not null references teams")} ${readable("files", "true")}`,
+    async (audit) => {
+      const result = await audit();
+      assert.deepEqual([design(result), statusOf(result, "public.plans")], [
+        ["members", undefined, "team_id", "low"],
+        "held",
+      ]);
+      assertExplained(findingOf(result, "leak-read public.files"), /Nothing that the audit can rely on/);
     },
   ],
 ];

@@ -104,4 +104,25 @@ export const TOKENS = [
     ),
     async (audit) => assert.doesNotMatch(labels((await assertHeld(audit)).findings).join(), /user-metadata/),
   ],
+  ...Object.entries({
+    "a flag": ["is_admin boolean not null default false", "is_admin"],
+    "a column of any name": [
+      "cargo text not null default 'aide' check (cargo in ('aide', 'chefe'))",
+      "cargo = 'chefe'",
+    ],
+  }).map(([what, [column, test]]) => [
+    `a tenant's role may be ${what}`,
+    `${CLINICS} drop function internal.is_manager; alter table clinic_staff drop role, add ${column};
+    create or replace function internal.works_at(clinic uuid, as_role text default null) returns boolean language sql
+      security definer as 'select exists (select from public.clinic_staff where clinic_id = clinic and user_id = auth.uid())';
+    ${readable("charts", `exists (select from clinic_staff where user_id = auth.uid() and ${test})`)}`,
+    async (audit) => assert.deepEqual(leaks((await audit()).findings), ["leak-read public.charts"]),
+  ]),
+  [
+    "where tenants grant permissions, the probe tenants grant those that policies ask for",
+    `${CLINICS} ${table("grants", "clinic_id uuid not null references clinics, permission text not null")}
+    ${readable("grants", "internal.works_at(clinic_id)")}
+    create policy purge on charts for delete to authenticated using ('purge' in (select permission from grants));`,
+    async (audit) => assert.deepEqual(leaks((await audit()).findings), ["leak-delete public.charts"]),
+  ],
 ];
