@@ -11,8 +11,8 @@ import { runProbes } from "./probes/run-probes.ts";
 import { type ProbeResults, summarizeProbes } from "./probes/status.ts";
 import { findHook } from "./probes/tokens.ts";
 import { mentions } from "./sql-text.ts";
-import { type Design, isOwned, type Tenancy } from "./tenancy.ts";
-import { inferTenancy, type TenancyFlags } from "./tenancy/infer.ts";
+import { type Design, isOwned, type Tenancy, type TenancyFlags } from "./tenancy.ts";
+import { inferTenancy } from "./tenancy/infer.ts";
 
 export interface AuditOptions extends TenancyFlags, ProbeOptions {
   /** Default: those that the Data API seems to serve. */

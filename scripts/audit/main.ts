@@ -10,7 +10,7 @@ import { type Flags, parseFlags, USAGE } from "./flags.ts";
 import { formatReport, type Report } from "./report.ts";
 import { toSarif } from "./sarif.ts";
 
-const VERIFY_SECONDS = 25;
+const VERIFY_SECONDS = 20;
 const PROGRESS_MILLISECONDS = 4000;
 
 /** Runs the audit from the working directory, prints its report and gives the exit status. */

@@ -10,6 +10,12 @@ export const AUTH_USERS = "auth.users";
 export const MODELS = ["members", "profile", "claim", "user"] as const;
 export type Model = (typeof MODELS)[number];
 
+export interface TenancyFlags {
+  model?: Model;
+  tenantColumn?: string;
+  membersTable?: string;
+}
+
 export type Ownership =
   /** Each row is a tenant; `column` is its key. */
   | { kind: "root"; column: Column }

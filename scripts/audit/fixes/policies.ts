@@ -96,6 +96,8 @@ export function narrowPolicy(tenancy: Tenancy, table: Relation, policy: Policy, 
 
 /** Points one side of each self-comparison at the policy's own row. */
 function rebind(table: Relation, condition: string): string {
+  // Under a negation, a stricter test admits more.
+  if (/\(NOT \(/.test(condition)) return condition;
   return condition.replace(SELF_COMPARISON, (whole, inner, column, castInner, castColumn) => {
     const exists = table.columns.some(({ name }) => name === (column ?? castColumn));
     return exists ? `(${inner ?? castInner} = ${table.alias}.${column ?? castColumn})` : whole;

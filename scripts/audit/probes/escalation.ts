@@ -47,15 +47,22 @@ export async function writeSteps(fixture: Fixture): Promise<Step[]> {
     const changes = await changesIn(fixture, table, readers.map((text) => withCalledSource(catalog, text)).join("\n"));
     // A policy may ask for the tenant and a role at once, and a guard on one column says nothing of the next.
     const together = [...Map.groupBy(changes, ({ column }) => column).values()].flatMap((same) => same.slice(0, 1));
-    const sets = [...changes.map((change) => [change]), ...together.length > 1 ? [together] : []];
-    // In a table such as platform_admins, any row of one's own is a right.
-    const isList = readers.length > 0 && ownershipOf(tenancy, table).kind === "personal";
-    for (const command of (["update", "insert"] as const).filter((one) => isGranted(table, "authenticated", one))) {
-      steps.push(
-        ...[...isList && command === "insert" ? [[]] : [], ...sets].map((set) =>
-          writeStep(fixture, table, command, set)
-        ),
+    // What a tenant's role reaches by itself was tried already, by a member who has it.
+    const isTried = ({ column, value }: Change) =>
+      fixture.actors.some(({ kind, appRole }) =>
+        kind === "member" && appRole?.stored.some((one) => one.column === column && one.value === value)
       );
+    const sets = [
+      ...changes.filter((change) => !isTried(change)).map((change) => [change]),
+      ...together.length > 1 ? [together] : [],
+    ];
+    if (isGranted(table, "authenticated", "update")) {
+      steps.push(...sets.map((set) => writeStep(fixture, table, "update", set)));
+    }
+    // In a table such as platform_admins, any row of one's own is a right.
+    if (changes.length === 0 && readers.length > 0 && ownershipOf(tenancy, table).kind === "personal") sets.push([]);
+    if (isGranted(table, "authenticated", "insert")) {
+      steps.push(...sets.map((set) => writeStep(fixture, table, "insert", set)));
     }
   }
   return steps;

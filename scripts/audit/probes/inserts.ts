@@ -23,13 +23,17 @@ export async function insert(plan: TablePlan, actor: Actor): Promise<Planned[]> 
       return value === undefined ? [] : [[name, value] as const];
     });
   const plain: Row = new Map([...spare.values, ...defaults]);
-  const signature = [...await signedBy(fixture, table, actor)].filter(([name]) => !columns.includes(name));
+  const { members } = fixture.tenancy;
+  // A member adds someone else, where a non-member adds themselves.
+  const kept = table === members?.table && actor.tenants.includes(aim.tenant.id ?? "")
+    ? [...columns, members.user.name]
+    : columns;
+  const signature = [...await signedBy(fixture, table, actor)].filter(([name]) => !kept.includes(name));
   const signed = variationsOf(plan, actor).map((more): Row => new Map([...plain, ...signature, ...more]));
   // A policy may check only one end of a link.
   const ownEnd = homeRow && actor.appRole && !aim.quick ? pick(homeRow, otherParents(plan)) : undefined;
   const link: Row | undefined = ownEnd?.size ? new Map([...plain, ...signature, ...ownEnd]) : undefined;
 
-  const { members } = fixture.tenancy;
   const pending = table === members?.table ? pendingValues(members) : undefined;
   const isGuard = insertGuard(fixture, table, onlyGranted(table, actor, "insert", spare.values));
   const planned = new Map<string, Planned>();

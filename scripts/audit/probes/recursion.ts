@@ -3,20 +3,23 @@ import type { Policy, Relation } from "../catalog.ts";
 import { textOf } from "../conditions.ts";
 import { accessesIn, reachAs } from "../dependencies.ts";
 import type { Draft } from "../finding.ts";
-import { breakRecursion, type Culprits } from "../fixes/policies.ts";
+import { breakRecursion } from "../fixes/policies.ts";
 import { comment } from "../sql-text.ts";
-import type { Result } from "./attempts.ts";
+import { wouldAdmit } from "./blame.ts";
 import type { Fixture } from "./fixture.ts";
 import { formatRequest } from "./requests.ts";
+import type { ProbeRun } from "./run-probes.ts";
 
-export function describeRecursion(fixture: Fixture, results: Result[], culprits: Culprits): Draft[] {
+export async function describeRecursion(fixture: Fixture, run: ProbeRun): Promise<Draft[]> {
   const { catalog } = fixture.tenancy;
+  const results = [...run.controls.values(), ...run.probed.values()].flat();
   const seen = results.flatMap((result) =>
     result.verdict.outcome === "unknown" ? (result.verdict.loops ?? []).map((loop) => ({ ...loop, result })) : []
   );
+  const masked = seen.length > 0 ? await findMaskedLeaks(fixture, run) : [];
   return [...Map.groupBy(seen, ({ table }) => table)].flatMap(([table, same]) => {
     const examples = new Map(same.toReversed().map(({ policy, result }) => [policy, result]));
-    return [...examples].map(([policy, { actor, request, run }]): Draft => {
+    return [...examples].map(([policy, { actor, request, run: again }]): Draft => {
       const helper = [...reachAs(catalog, actor.role, textOf(policy), "run").routines].find((routine) =>
         !routine.definer && accessesIn(catalog, routine.source).some(({ relation }) => relation === table)
       );
@@ -28,10 +31,10 @@ export function describeRecursion(fixture: Fixture, results: Result[], culprits:
           `It reads its own table with the caller's rights${helper ? `, through ${helper.name}` : ""}, which applies ` +
           "the table's policies again. Requests that need it fail, and nothing behind it can be tried.",
         reproduce: { actor: actor.label, requests: [formatRequest(fixture, actor, request)] },
-        mend: fixFor(fixture, table, [...examples.keys()], culprits),
+        mend: fixFor(fixture, table, [...examples.keys()], masked),
         async persists() {
           fixture.recursive.clear();
-          const verdict = await run();
+          const verdict = await again();
           return verdict.outcome === "unknown" && verdict.loops !== undefined;
         },
       };
@@ -39,13 +42,23 @@ export function describeRecursion(fixture: Fixture, results: Result[], culprits:
   });
 }
 
-function fixFor({ tenancy }: Fixture, table: Relation, policies: Policy[], culprits: Culprits): string {
-  const masked = tenancy.catalog.exposed.filter((other) =>
-    other.policies.some((policy) =>
-      culprits.has(policy) && (policies.includes(policy) ||
-        reachAs(tenancy.catalog, "authenticated", textOf(policy), "run").relations.has(table))
-    )
-  );
+/** The tables that only an error keeps from leaking. */
+async function findMaskedLeaks(fixture: Fixture, { probed, culprits }: ProbeRun): Promise<Relation[]> {
+  const masked = [];
+  for (const [{ subject, kind }, results] of probed) {
+    const failures = results.filter(({ actor, verdict }) =>
+      verdict.outcome === "unknown" && ["member", "outsider", "anon"].includes(actor.kind)
+    );
+    if (!("rls" in subject) || kind === "shared" || failures.length === 0) continue;
+    const isSuspect = (policy: Policy) =>
+      culprits.has(policy) &&
+      reachAs(fixture.tenancy.catalog, "authenticated", textOf(policy), "run").relations.size > 0;
+    if (subject.policies.some(isSuspect) || await wouldAdmit(fixture, subject, failures)) masked.push(subject);
+  }
+  return masked;
+}
+
+function fixFor({ tenancy }: Fixture, table: Relation, policies: Policy[], masked: Relation[]): string {
   if (masked.length === 0) return policies.map((policy) => breakRecursion(tenancy, table, policy)).join("\n\n");
   return comment(
     `Only this error keeps faulty policies on ${

@@ -75,11 +75,10 @@ export async function runProbes(sql: ReservedSql, tenancy: Tenancy, options: Pro
     if ("rls" in target.subject && hidesRows(controls)) run.hidden.add(target.subject);
   }
   const direct = await describeLeaks(fixture, run.probed, run);
-  const all = [...run.controls.values(), ...run.probed.values()].flat();
   const findings = [
     ...direct,
     ...await findEscalations(fixture, run.probed, direct),
-    ...describeRecursion(fixture, all, run.culprits),
+    ...await describeRecursion(fixture, run),
     ...describePlatformRoles(fixture, run.probed),
   ];
   return { ...run, fixture, findings };

@@ -33,7 +33,7 @@ export async function findEscalations(
     target,
     ACTIONS.filter((action) => {
       const tried = results.filter((result) => result.action === action && isOutside(result));
-      return tried.length > 0 && !tried.some(isAllowed);
+      return tried.length > 0 && !tried.some(isAllowed) && hasPolicy(target, action);
     }),
   ]);
   const caused = new Set<string>();
@@ -49,6 +49,14 @@ export async function findEscalations(
     }
   }
   return findings;
+}
+
+/** With no policy for an action, no write makes it possible. */
+function hasPolicy({ subject }: Target, action: Action): boolean {
+  if (!("rls" in subject) || !subject.rls) return true;
+  return subject.policies.some(({ commands }) =>
+    commands.some((command) => command === (action === "read" ? "select" : action))
+  );
 }
 
 function dependsOn({ tenancy, hook }: Fixture, { subject }: Target, { table, entersVictim }: Step): boolean {
@@ -70,10 +78,18 @@ function lookAgain(fixture: Fixture, step: Step, actor: Actor, open: Open[]): Pr
     };
     const gains: Gain[] = [];
     for (const [target, actions] of open) {
-      const attempts = await target.plan({ actors: [escalated], tenant: fixture.victim, actions, quick: true });
-      const allowed = (await runAttempts(fixture, target, attempts)).filter(isAllowed);
-      const result = ACTIONS.map((action) => allowed.find((one) => one.action === action)).find(Boolean);
-      if (result) gains.push({ target, result, requests: taken.requests });
+      for (const action of actions) {
+        const attempts = await target.plan({
+          actors: [escalated],
+          tenant: fixture.victim,
+          actions: [action],
+          quick: true,
+        });
+        const result = (await runAttempts(fixture, target, attempts)).find(isAllowed);
+        if (!result) continue;
+        gains.push({ target, result, requests: taken.requests });
+        break;
+      }
     }
     return gains;
   });

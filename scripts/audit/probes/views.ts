@@ -29,7 +29,7 @@ async function planView(fixture: Fixture, view: Relation, aim: Aim): Promise<Att
       const run = aim.quick ? read.run : async () => readExisting(fixture, view, actor, await read.run());
       attempts.push({ ...read, action: "read", actor, run });
     }
-    if (!aim.actions.includes("update")) continue;
+    if (aim.actions.every((action) => action === "read" || action === "function")) continue;
     for (const table of tables) attempts.push(...await planWrites(fixture, view, table, actor, aim.tenant));
   }
   return attempts.filter(({ action }) => aim.actions.includes(action));

@@ -1,5 +1,5 @@
 // Ranks the tables that could tie users to tenants, by what keys, policies and names say of each.
-import { type Catalog, type Column, columnOf, isUnique, type Relation, soleKey } from "../catalog.ts";
+import { type Catalog, type Column, columnOf, type Relation, soleKey } from "../catalog.ts";
 import { allConditions, policySource, relationsUsedBy, withCalledSource } from "../dependencies.ts";
 import {
   isAuthorName,
@@ -12,7 +12,7 @@ import {
   suggestsTenant,
 } from "../names.ts";
 import { literal, mentions, stringsIn } from "../sql-text.ts";
-import { type Design, isTenantName, type Members } from "../tenancy.ts";
+import { type Design, isTenantName, type Members, type TenancyFlags } from "../tenancy.ts";
 import { PROFILE_NAME } from "./people.ts";
 
 export interface Candidate {
@@ -27,11 +27,12 @@ export interface Candidate {
   score: number;
 }
 
-/** Best first. `named` is a column that the user said is the tenant column. */
-export function rankCandidates(catalog: Catalog, people: Map<string, Column>, named?: string): Candidate[] {
+/** Best first. What the flags name needs less evidence. */
+export function rankCandidates(catalog: Catalog, people: Map<string, Column>, flags: TenancyFlags): Candidate[] {
+  const named = flags.tenantColumn ?? "organization_id";
   const pairs = catalog.tables.filter((table) => !table.partitionOf).flatMap((table) =>
     table.columns.filter((column) => mayNameTenant(catalog, people, table, column, named)).flatMap((tenant) => {
-      const user = findUserColumn(table, tenant, people);
+      const user = findUserColumn(table, tenant, people, flags.membersTable !== undefined);
       return user ? [{ table, tenant, user, role: findRoleColumn(table) ?? findListedColumn(catalog, table) }] : [];
     })
   );
@@ -72,9 +73,9 @@ function mayNameTenant(
   people: Map<string, Column>,
   table: Relation,
   column: Column,
-  named: string | undefined,
+  named: string,
 ): boolean {
-  if (named !== undefined && [column.name, column.rawName].includes(named)) return true;
+  if ([column.name, column.rawName].includes(named)) return true;
   if (column === people.get(table.name) || column.category === "A") return false;
   const key = soleKey(table, column);
   if (key) return !people.has(key.parent) && key.parent !== table.name;
@@ -91,11 +92,16 @@ function hasPairKey(table: Relation, tenant: Column, user: Column): boolean {
   );
 }
 
-function findUserColumn(table: Relation, tenant: Column, people: Map<string, Column>): Column | undefined {
+function findUserColumn(
+  table: Relation,
+  tenant: Column,
+  people: Map<string, Column>,
+  isGiven: boolean,
+): Column | undefined {
   const score = (column: Column) =>
     Number(people.has(soleKey(table, column)?.parent ?? "") || column === people.get(table.name)) * 2 +
     Number(isOwnerName(column.rawName)) * 2 +
-    Number(isUnique(table, tenant, column) && suggestsMembers(column.rawName));
+    Number(hasPairKey(table, tenant, column) && (isGiven || suggestsMembers(column.rawName)));
   return table.columns.filter((c) => c !== tenant && !isAuthorName(c.rawName) && score(c) > 0)
     .sort((a, b) => score(b) - score(a))[0];
 }

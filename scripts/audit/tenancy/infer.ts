@@ -2,16 +2,10 @@
 import { type Catalog, type Column, columnOf, type Relation, soleKey } from "../catalog.ts";
 import { type Claim, claimsOf, describeClaim } from "../claims.ts";
 import { isOwnerName, suggestsTenant } from "../names.ts";
-import { type Design, isTenantClaim, isTenantName, type Model, type Tenancy } from "../tenancy.ts";
+import { type Design, isTenantClaim, isTenantName, type Model, type Tenancy, type TenancyFlags } from "../tenancy.ts";
 import { type Candidate, findRoot, rankCandidates } from "./candidates.ts";
 import { classifyTables } from "./ownership.ts";
 import { addUnlinkedPeople, findPeople } from "./people.ts";
-
-export interface TenancyFlags {
-  model?: Model;
-  tenantColumn?: string;
-  membersTable?: string;
-}
 
 type People = Tenancy["people"];
 
@@ -27,7 +21,7 @@ export function inferTenancy(catalog: Catalog, flags: TenancyFlags): Tenancy {
 
 function chooseDesign(catalog: Catalog, people: People, claims: Claim[], flags: TenancyFlags): Design {
   if (flags.model === "user") return { model: "user", confidence: "given", evidence: [] };
-  const all = rankCandidates(catalog, people, flags.tenantColumn);
+  const all = rankCandidates(catalog, people, flags);
   if (flags.membersTable !== undefined) return namedDesign(catalog, people, all, flags);
 
   const candidates = all.filter((candidate) =>

@@ -1,4 +1,8 @@
 import assert from "node:assert/strict";
+import { readCatalog } from "../../../../scripts/audit/catalog.ts";
+import { verifyFixes } from "../../../../scripts/audit/fixes/verify.ts";
+import { runProbes } from "../../../../scripts/audit/probes/run-probes.ts";
+import { inferTenancy } from "../../../../scripts/audit/tenancy/infer.ts";
 import { findingOf, labels, leaks } from "../support.ts";
 import { applyAll, assertExplained, CLINICS, definer, populate, reach, readable, table, VERIFY } from "./parts.ts";
 
@@ -108,12 +112,19 @@ export const FIXES = [
       );
     },
   ],
-  [
-    "so is one that would give access",
-    `${CLINICS} alter policy staff_read on clinic_staff using (exists (select from clinic_staff where user_id = auth.uid()));`,
-    async (audit) =>
-      assertExplained(findingOf(await audit(VERIFY), "policy-recursive"), /another tenant \(\w+\) could then read/),
-  ],
+  ["so is one that would give access", CLINICS, async (_audit, sql) => {
+    const run = await runProbes(sql, inferTenancy(await readCatalog(sql), {}), {});
+    const findings = [
+      { mend: "alter policy managers_delete on public.charts using (internal.works_at(clinic_id));" },
+      {
+        mend: "alter policy staff_read on public.charts using (internal.works_at(clinic_id) or internal.is_manager());",
+      },
+    ];
+    const outcomes = await verifyFixes(run.fixture, run, findings, Infinity);
+    assert.match(outcomes.get(findings[0]).mend, /a member \(nurse\) could then delete public.charts/);
+    assert.match(outcomes.get(findings[1]).mend, /another tenant \(manager\) could then read public.charts/);
+    assert.equal((await verifyFixes(run.fixture, run, findings, -1)).size, 0);
+  }],
   [
     "and one that leaves the leak open, or fails",
     `${CLINICS} ${definer("internal.bodies() returns setof text", "select body from public.charts")}

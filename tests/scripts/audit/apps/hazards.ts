@@ -96,7 +96,7 @@ export const HAZARDS = [
   [
     "recursion that hides a faulty policy gets no SQL",
     `${CLINICS} alter policy staff_read on clinic_staff using (clinic_id in (select clinic_id from clinic_staff));
-    ${readable("charts", "exists (select from clinic_staff s where s.clinic_id = clinic_id)")}`,
+    ${readable("charts", "exists (select from clinic_staff s where s.user_id = auth.uid())")}`,
     async (audit) => assertExplained(findingOf(await audit(), "policy-recursive"), /faulty policies on public.charts/),
   ],
 ];
