@@ -24,6 +24,11 @@ export function isForgeable({ source, path }: Claim): boolean {
   return source === "header" || path[0] === "user_metadata";
 }
 
+/** Whether it is a header that carries a secret, going by its name. Knowing one is more than claiming something. */
+export function isSecretHeader({ source, key }: Claim): boolean {
+  return source === "header" && /(key|token|secret|authorization|signature)$/i.test(key);
+}
+
 export function describeClaim({ source, path }: Claim): string {
   return `${{ token: "claim", header: "header", setting: "setting" }[source]} ${path.join(".")}`;
 }

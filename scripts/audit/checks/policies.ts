@@ -1,14 +1,14 @@
 // Policies whose text alone shows a fault. Those that only look right are left to the probes.
 import { type Command, policiesFor, type Policy, type Relation } from "../catalog.ts";
 import { causes } from "../causes.ts";
-import { type Claim, claimsIn, describeClaim, isForgeable } from "../claims.ts";
+import { type Claim, claimsIn, describeClaim, isForgeable, isSecretHeader } from "../claims.ts";
 import { abbreviate, alternativesOf, conditionOf, conjunctsOf, isTautology } from "../conditions.ts";
 import { ASKS_FOR_CALLER, relationsUsedBy, withCalledSource } from "../dependencies.ts";
 import type { Check, Draft } from "../finding.ts";
 import { addCulprit, type Culprits, narrowPolicy, SELF_COMPARISON } from "../fixes/policies.ts";
 import { suggestsSecret } from "../names.ts";
 import { mentions } from "../sql-text.ts";
-import { isPersonal, ownerColumns, ownershipOf, type Tenancy } from "../tenancy.ts";
+import { isPersonal, isTenantClaim, ownerColumns, ownershipOf, type Tenancy } from "../tenancy.ts";
 import { hidesEstimates } from "./row-estimates.ts";
 
 interface Fault {
@@ -123,12 +123,14 @@ const userMetadata: Inspector = (tenancy, table, policy) => {
   const { catalog } = tenancy;
   // Whoever knows a secret that is stored, in a table or in the row itself, has not merely claimed something.
   const isCheckedSecret = (claim: Claim, part: string) =>
-    claim.source === "header" && !/(^|[-_])id$/i.test(claim.key) &&
+    claim.source === "header" && !isTenantClaim(tenancy, claim) && !/(^|[-_])id$/i.test(claim.key) &&
     [table, ...relationsUsedBy(catalog, part)].flatMap((relation) => relation.columns).some(({ rawName }) =>
       suggestsSecret(rawName) && mentions(withCalledSource(catalog, part), rawName)
     );
   const trustedIn = (part: string) =>
-    claimsIn(catalog, part).filter((claim) => isForgeable(claim) && !isCheckedSecret(claim, part));
+    claimsIn(catalog, part).filter((claim) =>
+      isForgeable(claim) && !isSecretHeader(claim) && !isCheckedSecret(claim, part)
+    );
   // Beside a real test of the caller's tenant, a header only chooses among the caller's own.
   const checksTenant = (part: string) =>
     trustedIn(part).length === 0 && ownerColumns(tenancy, table).some((name) => mentions(part, name)) &&

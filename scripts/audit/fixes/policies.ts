@@ -1,5 +1,6 @@
 // Fixes that change policies. They only ever add a condition, and only to the part that is at fault.
 import { type Command, COMMANDS, isReachable, type Policy, type Relation } from "../catalog.ts";
+import { claimsIn, isSecretHeader } from "../claims.ts";
 import { abbreviate, alternativesOf, conditionOf } from "../conditions.ts";
 import { ASKS_FOR_CALLER } from "../dependencies.ts";
 import { suggestsInvitation, suggestsPublic } from "../names.ts";
@@ -73,7 +74,10 @@ export function narrowPolicy(tenancy: Tenancy, table: Relation, policy: Policy, 
       if (rebound !== alternative) return rebound;
       const boundary = boundaryOf(tenancy, table, command);
       if (!boundary) return alternative;
-      objection ??= objectionTo(tenancy, table, policy.commands);
+      const servesKeys = claimsIn(tenancy.catalog, alternative).some(isSecretHeader);
+      objection ??= servesKeys
+        ? "API keys use this too, and a test of membership would lock them out."
+        : objectionTo(tenancy, table, policy.commands);
       helpers.push(...boundary.helpers);
       return alternative === "true" ? boundary.condition : `(${alternative} and ${boundary.condition})`;
     }).join(" or ");

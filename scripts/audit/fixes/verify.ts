@@ -99,8 +99,10 @@ async function verify(
   for (const finding of findings) if (await finding.persists?.() ?? true) provable.add(finding);
   const recursive = [...fixture.recursive];
 
-  const outcomes = await inScenario(fixture.sql, async () => {
-    const applied = await runAndKeep(fixture.sql, claim(SERVER), mend);
+  const outcomes = await inScenario(fixture.sql, async (): Promise<Outcomes> => {
+    const applied = await runAndKeep(fixture.sql, claim(SERVER), "set local lock_timeout = '3s'", mend);
+    // Someone else's lock says nothing about the fix.
+    if (applied instanceof PostgresError && applied.code === "55P03") return new Map();
     const persisting = new Set<Draft>();
     for (const finding of applied instanceof PostgresError ? [] : findings) {
       if (await finding.persists?.()) persisting.add(finding);

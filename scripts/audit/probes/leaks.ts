@@ -1,5 +1,5 @@
 // Turns the attempts that got through into findings: how bad each is, what causes it, and what fixes it.
-import { isView, type Relation, type Routine, sourcesOf } from "../catalog.ts";
+import { isView, type Relation, sourcesOf } from "../catalog.ts";
 import { causes } from "../causes.ts";
 import { definersUnder } from "../checks/routines.ts";
 import { abbreviate } from "../conditions.ts";
@@ -115,7 +115,7 @@ function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   return {
     check: `leak-${action}`,
     object: target.object,
-    severity: severityOf(fixture, leak, example),
+    severity: severityOf(fixture, underlyingLeak(fixture, leak, all) ?? leak),
     risk,
     reproduce: { actor: actor.label, requests },
     ...explain(fixture, leak, all, evidence),
@@ -123,10 +123,10 @@ function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   };
 }
 
-function severityOf({ tenancy }: Fixture, { target, action, culprits }: Leak, example: Result): Severity {
+function severityOf({ tenancy }: Fixture, { target, action, culprits, results: [example] }: Leak): Severity {
+  if (!example || isPartial(example)) return "medium";
   const { subject, kind } = target;
   const { actor } = example;
-  if (isPartial(example)) return "medium";
   if (!("rls" in subject)) return actor.kind === "anon" ? "critical" : "high";
   if (subject === tenancy.members?.table && ["insert", "update", "move"].includes(action)) return "critical";
   if (action === "insert" && ["shared", "bucket"].includes(kind)) return "medium";
@@ -152,18 +152,21 @@ function explain(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   const { subject } = leak.target;
   if ("rls" in subject && !isView(subject)) return explainTable(fixture, subject, leak, evidence);
 
-  // What runs as the caller leaks only what the tables under it leak.
-  const sources = "rls" in subject ? sourcesOf(tenancy.catalog, subject) : tablesUnder(tenancy, subject);
-  const underlying = all.filter(({ target }) => sources.some((source) => source === target.subject))
-    .find(({ action }) => leak.action === "function" ? action !== "move" : action === leak.action);
-  if (underlying && runsAsCaller(fixture, subject)) return explain(fixture, underlying, all, evidence);
+  const underlying = underlyingLeak(fixture, leak, all);
+  if (underlying) return explain(fixture, underlying, all, evidence);
   return "rls" in subject
     ? { cause: causes.view(subject), mend: closeView(tenancy, subject, evidence.hidden) }
     : { cause: causes.routine(subject), mend: explainRoutine(subject) };
 }
 
-function runsAsCaller({ tenancy }: Fixture, subject: Relation | Routine): boolean {
-  return "rls" in subject ? subject.securityInvoker : definersUnder(tenancy.catalog, subject).length === 0;
+/** A view or function that runs as the caller leaks only what a table under it leaks. */
+function underlyingLeak({ tenancy }: Fixture, { target: { subject }, action }: Leak, all: Leak[]): Leak | undefined {
+  const runsAsCaller = "rls" in subject
+    ? subject.securityInvoker
+    : definersUnder(tenancy.catalog, subject).length === 0;
+  const sources = "rls" in subject ? sourcesOf(tenancy.catalog, subject) : tablesUnder(tenancy, subject);
+  return all.filter(({ target }) => runsAsCaller && sources.some((source) => source === target.subject))
+    .find((other) => action === "function" ? other.action !== "move" : other.action === action);
 }
 
 function explainTable(fixture: Fixture, table: Relation, leak: Leak, evidence: Evidence): Explanation {

@@ -4,7 +4,7 @@ import { randomUUID } from "node:crypto";
 import { PostgresError } from "postgres";
 import { z } from "zod";
 import type { Catalog, Routine } from "../catalog.ts";
-import { type Claim, isForgeable } from "../claims.ts";
+import { type Claim, isForgeable, isSecretHeader } from "../claims.ts";
 import { policySource, withCalledSource } from "../dependencies.ts";
 import { isOwnerName, suggestsPrivilege } from "../names.ts";
 import { literal, mentions } from "../sql-text.ts";
@@ -70,6 +70,7 @@ export function forge(
 ): Session {
   const forged = toSession(tenancy.claims.filter(isForgeable), (claim) => {
     if (isTenantClaim(tenancy, claim)) return victim.tenant && shaped(claim, typed(tenancy, victim.tenant), role);
+    if (isSecretHeader(claim)) return undefined;
     if (isFlagClaim(claim)) return true;
     const value = claim.values.find((one) => one === role) ?? claim.values[0];
     return value ? shaped(claim, value) : /user/i.test(claim.key) ? victim.user : undefined;
@@ -131,6 +132,7 @@ function callHook(context: ProbeContext, hook: Routine, { id }: Person, claims: 
 /** What the claim would hold for an honest user. */
 function guess(tenancy: Tenancy, claim: Claim, person: Person, { tenant, role }: Standing): unknown {
   if (isTenantClaim(tenancy, claim)) return tenant && shaped(claim, typed(tenancy, tenant), role?.name);
+  if (isSecretHeader(claim)) return undefined;
   if (isOwnerName(claim.key.replace(/^(x-|current_)/, "").replaceAll("-", "_"))) return person.id;
   if (isFlagClaim(claim)) return !suggestsPrivilege(claim.key) || claim.key === role?.name;
   if (isRoleClaim(claim)) return role?.name && shaped(claim, role.name);

@@ -90,6 +90,17 @@ export const FIXES = [
       assert.deepEqual(leaks((await audit()).findings), []);
     },
   ],
+  [
+    "a faulty test that API keys rely on too is explained",
+    `${CLINICS} ${API_KEYS} ${
+      definer(
+        "internal.may_read(clinic uuid) returns boolean",
+        "select internal.key_opens(clinic) or internal.is_manager()",
+      )
+    }
+    ${readable("charts", "internal.may_read(clinic_id)")}`,
+    async (audit) => assertExplained(findingOf(await audit(), "leak-read public.charts"), /API keys use this too/),
+  ],
   ["fixes are verified only on request", CLINICS + readable("charts", "true"), async (audit) => {
     assert.deepEqual((await audit()).findings.filter(({ verified }) => verified), []);
     const { findings } = await audit(VERIFY);

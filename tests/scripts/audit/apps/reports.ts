@@ -37,6 +37,15 @@ export const REPORTS = [
     assert.doesNotMatch(report, /revoke truncate/);
     assert.match(print(result, true), /revoke truncate/);
   }],
+  [
+    "a function that runs as the caller shares the cause and severity of its table's leak",
+    `${CLINICS} alter table charts add is_public boolean; create policy published on charts for select using (is_public);
+    create function bodies() returns setof text language sql stable as 'select body from public.charts';`,
+    async (audit) => {
+      const { cause, severity } = findingOf(await audit(), "leak-function public.bodies()");
+      assert.deepEqual([cause, severity], ["Policies admit rows on: is_public", "medium"]);
+    },
+  ],
   ["an exception takes one finding out of its group, and leaves the rest", FAULTY, async (audit) => {
     const { findings, trials } = await audit();
     const exception = { check: "leak-delete", object: "public.visits", reason: "Meant." };
