@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { z } from "zod";
 import { readDataFile } from "../stack/data-file.ts";
 import { CHECKS, type Finding } from "./finding.ts";
-import type { Probe } from "./probes/run-probes.ts";
+import type { Probe } from "./probes/status.ts";
 
 export const EXCEPTIONS_FILE = "supabase/audit-exceptions.json";
 
@@ -20,6 +20,10 @@ export function readExceptions(path: string | undefined): Exception[] {
   return readDataFile(path ?? EXCEPTIONS_FILE, Exceptions) ?? [];
 }
 
+export function covers(exception: Exception, { check, object }: Omit<Exception, "reason">): boolean {
+  return exception.check === check && exception.object === object;
+}
+
 export interface Sorted {
   findings: Finding[];
   notTried: { object: string; reason: string }[];
@@ -30,7 +34,7 @@ export interface Sorted {
 export function applyExceptions(findings: Finding[], probes: Probe[], exceptions: Exception[]): Sorted {
   const used = new Set<Exception>();
   const stands = (check: Exception["check"], object: string) => {
-    const exception = exceptions.find((exception) => exception.check === check && exception.object === object);
+    const exception = exceptions.find((exception) => covers(exception, { check, object }));
     if (exception) used.add(exception);
     return !exception;
   };
