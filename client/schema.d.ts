@@ -505,6 +505,48 @@ export interface paths {
         patch: operations["updateComment"];
         trace?: never;
     };
+    "/tickets/{id}/attachments": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /** List a ticket's attachments */
+        get: operations["listAttachments"];
+        put?: never;
+        /**
+         * Attach a file to a ticket
+         * @description The file itself goes to `upload_url`. An API key gets 403.
+         */
+        post: operations["createAttachment"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
+    "/tickets/{id}/attachments/{attachment_id}": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        /**
+         * Get a link that downloads an attachment
+         * @description An API key gets 403.
+         */
+        get: operations["getAttachment"];
+        put?: never;
+        post?: never;
+        /** Delete an attachment and its file */
+        delete: operations["deleteAttachment"];
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/billing/plans": {
         parameters: {
             query?: never;
@@ -1040,6 +1082,86 @@ export interface components {
         };
         CommentFields: {
             body: string;
+        };
+        AttachmentUpload: {
+            /** Format: uuid */
+            id: string;
+            /** Format: uuid */
+            organization_id: string;
+            /** Format: uuid */
+            ticket_id: string;
+            file_name: string;
+            content_type: string;
+            /** @description In bytes. */
+            size: number;
+            /** Format: uuid */
+            created_by: string | null;
+            /** Format: date-time */
+            created_at: string;
+            /**
+             * Format: date-time
+             * @description Null until the file has arrived.
+             */
+            uploaded_at: string | null;
+            /** @description PUT the file here within two hours. Null only for a retry after the file has arrived. */
+            upload_url: string | null;
+        };
+        /**
+         * @example {
+         *       "file_name": "report.pdf",
+         *       "content_type": "application/pdf",
+         *       "size": 48213
+         *     }
+         */
+        NewAttachment: {
+            file_name: string;
+            content_type: string;
+            /** @description In bytes. A larger upload is refused. */
+            size: number;
+        };
+        Attachment: {
+            /** Format: uuid */
+            id: string;
+            /** Format: uuid */
+            organization_id: string;
+            /** Format: uuid */
+            ticket_id: string;
+            file_name: string;
+            content_type: string;
+            /** @description In bytes. */
+            size: number;
+            /** Format: uuid */
+            created_by: string | null;
+            /** Format: date-time */
+            created_at: string;
+            /**
+             * Format: date-time
+             * @description Null until the file has arrived.
+             */
+            uploaded_at: string | null;
+        };
+        AttachmentDownload: {
+            /** Format: uuid */
+            id: string;
+            /** Format: uuid */
+            organization_id: string;
+            /** Format: uuid */
+            ticket_id: string;
+            file_name: string;
+            content_type: string;
+            /** @description In bytes. */
+            size: number;
+            /** Format: uuid */
+            created_by: string | null;
+            /** Format: date-time */
+            created_at: string;
+            /**
+             * Format: date-time
+             * @description Null until the file has arrived.
+             */
+            uploaded_at: string | null;
+            /** @description Saves the file under its name. Valid for 60 seconds; null until it has arrived. */
+            download_url: string | null;
         };
         Plan: {
             id: string;
@@ -3829,6 +3951,197 @@ export interface operations {
             404: components["responses"]["not_found"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    listAttachments: {
+        parameters: {
+            query?: {
+                limit?: number;
+                /** @description The `next_cursor` of the page before. */
+                cursor?: string;
+            };
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Oldest first */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "items": [
+                     *         {
+                     *           "id": "2552b3e1-04e8-423f-805d-36a7385be4e5",
+                     *           "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *           "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
+                     *           "file_name": "file name",
+                     *           "content_type": "content type",
+                     *           "size": 1,
+                     *           "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *           "created_at": "2026-12-01T09:30:00.123456+00:00",
+                     *           "uploaded_at": null
+                     *         }
+                     *       ],
+                     *       "next_cursor": null
+                     *     }
+                     */
+                    "application/json": {
+                        items: components["schemas"]["Attachment"][];
+                        next_cursor: string | null;
+                    };
+                };
+            };
+            400: components["responses"]["invalid_cursor"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["mfa_required"];
+            404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    createAttachment: {
+        parameters: {
+            query?: never;
+            header?: {
+                /** @description For 24 hours, a retry with the same key and body gets the first result. */
+                "idempotency-key"?: string;
+            };
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody: {
+            content: {
+                /**
+                 * @example {
+                 *       "file_name": "report.pdf",
+                 *       "content_type": "application/pdf",
+                 *       "size": 48213
+                 *     }
+                 */
+                "application/json": components["schemas"]["NewAttachment"];
+            };
+        };
+        responses: {
+            /** @description The new attachment, and where to upload its file */
+            201: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "id": "fafb32b9-013f-4a5e-87c8-12c52434baeb",
+                     *       "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *       "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
+                     *       "file_name": "file name",
+                     *       "content_type": "content type",
+                     *       "size": 1,
+                     *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *       "created_at": "2026-12-01T09:30:00.123456+00:00",
+                     *       "uploaded_at": null,
+                     *       "upload_url": null
+                     *     }
+                     */
+                    "application/json": components["schemas"]["AttachmentUpload"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            402: components["responses"]["plan_limit.billing_restricted"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed.idempotency_key_reused"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    getAttachment: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                attachment_id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description The attachment, and where to download its file */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "id": "85b09c24-f993-4582-8abf-e30d4726209a",
+                     *       "organization_id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *       "ticket_id": "f5c0b312-73d4-413b-8d86-20da2de9b228",
+                     *       "file_name": "file name",
+                     *       "content_type": "content type",
+                     *       "size": 1,
+                     *       "created_by": "117dbb19-db72-4ab1-87c9-8e4ef1274d59",
+                     *       "created_at": "2026-12-01T09:30:00.123456+00:00",
+                     *       "uploaded_at": null,
+                     *       "download_url": null
+                     *     }
+                     */
+                    "application/json": components["schemas"]["AttachmentDownload"];
+                };
+            };
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
+    deleteAttachment: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+                attachment_id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: never;
+        responses: {
+            /** @description Deleted */
+            204: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content?: never;
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            413: components["responses"]["body_too_large"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
             500: components["responses"]["internal_error"];

@@ -503,6 +503,45 @@ export type Database = {
           },
         ];
       };
+      "stored_files": {
+        Row: {
+          "bucket_id": string;
+          "content_type": string | null;
+          "etag": string | null;
+          "organization_id": string;
+          "path": string;
+          "size": number;
+          "uploaded_at": string | null;
+        };
+        ComputedFields: never;
+        Insert: {
+          "bucket_id": string;
+          "content_type"?: string | null;
+          "etag"?: string | null;
+          "organization_id": string;
+          "path": string;
+          "size": number;
+          "uploaded_at"?: string | null;
+        };
+        Update: {
+          "bucket_id"?: string;
+          "content_type"?: string | null;
+          "etag"?: string | null;
+          "organization_id"?: string;
+          "path"?: string;
+          "size"?: number;
+          "uploaded_at"?: string | null;
+        };
+        Relationships: [
+          {
+            foreignKeyName: "stored_files_organization_id_fkey";
+            columns: ["organization_id"];
+            isOneToOne: false;
+            referencedRelation: "organizations";
+            referencedColumns: ["id"];
+          },
+        ];
+      };
       "subscriptions": {
         Row: {
           "billing_interval": string | null;
@@ -588,6 +627,65 @@ export type Database = {
             isOneToOne: false;
             referencedRelation: "plans";
             referencedColumns: ["id"];
+          },
+        ];
+      };
+      "ticket_attachments": {
+        Row: {
+          "content_type": string;
+          "created_at": string;
+          "created_by": string | null;
+          "file_name": string;
+          "id": string;
+          "organization_id": string;
+          "size": number;
+          "ticket_id": string;
+          "uploaded_at": string | null;
+        };
+        ComputedFields: never;
+        Insert: {
+          "content_type": string;
+          "created_at"?: string;
+          "created_by"?: string | null;
+          "file_name": string;
+          "id"?: string;
+          "organization_id": string;
+          "size": number;
+          "ticket_id": string;
+          "uploaded_at"?: string | null;
+        };
+        Update: {
+          "content_type"?: string;
+          "created_at"?: string;
+          "created_by"?: string | null;
+          "file_name"?: string;
+          "id"?: string;
+          "organization_id"?: string;
+          "size"?: number;
+          "ticket_id"?: string;
+          "uploaded_at"?: string | null;
+        };
+        Relationships: [
+          {
+            foreignKeyName: "ticket_attachments_created_by_fkey";
+            columns: ["created_by"];
+            isOneToOne: false;
+            referencedRelation: "profiles";
+            referencedColumns: ["id"];
+          },
+          {
+            foreignKeyName: "ticket_attachments_organization_id_fkey";
+            columns: ["organization_id"];
+            isOneToOne: false;
+            referencedRelation: "organizations";
+            referencedColumns: ["id"];
+          },
+          {
+            foreignKeyName: "ticket_attachments_organization_id_ticket_id_fkey";
+            columns: ["organization_id", "ticket_id"];
+            isOneToOne: false;
+            referencedRelation: "tickets";
+            referencedColumns: ["organization_id", "id"];
           },
         ];
       };
@@ -834,6 +932,13 @@ export type Database = {
         }[];
       };
       "claim_emails": { Args: { "batch_size": number }; Returns: Json };
+      "claim_file_removals": {
+        Args: { "batch_size": number };
+        Returns: {
+          "bucket_id": string;
+          "paths": (string)[];
+        }[];
+      };
       "claim_invoices": { Args: { "batch_size": number; "due_by": string }; Returns: Json };
       "claim_mail": {
         Args: { "batch_size": number };
@@ -863,6 +968,32 @@ export type Database = {
       "create_api_key": {
         Args: { "expires_at"?: string; "name": string; "org_id": string; "role": string };
         Returns: Json;
+      };
+      "create_attachment": {
+        Args: {
+          "content_type": string;
+          "file_name": string;
+          "idempotency_key"?: string;
+          "size": number;
+          "ticket_id": string;
+        };
+        Returns: {
+          "content_type": string;
+          "created_at": string;
+          "created_by": string | null;
+          "file_name": string;
+          "id": string;
+          "organization_id": string;
+          "size": number;
+          "ticket_id": string;
+          "uploaded_at": string | null;
+        };
+        SetofOptions: {
+          from: "*";
+          to: "ticket_attachments";
+          isOneToOne: true;
+          isSetofReturn: false;
+        };
       };
       "create_comment": {
         Args: { "body": string; "idempotency_key"?: string; "ticket_id": string };
@@ -937,6 +1068,7 @@ export type Database = {
         Returns: undefined;
       };
       "dequeue_customer": { Args: { "customer_id": string; "version": number }; Returns: undefined };
+      "discard_abandoned_uploads": { Args: { "batch_size": number }; Returns: number };
       "expected_stripe_account": { Args: Record<PropertyKey, never>; Returns: Json };
       "export_organization": { Args: { "after"?: Json; "org_id": string }; Returns: Json };
       "finish_job_run": {

@@ -1,14 +1,18 @@
-// The services that Supabase provides: Postgres, the Data API and Auth.
+// The services that Supabase provides: Postgres, the Data API, Auth and Storage.
 import { startAuth } from "./auth.ts";
 import type { DataDir } from "./data-dir.ts";
 import { type DatabaseOptions, type DatabaseUrls, startDatabaseIn } from "./database.ts";
+import type { Route } from "./gateway.ts";
+import type { ApiKeys } from "./keys.ts";
 import type { Config } from "./project.ts";
 import type { Upstream } from "./proxy.ts";
 import { startRest } from "./rest.ts";
 import type { Service } from "./service.ts";
+import { openStorage } from "./storage.ts";
 
 export interface BackendOptions extends DatabaseOptions {
   config: Config;
+  keys: ApiKeys;
   /** The gateway's URL, for the links in Auth's emails. */
   apiUrl: string;
   smtpPort: number;
@@ -18,6 +22,7 @@ export interface Backend extends DatabaseUrls {
   postgres: Service;
   rest: Upstream;
   auth: Upstream;
+  storage: Route;
 }
 
 export async function startBackend(
@@ -48,7 +53,15 @@ export async function startBackend(
     }, hooks("auth")),
   );
   reconnectRest = () => rest.service.restart();
-  return { ...database, rest, auth };
+
+  const storage = await openStorage({
+    dbUrl: database.authenticatorDbUrl,
+    dataDir: dataDir.path,
+    reset: options.reset ?? false,
+    keys: options.keys,
+    fileSizeLimit: config.storage.file_size_limit,
+  });
+  return { ...database, rest, auth, storage: cleanup.use(storage) };
 }
 
 /** If one start fails, waits for the other, so that it is stopped too. */

@@ -111,7 +111,7 @@ async function readState(file: string): Promise<State | undefined> {
 
 async function initialState(path: string): Promise<State> {
   // The stack deletes these as it sees fit, so it must be the one that made them.
-  for (const name of ["postgres", "logs", "function-hosts", "mail.ndjson", "stripe.ndjson"]) {
+  for (const name of ["postgres", "logs", "function-hosts", "storage-objects", "mail.ndjson", "stripe.ndjson"]) {
     if (await Deno.lstat(join(path, name)).catch(ignoreMissing)) {
       throw new StackError(`${join(path, name)} was not made by this stack. Pass an empty directory as --data-dir.`);
     }

@@ -44,7 +44,7 @@ export interface Database extends DatabaseUrls, AsyncDisposable {
   stop(): Promise<void>;
 }
 
-/** Postgres with Supabase's roles, the auth schema and the project's migrations. No HTTP. */
+/** Postgres with Supabase's roles, the auth and storage schemas and the project's migrations. No HTTP. */
 export async function startDatabase(options: DatabaseOptions = {}): Promise<Database> {
   await using cleanup = new AsyncDisposableStack();
   const dataDir = await claimDataDir(options, cleanup);

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { z } from "zod";
+import { ByteSize } from "./byte-size.ts";
 import { readDataFile } from "./data-file.ts";
 import { StackError } from "./errors.ts";
 
@@ -26,6 +27,7 @@ const Config = z.object({
     additional_redirect_urls: z.array(z.string()).optional(),
     jwt_expiry: z.int().positive().optional(),
   }).prefault({}),
+  storage: z.object({ file_size_limit: ByteSize.prefault("50MiB") }).prefault({}),
   functions: z.record(
     z.string(),
     z.object({ enabled: z.boolean(), verify_jwt: z.boolean(), entrypoint: z.string(), import_map: z.string() })

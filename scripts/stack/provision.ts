@@ -33,9 +33,10 @@ export async function provision(options: ProvisionOptions): Promise<void> {
 
 /** Runs on every start, so that a data directory made by an earlier release gets it too. */
 export async function updateProvisioning(adminDbUrl: string): Promise<void> {
-  // Hosted, supautils lets postgres set the Data API's hooks.
-  await withConnection(
-    adminDbUrl,
-    (admin) => admin`grant set on parameter pgrst.db_pre_request, pgrst.db_pre_config to postgres`,
-  );
+  await withConnection(adminDbUrl, async (admin) => {
+    // Hosted, supautils lets postgres set the Data API's hooks.
+    await admin`grant set on parameter pgrst.db_pre_request, pgrst.db_pre_config to postgres`;
+    const storage = await admin`select from pg_namespace where nspname = 'storage'`;
+    if (storage.count === 0) await admin.unsafe(await readSql("storage"));
+  });
 }

@@ -82,7 +82,7 @@ interface Shared {
   stripe: StripeMock;
 }
 
-/** The whole backend on loopback: Postgres, the Data API, Auth, the functions, an email catcher and a Stripe mock. */
+/** The whole backend on loopback: Postgres, the Data API, Auth, Storage, the functions, email and a Stripe mock. */
 export async function startStack(options: StackOptions = {}): Promise<Stack> {
   const root = resolve(options.root ?? CHECKOUT);
   const config = readConfig(root);
@@ -98,7 +98,7 @@ export async function startStack(options: StackOptions = {}): Promise<Stack> {
   const functions = cleanup.use(await hostFunctions(shared, gateway));
   const backend = await startBackend(
     dataDir,
-    { ...options, config, apiUrl: gateway.url, smtpPort: shared.email.port },
+    { ...options, config, keys, apiUrl: gateway.url, smtpPort: shared.email.port },
     cleanup,
   );
   await createPrices(shared.stripe, backend.dbUrl);
@@ -154,11 +154,12 @@ function serve(
   functions: Functions,
 ): Pick<Replica, "info" | "services"> {
   const { root, dataDir, keys, email, stripe } = shared;
-  const { dbUrl, adminDbUrl, authDbUrl, rest, auth } = backend;
+  const { dbUrl, adminDbUrl, authDbUrl, rest, auth, storage } = backend;
   gateway.serve([
     restRoute(keys, rest),
     functionsRoute(keys, functions),
     authRoute(keys, auth),
+    storage,
     inboxRoute(email),
     referenceRoute(root),
   ]);

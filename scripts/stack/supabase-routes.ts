@@ -1,4 +1,4 @@
-// The three paths of a Supabase project, with the checks that the hosted gateway makes on each.
+// The paths of the Data API, Auth and the functions, with the checks that the hosted gateway makes on each.
 import { messageOf } from "./errors.ts";
 import type { Functions } from "./functions.ts";
 import type { Route } from "./gateway.ts";

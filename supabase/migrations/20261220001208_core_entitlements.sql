@@ -107,41 +107,44 @@ for each statement execute function private.review_changed_plans();
 
 select private.review_all_limits();
 
--- Once a statement, after RLS has let its rows through. Writers who race for the last row queue at the counter.
-create function private.count_added_rows()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
+-- Refuses an increase that passes the plan's limit. Writers who race for the last of it queue at the counter.
+create function private.change_count(org_id uuid, counted text, amount bigint)
+returns void language plpgsql volatile set search_path = '' as $$
 declare
-  counter private.row_counts;
+  total bigint;
   plan public.plans;
 begin
-  for counter in
-    insert into private.row_counts as c
-    select organization_id, tg_argv[0], count(*) from changed group by organization_id order by organization_id
+  if amount < 0 then
+    update private.row_counts set count = count + amount where organization_id = org_id and limit_name = counted;
+    perform private.review_limits(organization_id) from private.organizations_over_limit where organization_id = org_id;
+  elsif amount > 0 then
+    insert into private.row_counts as c values (org_id, counted, amount)
     on conflict (organization_id, limit_name) do update set count = c.count + excluded.count
-    returning c.*
-  loop
-    plan := private.current_plan(counter.organization_id);
-    if counter.count > (plan.limits ->> counter.limit_name)::numeric then
+    returning c.count into total;
+    plan := private.current_plan(org_id);
+    if total > (plan.limits ->> counted)::numeric then
       perform private.fail(402, 'plan_limit', format(
         'The %s plan allows %s %s, and this would make %s. Upgrade, or delete some.',
-        plan.name, plan.limits ->> counter.limit_name, counter.limit_name, counter.count
+        plan.name, plan.limits ->> counted, counted, total
       ));
     end if;
-  end loop;
+  end if;
+end $$;
+
+-- Once a statement, after RLS has let its rows through.
+create function private.count_added_rows()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.change_count(organization_id, tg_argv[0], count)
+  from (select organization_id, count(*) from changed group by 1 order by 1) as added;
   return null;
 end $$;
 
 create function private.count_removed_rows()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
-declare
-  removed record;
 begin
-  for removed in select organization_id, count(*) from changed group by organization_id order by organization_id loop
-    update private.row_counts set count = count - removed.count
-    where organization_id = removed.organization_id and limit_name = tg_argv[0];
-    perform private.review_limits(organization_id)
-    from private.organizations_over_limit where organization_id = removed.organization_id;
-  end loop;
+  perform private.change_count(organization_id, tg_argv[0], -count)
+  from (select organization_id, count(*) from changed group by 1 order by 1) as removed;
   return null;
 end $$;
 
@@ -159,6 +162,8 @@ declare
   obstacle text := case
     when (limit_name ~ '^[a-z][a-z0-9_]*$') is not true then 'the limit must have a lowercase name, such as ''contacts'''
     when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
+    when limit_name = 'storage_bytes' or target = to_regclass('public.stored_files')
+      then 'stored files count against the limit ''storage_bytes'', which is taken'
     -- The counts rely on rows that never move to another organization.
     when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
       then 'it is not protected yet. Call private.protect_tenant_table'

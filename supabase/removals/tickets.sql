@@ -1,12 +1,12 @@
--- Removes the tickets example: projects, tickets, comments and history, WITH ALL THEIR ROWS, and with any column,
--- index, policy or trigger that you added to those tables. Audit log entries stay.
+-- Removes the tickets example: projects, tickets, comments, history and attachments, WITH ALL THEIR ROWS AND FILES, and
+-- with any column, index, policy or trigger that you added to those tables. Audit log entries stay.
 --
 -- If anything else of yours still uses them or their permissions, this fails, names it and changes nothing.
 
 do $$
 declare
   tables constant regclass[] := '{public.projects, public.tickets, public.ticket_history, public.ticket_comments,
-    private.ticket_counters, private.ticket_search}';
+    public.ticket_attachments, private.ticket_counters, private.ticket_search}';
   permission_names constant text[] := '{projects.read, projects.write, projects.delete, tickets.read, tickets.write,
     tickets.delete, comments.write, comments.delete}';
   functions constant regprocedure[] := array[
@@ -17,6 +17,7 @@ declare
   ];
   -- These return the tables' rows, and so go first.
   api_functions constant regprocedure[] := array[
+    'public.create_attachment(uuid, text, text, bigint, text)',
     'public.create_ticket(jsonb, text)', 'public.create_comment(uuid, text, text)',
     'public.search_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
   ];
@@ -34,6 +35,7 @@ declare
   );
   dependents text;
 begin
+  perform private.remove_tenant_bucket('ticket-attachments');
   delete from private.exported_tables where relation = any (tables);
   delete from private.retention_rules where relation = any (tables);
   delete from private.idempotency_keys where target = any (tables);

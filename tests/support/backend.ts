@@ -57,6 +57,7 @@ export function backend(info) {
       delete: (path) => call("DELETE", path),
       from: (table) => client.from(table),
       rpc: (name, args) => client.rpc(name, args),
+      storage: client.storage,
     };
   }
 

@@ -62,8 +62,16 @@ Deno.test("removing tickets", async (t) => {
   await t.step("leaves the schema and the registers of the core alone", async () => {
     await run(`
       insert into private.idempotency_keys
-      select organization_id, created_by, 'tickets', 'key', '' from tickets limit 1`);
+      select organization_id, created_by, 'tickets', 'key', '' from tickets limit 1;
+      insert into ticket_attachments (organization_id, ticket_id, file_name, content_type, size)
+      select organization_id, id, 'a.txt', 'text/plain', 5 from tickets limit 1`);
+    const files = await run(`
+      insert into storage.objects (bucket_id, name, metadata)
+      select bucket_id, path, '{"size": 5}' from stored_files returning bucket_id, name as path`);
     await run(REMOVAL);
+    assert.equal(files.length, 1);
+    assert.deepEqual([...await run("select bucket_id, path from private.file_removals")], [...files]);
+    assert.equal((await run("select from private.row_counts where count <> 0")).count, 0);
 
     await using project = await projectWith({});
     omitTickets(project.root);

@@ -12,6 +12,7 @@ import { readCronSecrets } from "./signature.ts";
 const jobs = {
   "send-emails": sendEmailsJob(),
   ...billingJobs(),
+  "remove-files": lazyJob(() => import("./remove-files.ts")),
   "prune": lazyJob(() => import("./prune.ts")),
 };
 

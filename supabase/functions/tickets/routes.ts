@@ -4,6 +4,7 @@ import { IdParam } from "../../../functions-shared/fields.ts";
 import { decodeCursor, paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
+import { attachmentRoutes } from "./attachments.ts";
 import { commentRoutes } from "./comments.ts";
 import { HistoryEntry, IdempotencyHeader, NewTicket, Ticket, TicketPatch, TicketQuery } from "./schemas.ts";
 
@@ -130,3 +131,4 @@ routes.openapi(
 );
 
 routes.route("/", commentRoutes);
+routes.route("/", attachmentRoutes);
