@@ -128,7 +128,7 @@ export async function init(args: string[], signal: AbortSignal): Promise<number>
     ...findings,
     ...failure
       ? [
-        `${failure}\nThe local stack has no Storage, Vault, pg_cron or pg_net, and cannot apply a migration that needs them.`,
+        `${failure}\nThe local stack has no Vault, pg_cron or pg_net, and cannot apply a migration that needs them.`,
       ]
       : [],
     ...hadCode ? ['Before you push, run "deno task -q bulkhead doctor --db-url …" against your database.'] : [],

@@ -12,7 +12,7 @@ import { listFiles, packageTree } from "./tree.ts";
 import { findProject, finishMerge } from "./upgrade.ts";
 
 const WARNING = `This removes the code of projects, tickets and comments, and adds a migration that drops their tables.
-Every row in them is lost in each database to which you apply it.`;
+Every row in them is lost in each database to which you apply it, and so is every attached file.`;
 
 export async function remove(args: string[], signal: AbortSignal): Promise<number> {
   const { values, positionals } = parseArgs({ args, options: { yes: { type: "boolean" } }, allowPositionals: true });

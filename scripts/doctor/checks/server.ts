@@ -26,12 +26,13 @@ export async function checkPlatform({ sql }: Context): Promise<Result[]> {
     select 'the role ' || name as name from unnest('{anon,authenticated,service_role,authenticator}'::text[]) as name
     where to_regrole(name) is null
     union all select 'the schema extensions' where to_regnamespace('extensions') is null
-    union all select 'the table auth.users'
-    where not exists (select from pg_class where relnamespace = to_regnamespace('auth') and relname = 'users')`;
+    union all select format('the table %s.%s', schema, name)
+    from (values ('auth', 'users'), ('storage', 'objects')) as needed (schema, name)
+    where not exists (select from pg_class where relnamespace = to_regnamespace(schema) and relname = name)`;
   if (missing.length === 0) return [ok("Supabase's roles and schemas exist.")];
   return [failure(
     `The database lacks ${list(missing.map(({ name }) => name))}.`,
-    "Use the database of a Supabase project, usually named postgres. If you host it yourself, start Auth first.",
+    "Use the database of a Supabase project, usually named postgres. If you host it yourself, start Auth and Storage first.",
   )];
 }
 

@@ -15,21 +15,25 @@ interface UploadBody extends Pick<ObjectFields, "user_metadata"> {
 const tooLarge = () => new StorageError(413, "Payload too large", "The object exceeded the maximum allowed size");
 
 /** Reads on past the limit without keeping anything, as a client that is still sending would miss the response. */
-async function readAtMost(request: Request, limit: number): Promise<Blob> {
-  const chunks: Uint8Array<ArrayBuffer>[] = [];
+async function readAtMost(request: Request, limit: number): Promise<Buffer> {
+  const chunks: Uint8Array[] = [];
   let size = 0;
   for await (const chunk of request.body ?? []) {
     size += chunk.length;
     if (size <= limit) chunks.push(chunk);
   }
   if (size > limit) throw tooLarge();
-  return new Blob(chunks);
+  return Buffer.concat(chunks);
 }
 
 const parseMetadata = (json: unknown) => typeof json === "string" && json ? UserMetadata.parse(JSON.parse(json)) : null;
 
 async function readForm(request: Request, limit: number): Promise<UploadBody> {
-  const body = await readAtMost(request, limit + FORM_ALLOWANCE);
+  // supabase-js gives the file's field an empty name, and Deno's parser drops such a field.
+  const sent = (await readAtMost(request, limit + FORM_ALLOWANCE)).toString("latin1");
+  const [, boundary] = /boundary="?([^";]+)/i.exec(request.headers.get("content-type") ?? "") ?? [];
+  const field = `--${boundary}\r\nContent-Disposition: form-data; name=`;
+  const body = Buffer.from(sent.replace(`${field}""`, () => `${field}"file"`), "latin1");
   const form = await new Response(body, { headers: request.headers }).formData().catch(() => undefined);
   const file = [...form?.values() ?? []].find((value) => value instanceof File);
   if (!form || !file) throw invalidRequest("The form has no file");
@@ -46,7 +50,7 @@ export async function readUploadBody(request: Request, limit: number): Promise<U
   const mimetype = request.headers.get("content-type") || "application/octet-stream";
   if (/^multipart\/form-data\b/i.test(mimetype)) return await readForm(request, limit);
   return {
-    bytes: await (await readAtMost(request, limit)).bytes(),
+    bytes: await readAtMost(request, limit),
     mimetype,
     cacheControl: request.headers.get("cache-control") ?? "no-cache",
     user_metadata: parseMetadata(Buffer.from(request.headers.get("x-metadata") ?? "", "base64").toString()),

@@ -153,7 +153,7 @@ Deno.test("a token that has passed is refused once it expires", async () => {
 
 Deno.test("a function sees its path without /functions/v1, and unknown paths are 404", async () => {
   assert.equal((await api("/functions/v1/open/a%2Fb?q=a+b%26c")).body, "/open/a%2Fb?q=a+b%26c");
-  for (const path of ["/functions/v1/absent", "/functions/v1", "/rest/v1x", "/storage/v1/bucket"]) {
+  for (const path of ["/functions/v1/absent", "/functions/v1", "/rest/v1x", "/realtime/v1/websocket"]) {
     assertProblem(await api(path), 404, "not_found");
   }
 });
