@@ -4531,7 +4531,7 @@ begin
        create or replace trigger _600_release_files after delete on %1$s referencing old table as changed
          for each statement execute function private.release_files(%2$L);
        create or replace trigger _600_release_all_files after truncate on %1$s
-         for each statement execute function private.release_files(%2$L)', file_table, bucket
+         for each statement execute function private.release_all_files(%2$L)', file_table, bucket
     );
   end if;
 
@@ -5206,6 +5206,21 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_role"(uuid, text) FROM PUBLIC;
 
+-- private/functions/release_all_files
+
+CREATE OR REPLACE FUNCTION private.release_all_files()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from public.stored_files where bucket_id = tg_argv[0];
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."release_all_files"() FROM PUBLIC;
+
 -- private/functions/release_built_in_role
 
 CREATE OR REPLACE FUNCTION private.release_built_in_role()
@@ -5266,12 +5281,8 @@ CREATE OR REPLACE FUNCTION private.release_files()
   SET search_path TO ''
   AS $function$
 begin
-  if tg_op = 'TRUNCATE' then
-    delete from public.stored_files where bucket_id = tg_argv[0];
-  else
-    delete from public.stored_files f using changed c
-    where (f.organization_id, f.bucket_id, f.path) = (c.organization_id, tg_argv[0], c.organization_id || '/' || c.id);
-  end if;
+  delete from public.stored_files f using changed c
+  where (f.organization_id, f.bucket_id, f.path) = (c.organization_id, tg_argv[0], c.organization_id || '/' || c.id);
   return null;
 end $function$;
 
@@ -9781,7 +9792,7 @@ CREATE TRIGGER _420_reserve_file
 CREATE TRIGGER _600_release_all_files
   AFTER TRUNCATE ON public.ticket_attachments
   FOR EACH STATEMENT
-  EXECUTE FUNCTION private.release_files('ticket-attachments');
+  EXECUTE FUNCTION private.release_all_files('ticket-attachments');
 
 CREATE TRIGGER _600_release_files AFTER DELETE ON public.ticket_attachments REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION private.release_files (
   'ticket-attachments'

@@ -26,12 +26,15 @@ end $$;
 create function private.release_files()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  if tg_op = 'TRUNCATE' then
-    delete from public.stored_files where bucket_id = tg_argv[0];
-  else
-    delete from public.stored_files f using changed c
-    where (f.organization_id, f.bucket_id, f.path) = (c.organization_id, tg_argv[0], c.organization_id || '/' || c.id);
-  end if;
+  delete from public.stored_files f using changed c
+  where (f.organization_id, f.bucket_id, f.path) = (c.organization_id, tg_argv[0], c.organization_id || '/' || c.id);
+  return null;
+end $$;
+
+create function private.release_all_files()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  delete from public.stored_files where bucket_id = tg_argv[0];
   return null;
 end $$;
 

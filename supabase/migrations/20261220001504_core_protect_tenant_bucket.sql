@@ -110,7 +110,7 @@ begin
        create or replace trigger _600_release_files after delete on %1$s referencing old table as changed
          for each statement execute function private.release_files(%2$L);
        create or replace trigger _600_release_all_files after truncate on %1$s
-         for each statement execute function private.release_files(%2$L)', file_table, bucket
+         for each statement execute function private.release_all_files(%2$L)', file_table, bucket
     );
   end if;
 

@@ -4,6 +4,7 @@ import { denied, pathsOf, removeFiles, stored, storedBytes, tenantBucket } from 
 import { completeExport } from "../support/export.ts";
 import { anon, apiKey, join, ok, organization, refused, runJob, service, sql, team, withMfa } from "../support/mod.ts";
 import { temporaryPlan } from "../support/plans.ts";
+import { manualPage } from "../support/project.ts";
 import { scratch } from "../support/scratch.ts";
 
 const textAt = async (files, path) => await stored(await files.download(path)).text();
@@ -241,6 +242,16 @@ Deno.test("a file table's rows must have one of the bucket's types, and truncati
     assert.equal(await bytes(), 7);
     await run("truncate scans");
     assert.equal(await bytes(), 0);
+  });
+});
+
+Deno.test("the SQL in docs/files.md runs", async () => {
+  const examples = [...(await manualPage("files.md")).matchAll(/```sql\n([^]+?)```/g)].map(([, script]) => script);
+  await scratch(async (run) => {
+    await run("create table deals (id uuid primary key, organization_id uuid not null, unique (organization_id, id))");
+    await run(examples.join(""));
+    const buckets = await run("select id from storage.buckets where id in ('documents', 'logos', 'deal-files')");
+    assert.equal(buckets.length, 3);
   });
 });
 

@@ -15,5 +15,7 @@ for (const routes of [bucketRoutes, listRoutes, changeRoutes, downloadRoutes, up
 
 app.onError(errorResponse);
 app.notFound(({ req }) =>
-  errorResponse(new StorageError(404, "not_found", `The local stack's Storage has no route ${req.method} ${req.path}`))
+  errorResponse(
+    new StorageError(404, "InvalidRequest", `The local stack's Storage has no route ${req.method} ${req.path}`),
+  )
 );

@@ -12,7 +12,7 @@ interface UploadBody extends Pick<ObjectFields, "user_metadata"> {
   cacheControl: string;
 }
 
-const tooLarge = () => new StorageError(413, "Payload too large", "The object exceeded the maximum allowed size");
+const tooLarge = () => new StorageError(413, "EntityTooLarge", "The object exceeded the maximum allowed size");
 
 /** Reads on past the limit without keeping anything, as a client that is still sending would miss the response. */
 async function readAtMost(request: Request, limit: number): Promise<Buffer> {

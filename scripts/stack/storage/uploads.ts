@@ -12,7 +12,7 @@ const UPLOAD_URL_SECONDS = 2 * 3600;
 
 function checkType({ allowed_mime_types: allowed }: Bucket, mimetype: string): void {
   if (allowed?.length && !allowed.includes(mimetype) && !allowed.includes(mimetype.replace(/\/.*/, "/*"))) {
-    throw new StorageError(415, "invalid_mime_type", `mime type ${mimetype} is not supported`);
+    throw new StorageError(415, "InvalidMimeType", `mime type ${mimetype} is not supported`);
   }
 }
 
