@@ -31,6 +31,7 @@ const REGISTERS = [
   "private.permissions",
   "private.role_permissions",
   "private.exported_tables",
+  "private.job_schedule",
   "supabase_migrations.schema_migrations",
 ];
 
