@@ -126,6 +126,8 @@ for (const version of Object.keys(RELEASES)) {
       await using upgraded = await startDatabase({ root, dataDir });
       const after = await rowsOf(upgraded, tables);
       for (const name of REGISTERS) after[name] = after[name].filter((row) => before[name].includes(row));
+      // It advances with each table that joins the export.
+      for (const rows of [before, after]) delete rows["private.exported_tables_position_seq"];
       assert.deepEqual(after, before);
     });
 

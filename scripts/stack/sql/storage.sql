@@ -73,7 +73,7 @@ grant supabase_storage_admin to postgres;
 
 create function storage.limit_ownership() returns event_trigger language plpgsql set search_path = '' as $$
 begin
-  if current_setting('is_superuser')::boolean then
+  if (select rolsuper from pg_roles where rolname = current_user) then
     return;
   elsif tg_tag = 'REVOKE' then
     -- Hosted, a REVOKE by postgres has no effect.
