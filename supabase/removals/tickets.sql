@@ -1,12 +1,12 @@
--- Removes the tickets example: projects, tickets, comments and history, WITH ALL THEIR ROWS, and with any column,
--- index, policy or trigger that you added to those tables. Audit log entries stay.
+-- Removes the tickets example: projects, tickets, comments, history and attachments, WITH ALL THEIR ROWS AND FILES, and
+-- with any column, index, policy or trigger that you added to those tables. Audit log entries stay.
 --
 -- If anything else of yours still uses them or their permissions, this fails, names it and changes nothing.
 
 do $$
 declare
   tables constant regclass[] := '{public.projects, public.tickets, public.ticket_history, public.ticket_comments,
-    private.ticket_counters, private.ticket_search, private.ticket_labels}';
+    public.ticket_attachments, private.ticket_counters, private.ticket_search, private.ticket_labels}';
   permission_names constant text[] := '{projects.read, projects.write, projects.delete, tickets.read, tickets.write,
     tickets.delete, comments.write, comments.delete}';
   functions constant regprocedure[] := array[
@@ -20,6 +20,7 @@ declare
   ];
   -- These take or return the tables' rows, and so go first.
   api_functions constant regprocedure[] := array[
+    'public.create_attachment(uuid, text, text, bigint, text)',
     'public.create_ticket(jsonb, text)', 'public.create_comment(uuid, text, text)',
     'public.created_by_name(public.tickets)', 'public.created_by_name(public.ticket_comments)',
     'public.actor_name(public.ticket_history)', 'private.store_search_entry(public.tickets)',
@@ -41,6 +42,7 @@ declare
   );
   dependents text;
 begin
+  perform private.remove_tenant_bucket('ticket-attachments');
   delete from private.exported_tables where relation = any (tables);
   delete from private.retention_rules where relation = any (tables);
   delete from private.idempotency_keys where target = any (tables);
