@@ -3549,27 +3549,6 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."is_sso_user"(uuid) FROM PUBLIC;
 
--- private/functions/is_visible_api_key
-
-CREATE OR REPLACE FUNCTION private.is_visible_api_key (
-  key_id uuid
-)
-  RETURNS boolean
-  LANGUAGE sql
-  STABLE
-  SECURITY DEFINER
-  SET search_path TO ''
-  AS $function$
-  select exists (
-    select from private.api_key_actors a
-    where a.id = key_id and 'organization.read' = any (private.permissions_in(a.organization_id))
-  )
-$function$;
-
-GRANT EXECUTE ON FUNCTION "private"."is_visible_api_key"(uuid) TO "authenticated";
-
-REVOKE ALL ON FUNCTION "private"."is_visible_api_key"(uuid) FROM PUBLIC;
-
 -- private/functions/issue_once
 
 CREATE OR REPLACE FUNCTION private.issue_once (
@@ -7339,6 +7318,23 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."version_ticket"() FROM PUBLIC;
 
+-- private/functions/visible_api_keys
+
+CREATE OR REPLACE FUNCTION private.visible_api_keys()
+  RETURNS SETOF uuid
+  LANGUAGE sql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  select id from private.api_key_actors
+  where organization_id = any ((select private.organizations_with('organization.read'))::uuid[])
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."visible_api_keys"() TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."visible_api_keys"() FROM PUBLIC;
+
 -- private/functions/widen_policy
 
 CREATE OR REPLACE FUNCTION private.widen_policy (
@@ -10643,7 +10639,7 @@ CREATE POLICY "users see themselves and their fellow members" ON "public"."profi
   TO "authenticated"
   USING (((id = ( SELECT auth.uid() AS uid)) OR (EXISTS ( SELECT
    FROM public.organization_members m
-  WHERE (m.user_id = profiles.id))) OR (is_api_key AND private.is_visible_api_key(id))));
+  WHERE (m.user_id = profiles.id))) OR (is_api_key AND (id IN ( SELECT private.visible_api_keys() AS visible_api_keys)))));
 
 COMMENT ON COLUMN "public"."profiles"."auth_user_id" IS 'The same as id, unless this is an API key. It carries the foreign key.';
 

@@ -141,14 +141,12 @@ begin
   insert into private.mail_allowance_uses (user_id) values (payer);
 end $$;
 
-create function private.is_visible_api_key(key_id uuid)
-returns boolean language sql stable security definer set search_path = '' as $$
-  select exists (
-    select from private.api_key_actors a
-    where a.id = key_id and 'organization.read' = any (private.permissions_in(a.organization_id))
-  )
+create function private.visible_api_keys()
+returns setof uuid language sql stable parallel unsafe security definer set search_path = '' as $$
+  select id from private.api_key_actors
+  where organization_id = any ((select private.organizations_with('organization.read'))::uuid[])
 $$;
-grant execute on function private.is_visible_api_key to authenticated;
+grant execute on function private.visible_api_keys to authenticated;
 
 -- Adds a case to a policy, and keeps whatever the project has made of the rest.
 create function private.widen_policy(target regclass, policy name, condition text)
@@ -162,5 +160,5 @@ begin
 end $$;
 
 select private.widen_policy(
-  'public.profiles', 'users see themselves and their fellow members', '(is_api_key and private.is_visible_api_key(id))'
+  'public.profiles', 'users see themselves and their fellow members', '(is_api_key and id in (select private.visible_api_keys()))'
 );

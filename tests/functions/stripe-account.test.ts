@@ -50,7 +50,7 @@ Deno.test("Stripe accounts", async (t) => {
   ok(await helpers.runJob("daily-invoices"));
 
   /** Each path that talks to Stripe says what is wrong, and changes nothing. */
-  async function assertRefused(account, cause) {
+  async function assertRefused(account, cause, buyer = undefined) {
     const before = await snapshot();
     await sql`update private.invoice_outbox set due_at = now()`;
     for (const job of ["reconcile-billing", "daily-invoices"]) {
@@ -63,7 +63,7 @@ Deno.test("Stripe accounts", async (t) => {
     };
     assert.match(refused(await account.deliver(event), 503, "billing_not_configured").detail, cause);
     assert.match(
-      refused(await account.checkout(account.as(await helpers.team())), 503, "billing_not_configured").detail,
+      refused(await account.checkout(account.as(buyer ?? await helpers.team())), 503, "billing_not_configured").detail,
       cause,
     );
     assert.deepEqual(await snapshot(), before);
@@ -87,7 +87,12 @@ Deno.test("Stripe accounts", async (t) => {
     await assertRefused(restricted, /may not read its account/);
 
     await sql`delete from private.stripe_account`;
-    for (const account of [restricted, live]) await assertRefused(account, /does not have the newest stored customer/);
+    for (const account of [restricted, live]) {
+      await assertRefused(account, /does not have the newest stored customer/, tester);
+    }
+    const stranger = await helpers.team();
+    const shown = ok(await stranger.owner.rpc("billing_account", { org_id: stranger.org }));
+    assert.doesNotMatch(JSON.stringify(shown), /cus_/);
     assert.match((await live.setUp("--cut-over", "--yes")).text, /may be paying customers/);
     assert.deepEqual(ok(await helpers.runJob("reconcile-billing")).failures, []);
     assert.deepEqual([...await sql`select livemode from private.stripe_account`], [{ livemode: false }]);

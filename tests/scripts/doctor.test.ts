@@ -299,7 +299,7 @@ Deno.test("the doctor, after the push", async (t) => {
     const unset = await local("alter role authenticator reset pgrst.db_pre_request", { fix });
     assertProblems(unset, fix, /^failure.*no pre-request hook/);
     const indirect = `${OWN_HOOK} create function public.inner_gate() returns void language sql
-      begin atomic select api_hooks.limit_requests(8); end;
+      begin atomic select api_hooks.accept_api_key(); select api_hooks.limit_requests(8); end;
       create or replace function public.gate() returns void language sql as 'select inner_gate()'`;
     assertProblems(await local(indirect), fix);
   });

@@ -27,7 +27,8 @@ export function* checkMembers(tenancy: Tenancy): Generator<Draft> {
   }
 
   const isFreeText = role?.category === "S" && role.domainChecks.length === 0 &&
-    ![...table.checks, ...table.foreignKeys].some((constraint) => constraint.columns.includes(role.name));
+    ![...table.checks, ...table.foreignKeys].some((constraint) => constraint.columns.includes(role.name)) &&
+    !table.triggers.some((trigger) => actsAsConstraint(tenancy, trigger, role.name));
   if (isFreeText) {
     yield {
       check: "members-role-unconstrained",
@@ -54,6 +55,13 @@ export function* checkMembers(tenancy: Tenancy): Generator<Draft> {
         : auditTrigger(table.name, unrecorded),
     };
   }
+}
+
+/** Whether the trigger reads the column's new value and raises a constraint's error. */
+function actsAsConstraint({ catalog }: Tenancy, trigger: Trigger, column: string): boolean {
+  const source = catalog.routines.find((routine) => routine.signature === trigger.routine)?.source ?? "";
+  return trigger.enabled && trigger.commands.includes("insert") && trigger.commands.includes("update") &&
+    source.includes(`new.${column}`) && /\b(foreign_key|check)_violation\b/i.test(source);
 }
 
 /** Whether the trigger inserts into a table. Where some table is named for auditing, a seat ledger does not count. */

@@ -50,10 +50,21 @@ alter routine ${object} set search_path = ${path}, pg_temp;`,
   }
 }
 
+/** Its one argument is looked up by its hash, as an API key or an invitation's token is. That stands in for a sign-in. */
+function takesOnlyASecret(catalog: Catalog, routine: Routine): boolean {
+  const [secret, ...others] = routine.parameters;
+  if (!secret || others.length > 0 || !/^\w*(key|token|secret)$/i.test(secret.name)) return false;
+  const lookup = new RegExp(
+    String.raw`=\s*(?:[\w.]+\()*(?:\w+\.)?(?:sha256|digest|crypt)\((?:\w+\()?${secret.name}\b`,
+    "i",
+  );
+  return lookup.test(withCalledSource(catalog, routine.source));
+}
+
 function* checkAnonGrant(catalog: Catalog, routine: Routine): Generator<Draft> {
   const object = routine.signature;
   const anonReaches = catalog.schemas.includes(routine.schema) || (routine.definer && routine.anonUsesSchema);
-  if (!anonReaches || !routine.executableBy.includes("anon")) return;
+  if (!anonReaches || !routine.executableBy.includes("anon") || takesOnlyASecret(catalog, routine)) return;
   const others = routine.executableBy.includes("authenticated") ? "authenticated, service_role" : "service_role";
   const revoke = `revoke all on routine ${object} from public, anon;\ngrant execute on routine ${object} to ${others};`;
   yield {

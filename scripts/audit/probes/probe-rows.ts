@@ -1,11 +1,12 @@
 // Makes rows for a probe tenant: decides what each column should hold, and makes the rows that it must point to.
+import { PostgresError } from "postgres";
 import { type Column, columnOf, type ForeignKey, type Relation, soleKey } from "../catalog.ts";
-import { isAuthorName } from "../names.ts";
+import { isAuthorName, suggestsPlatform, suggestsPrivilege } from "../names.ts";
 import { ownershipOf, tenantColumnOf, userColumns } from "../tenancy.ts";
 import type { ProbeContext } from "./context.ts";
 import { type Insertion, insertRow, type Options } from "./insert-row.ts";
-import { samplesFor, stateIn } from "./samples.ts";
-import { findRows, matching, type Row, type Session } from "./session.ts";
+import { choicesOf, samplesFor, stateIn } from "./samples.ts";
+import { asValue, findRows, matching, type Row, runAndUndo, type Session } from "./session.ts";
 
 export interface Person {
   id: string;
@@ -55,6 +56,11 @@ export async function makeRow(
   for (const column of table.columns.filter((column) => !column.automatic)) {
     options.set(column.name, plainOptions(table, column, tenant.marker, variant));
   }
+  const role = table.columns.find((column) => column.name === tenancy.members?.role?.name);
+  if (role?.category === "S" && choicesOf(table, role).length === 0 && role.default === null) {
+    // Where a trigger checks the role, only one that a member has is likely to pass.
+    options.set(role.name, [...await rolesInUse(context), ...options.get(role.name) ?? []]);
+  }
   for (const column of users) {
     const value = await valueFor(context, table, column, whose(column), tenant);
     const optional = !column.notNull && column.default === null && ownership.kind !== "personal" &&
@@ -81,6 +87,15 @@ export async function makeRow(
   for (const [name, value] of rowOptions.pinned ?? []) options.set(name, [value]);
   const made = await insertRow(context.sql, table, options, { session: author.session, keep });
   return made.row || !cause ? made : { ...made, failure: cause };
+}
+
+async function rolesInUse({ sql, tenancy: { members } }: ProbeContext): Promise<string[]> {
+  if (!members?.role) return [];
+  const { name } = members.role;
+  const rows = await runAndUndo(sql, `select distinct ${asValue([name])} from ${members.table.name} limit 10`);
+  if (rows instanceof PostgresError) return [];
+  return rows.flatMap(([role]) => role && !suggestsPlatform(role) ? [role] : [])
+    .toSorted((a, b) => Number(suggestsPrivilege(a)) - Number(suggestsPrivilege(b)));
 }
 
 function either(value: string | null, preferred: boolean): (string | null | undefined)[] {

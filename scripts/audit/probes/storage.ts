@@ -96,6 +96,7 @@ async function choosePaths(fixture: Fixture, bucket: Bucket): Promise<Path[]> {
     (tenant) => `${id(tenant)}/${file}`,
     ...folders.map((folder): Path => (tenant) => `${folder}/${id(tenant)}/${file}`),
     ...source.includes("[2]") ? [(tenant: ProbeTenant) => `${tenant.id}/${id(tenant)}/${file}`] : [],
+    ...tables.length > 0 ? [(tenant: ProbeTenant) => `${tenant.id}/${id(tenant)}`] : [],
     ...source.includes("filename") ? [(tenant: ProbeTenant) => `${id(tenant)}.png`] : [],
   ]);
   const distinct = [...new Map(candidates.map((path) => [path(fixture.victim), path])).values()];

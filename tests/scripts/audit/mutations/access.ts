@@ -30,6 +30,12 @@ export const OF_ACCESS = [
     ${extra("tickets", "for select to anon using (title is not null)")}`,
     ["anon-grant", "leak-read public.tickets"],
   ],
+  [
+    "anon may call a function whose key is no secret",
+    `create function public.setting(key text) returns text language sql as 'select key';
+     grant execute on function public.setting to anon`,
+    ["anon-grant public.setting(text)"],
+  ],
   ["PUBLIC may select", "grant select on projects to public", ["anon-grant public.projects"]],
   ["PUBLIC may execute a function", "grant execute on function org_role to public", [
     "anon-grant public.org_role(uuid)",
