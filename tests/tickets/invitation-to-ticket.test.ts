@@ -37,6 +37,9 @@ for (const keyName of ["publishableKey", "anonKey"]) {
     assert.equal(edit.error.context.status, 404);
     await edit.error.context.body.cancel();
     ok(await outsider.from("tickets").delete().eq("id", ticket.id));
-    assert.deepEqual(await invoke(founder, `tickets/${ticket.id}`, { method: "GET" }), ticket);
+    assert.deepEqual(await invoke(founder, `tickets/${ticket.id}`, { method: "GET" }), {
+      ...ticket,
+      created_by_name: null,
+    });
   });
 }
