@@ -6354,6 +6354,23 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."review_limits"(uuid) FROM PUBLIC;
 
+-- private/functions/revoke_abandoned_api_keys
+
+CREATE OR REPLACE FUNCTION private.revoke_abandoned_api_keys()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from public.api_keys
+  where organization_id = (select id from public.organizations where id = old.organization_id)
+    and not exists (select from public.organization_members where organization_id = old.organization_id);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."revoke_abandoned_api_keys"() FROM PUBLIC;
+
 -- private/functions/revoke_invitation
 
 CREATE OR REPLACE FUNCTION private.revoke_invitation (
@@ -10164,6 +10181,12 @@ CREATE TRIGGER _600_revoke_unbacked_invitations
   AFTER DELETE OR UPDATE OF ROLE ON public.organization_members
   FOR EACH ROW
   EXECUTE FUNCTION private.revoke_unbacked_invitations();
+
+CREATE TRIGGER _620_revoke_abandoned_keys
+  AFTER DELETE ON public.organization_members
+  FOR EACH ROW
+  WHEN ((old.role = 'owner'::text))
+  EXECUTE FUNCTION private.revoke_abandoned_api_keys();
 
 CREATE POLICY "admins add members" ON "public"."organization_members"
   FOR INSERT

@@ -79,6 +79,19 @@ end $$;
 create constraint trigger _600_forget after delete on private.api_key_actors
 deferrable initially deferred for each row execute function private.forget_api_key();
 
+-- Nobody would be left to revoke them, and a key could add members to an organization without an owner.
+create function private.revoke_abandoned_api_keys()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  delete from public.api_keys
+  where organization_id = (select id from public.organizations where id = old.organization_id)
+    and not exists (select from public.organization_members where organization_id = old.organization_id);
+  return null;
+end $$;
+
+create trigger _620_revoke_abandoned_keys after delete on public.organization_members
+for each row when (old.role = 'owner') execute function private.revoke_abandoned_api_keys();
+
 create function private.refuse_api_key_caller(action text)
 returns void language plpgsql stable set search_path = '' as $$
 begin

@@ -2,7 +2,20 @@
 import assert from "node:assert/strict";
 import { billing } from "../support/billing.ts";
 import { testBothApis } from "../support/apis.ts";
-import { deleteUser, eventually, inbox, join, ok, refused, service, shared, sql, team, user } from "../support/mod.ts";
+import {
+  deleteUser,
+  eventually,
+  inbox,
+  join,
+  ok,
+  refused,
+  service,
+  shared,
+  sql,
+  team,
+  user,
+  withKey,
+} from "../support/mod.ts";
 
 const stripe = billing(shared);
 
@@ -96,4 +109,12 @@ testBothApis("a user who came back by invitation is an owner like any other", as
   ok(await api.answer(nonMember, "accept", { token: ok(await api.invite(owner, org, nonMember.email)).token }));
   ok(await api.transfer(owner, org, nonMember));
   refused(await api.removeMember(nonMember, org, nonMember), 409, "last_owner");
+});
+
+Deno.test("API keys are revoked when the last member goes, though the organization stays", async () => {
+  const { org, victim } = await trap({ paying: true });
+  const { key } = ok(await victim.rpc("create_api_key", { org_id: org, name: "Sync", role: "admin" }));
+  ok(await victim.delete(`/organizations/${org}/members/${victim.id}`));
+  assert.ok(await exists(org));
+  refused(await withKey(key).rpc("invite_member", { org_id: org, new_user_id: victim.id }), 401);
 });

@@ -39,8 +39,10 @@ export function removeMember(world, org, user) {
   org.added.delete(user);
   setRole(world, org, user);
   const [heir] = [...org.members].sort(([, a], [, b]) => rank(b) - rank(a));
-  if (heir) org.members.set(heir[0], "owner");
-  else org.deleted = ![...world.projects, ...world.tickets].some((thing) => exists(thing) && thing.org === org);
+  if (heir) return org.members.set(heir[0], "owner");
+  org.deleted = ![...world.projects, ...world.tickets].some((thing) => exists(thing) && thing.org === org);
+  for (const key of world.keys) if (key.org === org) key.deleted = true;
+  revokeUnbacked(world, org);
 }
 
 export function pendingIn(world, org, invitee) {
