@@ -5,9 +5,15 @@ export default {
   turbopack: { root: import.meta.dirname },
   // Or `next dev` writes files into this folder.
   agentRules: false,
-  experimental: { agentUpgrade: false },
+  experimental: { agentUpgrade: false, optimizePackageImports: ["@mantine/core", "@mantine/hooks"] },
   devIndicators: false,
   // An invitation's token is in the URL, so URLs stay out of the log and of other sites' Referer.
   logging: false,
-  headers: () => [{ source: "/:path*", headers: [{ key: "Referrer-Policy", value: "same-origin" }] }],
+  headers: () => [{
+    source: "/:path*",
+    headers: [
+      { key: "Referrer-Policy", value: "same-origin" },
+      { key: "Content-Security-Policy", value: "img-src 'self' data:; object-src 'none'; frame-ancestors 'none'" },
+    ],
+  }],
 } satisfies NextConfig;

@@ -2,7 +2,7 @@ import { createServerClient } from "@supabase/ssr";
 import { type NextRequest, NextResponse } from "next/server";
 import { PUBLISHABLE_KEY, SUPABASE_URL } from "@/lib/settings";
 
-const OPEN_PATHS = ["/sign-in", "/sign-up", "/invite", "/auth/callback"];
+const OPEN_PATHS = ["/sign-in", "/sign-up", "/forgot-password", "/reset-password", "/invite", "/auth/callback"];
 
 /** Refreshes the session, and sends visitors to sign in. That is a courtesy: the database is what keeps them out. */
 export async function proxy(request: NextRequest): Promise<NextResponse> {

@@ -1,12 +1,18 @@
+import "@mantine/core/styles.css";
+import "./app.css";
+import { ColorSchemeScript, mantineHtmlProps } from "@mantine/core";
 import type { ReactNode } from "react";
-import "./base.css";
-import "./parts.css";
-import "./frames.css";
+import { Theme } from "./theme.tsx";
 
 export default function RootLayout({ children }: LayoutProps<"/">): ReactNode {
   return (
-    <html lang="en">
-      <body>{children}</body>
+    <html lang="en" {...mantineHtmlProps}>
+      <head>
+        <ColorSchemeScript defaultColorScheme="auto" />
+      </head>
+      <body>
+        <Theme>{children}</Theme>
+      </body>
     </html>
   );
 }

@@ -1,12 +1,10 @@
-import { SearchX } from "lucide-react";
-import Link from "next/link";
 import type { ReactNode } from "react";
-import { Empty } from "@/components/ui";
+import NotFound from "./o/[org]/not-found.tsx";
 
-export default function NotFound(): ReactNode {
+export default function NotFoundPage(): ReactNode {
   return (
-    <Empty icon={SearchX} title="Nothing here">
-      This page does not exist, or belongs to an organization that you are not in. <Link href="/">Go home</Link>
-    </Empty>
+    <main>
+      <NotFound />
+    </main>
   );
 }

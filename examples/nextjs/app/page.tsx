@@ -1,10 +1,9 @@
 import { unwrap } from "bulkhead";
 import { redirect } from "next/navigation";
-import { homePath } from "@/lib/sections";
 import { session } from "@/lib/session";
 
 export default async function Home(): Promise<never> {
   const { api } = await session();
   const { items: [newest] } = await unwrap(api.GET("/organizations", { params: { query: { limit: 1 } } }));
-  redirect(newest ? homePath(newest.id) : "/new");
+  redirect(newest ? `/o/${newest.id}` : "/new");
 }

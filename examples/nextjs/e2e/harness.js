@@ -44,3 +44,11 @@ export async function startBrowser(t) {
   t.after(() => browser.close());
   return browser;
 }
+
+/** For what only an operator can do, such as changing a plan. */
+export async function connect(t, { dbUrl }) {
+  const { default: postgres } = await import("postgres");
+  const sql = postgres(dbUrl, { max: 1, idle_timeout: 1, onnotice() {} });
+  t.after(() => sql.end());
+  return sql;
+}

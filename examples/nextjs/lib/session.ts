@@ -22,3 +22,5 @@ export const session = cache(async () => {
   });
   return { supabase, api: createBulkhead(supabase) };
 });
+
+export type Session = Awaited<ReturnType<typeof session>>;

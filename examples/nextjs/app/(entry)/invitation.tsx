@@ -1,25 +1,27 @@
+import { Group } from "@mantine/core";
 import type { Schemas } from "bulkhead";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import { Avatar } from "@/components/ui";
-import { answerInvitation } from "./actions.ts";
+import { Row } from "@/components/page";
+import { Initials } from "@/components/values";
+import { acceptInvitation, declineInvitation } from "./actions.ts";
 
-/** Only a button accepts. Mail scanners open links. */
-export function Invitation({ invitation }: { invitation: Schemas["ReceivedInvitation"] }): ReactNode {
+/** Only a button accepts, because email scanners open links. */
+export function Invitation(
+  { invitation, token }: { invitation: Schemas["ReceivedInvitation"]; token?: string },
+): ReactNode {
   const { id, organization_name, invited_by_name, role } = invitation;
+  const key = token ? { token } : { id };
   return (
-    <Form action={answerInvitation.bind(null, id)} className="stack invitation">
-      <div className="person">
-        <Avatar name={organization_name} square />
-        <div>
-          <b>{organization_name}</b>
-          <small>{invited_by_name ?? "Someone"} invited you as {role}</small>
-        </div>
-      </div>
-      <div className="inline">
-        <button type="submit" name="answer" value="accept" className="primary grow">Accept</button>
-        <button type="submit" name="answer" value="decline">Decline</button>
-      </div>
-    </Form>
+    <Row
+      icon={<Initials name={organization_name} square />}
+      title={organization_name}
+      hint={`${invited_by_name ?? "Someone"} invited you as ${role}.`}
+    >
+      <Group gap="xs" align="start">
+        <Form action={acceptInvitation.bind(null, key)} submit="Accept" />
+        <Form action={declineInvitation.bind(null, key)} submit="Decline" button={{ variant: "default" }} />
+      </Group>
+    </Row>
   );
 }

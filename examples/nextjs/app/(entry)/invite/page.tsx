@@ -1,55 +1,60 @@
-// The page that the invitation mail links to.
-import Link from "next/link";
+// The page that an invitation email links to.
+import type { Problem } from "bulkhead";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import { Header } from "@/components/ui";
-import { homePath } from "@/lib/sections";
+import { ButtonLink } from "@/components/links";
+import { Header, Rows } from "@/components/page";
 import { session } from "@/lib/session";
 import { signOut } from "../actions.ts";
 import { Invitation } from "../invitation.tsx";
+import { SignUpForm } from "../sign-up/sign-up-form.tsx";
 
 export default async function Invite({ searchParams }: PageProps<"/invite">): Promise<ReactNode> {
   const token = String((await searchParams).token ?? "");
-  const next = `/invite?${new URLSearchParams({ token })}`;
+  const here = `/invite?${new URLSearchParams({ token })}`;
   const { api } = await session();
   const { data, error } = await api.POST("/invitations/preview", { body: { token } });
 
   if (error?.code === "unauthenticated") {
+    const { data, error } = await api.POST("/invitations/landing", { body: { token } });
+    if (error) return <Unusable problem={error} here={here} />;
+    const hint = `${data.invited_by_name ?? "Someone"} invited you. Create an account to accept.`;
     return (
       <>
-        <Header title="You are invited" hint="To see the invitation, use the address that got the mail." />
-        <Link className="button primary" href={{ pathname: "/sign-up", query: { next } }}>Create an account</Link>
-        <Link className="button" href={{ pathname: "/sign-in", query: { next } }}>Sign in</Link>
+        <Header title={`Join ${data.organization_name}`} hint={hint} />
+        <SignUpForm next={here} email={data.email} />
       </>
     );
   }
-  if (error) {
-    return (
-      <>
-        <Header title="This invitation cannot be used" hint={error.detail} />
-        {error.code === "wrong_recipient" && (
-          <Form action={signOut.bind(null, next)} className="stack">
-            <button type="submit" className="primary">Use another account</button>
-          </Form>
-        )}
-        <Link className="button" href="/">Go home</Link>
-      </>
-    );
-  }
+  if (error) return <Unusable problem={error} here={here} />;
   if (data.status === "accepted") {
     return (
       <>
         <Header title="You have joined already" />
-        <Link className="button primary" href={homePath(data.organization_id)}>
-          Open {data.organization_name}
-        </Link>
+        <ButtonLink href={`/o/${data.organization_id}`}>Open {data.organization_name}</ButtonLink>
       </>
     );
   }
   return (
     <>
       <Header title={`Join ${data.organization_name}`} hint={`You are signed in as ${data.email}.`} />
-      <Invitation invitation={data} />
+      <Rows label="Invitation">
+        <Invitation invitation={data} token={token} />
+      </Rows>
+    </>
+  );
+}
+
+function Unusable({ problem, here }: { problem: Problem; here: string }): ReactNode {
+  const isUnknown = ["not_found", "validation_failed"].includes(problem.code);
+  const hint = isUnknown ? "The link is incomplete or no longer valid. Ask for a new invitation." : problem.detail;
+  return (
+    <>
+      <Header title="This invitation cannot be used" hint={hint} />
+      {problem.code === "wrong_recipient" && (
+        <Form action={signOut.bind(null, here)} submit="Use another account" button={{ fullWidth: true }} />
+      )}
+      <ButtonLink href="/" variant="default">Go home</ButtonLink>
     </>
   );
 }

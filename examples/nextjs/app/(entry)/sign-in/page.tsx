@@ -1,28 +1,25 @@
-import Link from "next/link";
+import { Group, TextInput } from "@mantine/core";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import { Header } from "@/components/ui";
+import { TextLink } from "@/components/links";
+import { Header } from "@/components/page";
 import { localPath } from "@/lib/local-path";
 import { signIn } from "../actions.ts";
 
 export default async function SignIn({ searchParams }: PageProps<"/sign-in">): Promise<ReactNode> {
-  const next = localPath((await searchParams).next);
+  const { next, email } = await searchParams;
+  const query = { next: localPath(next), email: email?.toString() };
   return (
     <>
       <Header title="Sign in" hint="Welcome back." />
-      <Form action={signIn} className="stack">
-        <input type="hidden" name="next" value={next} />
-        <label>
-          Email <input name="email" type="email" autoComplete="email" required />
-        </label>
-        <label>
-          Password <input name="password" type="password" autoComplete="current-password" required />
-        </label>
-        <button type="submit" className="primary">Sign in</button>
+      <Form action={signIn.bind(null, query.next)} submit="Sign in" button={{ fullWidth: true }}>
+        <TextInput label="Email" name="email" type="email" autoComplete="email" defaultValue={query.email} required />
+        <TextInput label="Password" name="password" type="password" autoComplete="current-password" required />
       </Form>
-      <p className="muted">
-        New here? <Link href={{ pathname: "/sign-up", query: { next } }}>Create an account</Link>
-      </p>
+      <Group justify="space-between">
+        <TextLink href={{ pathname: "/sign-up", query }}>Create an account</TextLink>
+        <TextLink href={{ pathname: "/forgot-password", query }}>Forgot your password?</TextLink>
+      </Group>
     </>
   );
 }

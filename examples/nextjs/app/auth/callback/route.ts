@@ -3,7 +3,7 @@ import type { NextRequest } from "next/server";
 import { localPath } from "@/lib/local-path";
 import { session } from "@/lib/session";
 
-/** Where a confirmation mail leads. Opened in another browser it gives no session, and the visitor signs in. */
+/** Where a confirmation email leads. Opened in another browser it gives no session, and the visitor signs in. */
 export async function GET({ nextUrl: { searchParams } }: NextRequest): Promise<never> {
   const { supabase } = await session();
   const code = searchParams.get("code");

@@ -1,11 +1,11 @@
+import { Skeleton, Stack } from "@mantine/core";
 import type { ReactNode } from "react";
 
 export default function Loading(): ReactNode {
   return (
-    <div role="status" aria-label="Loading" className="skeleton">
-      <div />
-      <div />
-      <div />
-    </div>
+    <Stack role="status" aria-label="Loading">
+      <Skeleton h={36} w="40%" />
+      <Skeleton h={240} />
+    </Stack>
   );
 }

@@ -1,7 +1,9 @@
-import { redirect } from "next/navigation";
+import { notFound, redirect } from "next/navigation";
 import { organization } from "@/lib/data";
-import { homePath } from "@/lib/sections";
+import { SECTIONS } from "@/lib/sections";
 
 export default async function Organization({ params }: PageProps<"/o/[org]">): Promise<never> {
-  redirect(homePath((await organization((await params).org)).id));
+  const org = await organization((await params).org);
+  const { path } = SECTIONS.find(({ needs }) => org.can(needs)) ?? notFound();
+  redirect(`/o/${org.id}/${path}`);
 }

@@ -1,57 +1,72 @@
-import { type Schemas, unwrap } from "bulkhead";
-import { Lock } from "lucide-react";
+import { Text } from "@mantine/core";
+import { unwrap } from "bulkhead";
+import { SearchX } from "lucide-react";
 import type { ReactNode } from "react";
-import { Avatar, Empty, Header, Older, Time } from "@/components/ui";
-import { membersOf, namesIn, organization, orNotFound } from "@/lib/data";
-import { words } from "@/lib/format";
+import { z } from "zod";
+import { Filters } from "@/components/filters";
+import { NextPageLink, TextLink } from "@/components/links";
+import { Empty, Header, NoAccess, Row, Rows } from "@/components/page";
+import { Initials, Time } from "@/components/values";
+import { memberOptions, organization, orNotFound } from "@/lib/data";
+import { DAY } from "@/lib/format";
+import { Day, optional } from "@/lib/search-params";
 import { session } from "@/lib/session";
+import { ACTIONS, details, sentence } from "./wording.ts";
 
-/** `role: member → admin` for each field, without ids and times. */
-function describe({ before, after }: Schemas["Changes"]): string[] {
-  return Object.keys({ ...before, ...after }).filter((field) => !/_(id|at)$/.test(field)).flatMap((field) => {
-    const values = [before?.[field], after?.[field]].filter((value) => value !== undefined && value !== null);
-    return values.length > 0 ? [`${field}: ${values.join(" → ")}`] : [];
-  });
-}
+const Query = z.object({
+  action: optional(z.string().min(1).max(200)),
+  actor_id: optional(z.guid()),
+  since: optional(Day),
+  // The API leaves out the day that it is given.
+  until: optional(Day.transform((last) => new Date(Date.parse(last) + DAY).toISOString())),
+  cursor: optional(z.string()),
+});
 
 export default async function AuditLog({ params, searchParams }: PageProps<"/o/[org]/audit-log">): Promise<ReactNode> {
   const org = await organization((await params).org);
-  if (!org.can("audit_log.read")) {
-    return <Empty icon={Lock} title="For admins">Your role cannot read the audit log.</Empty>;
-  }
-
+  if (!org.can("audit_log.read")) return <NoAccess />;
   const { api } = await session();
-  const query = { cursor: (await searchParams).cursor?.toString() };
-  const [page, members, nameOf] = await Promise.all([
+  const query = Query.parse(await searchParams);
+  const [page, members] = await Promise.all([
     unwrap(api.GET("/organizations/{id}/audit-log", { params: { path: { id: org.id }, query } })).catch(orNotFound),
-    membersOf(org.id),
-    namesIn(org.id),
+    memberOptions(org.id),
   ]);
+  const actions = Object.entries(ACTIONS).map(([value, [label]]) => ({ value, label }));
 
   return (
     <>
-      <Header title="Audit log" hint="The database writes it, so nothing goes around it." />
-      <ol className="list" aria-label="Audit log">
-        {page.items.map(({ id, actor_id, action, target_id, changes, created_at }) => {
-          const actor = actor_id ? nameOf(actor_id) : "System";
-          const target = members.find(({ user_id }) => user_id === target_id);
+      <Header title="Audit log" hint={`Who changed what in ${org.name}, and when.`} />
+      <Filters
+        filters={[
+          { name: "action", label: "Event", type: "one", options: actions },
+          { name: "actor_id", label: "Done by", placeholder: "Anyone", type: "one", options: members },
+          { name: "since", label: "From (UTC)", type: "date" },
+          { name: "until", label: "To (UTC)", type: "date" },
+        ]}
+      />
+      <Rows label="Audit log">
+        {page.items.map((entry) => {
+          const actor = entry.actor_name ?? (entry.actor_id ? "Someone" : "The system");
           return (
-            <li key={id}>
-              <Avatar name={actor} />
-              <div className="grow">
-                <b>{words(action)}{target && `: ${target.name}`}</b>
-                <small className="meta">
-                  <span>
-                    {actor}, <Time at={created_at} />
-                  </span>
-                  {describe(changes).map((change) => <span key={change} className="tag">{change}</span>)}
-                </small>
-              </div>
-            </li>
+            <Row
+              key={entry.id}
+              icon={<Initials name={actor} />}
+              title={`${actor} ${sentence(entry)}`}
+              hint={details(entry).join(" · ")}
+            >
+              <Text size="sm" c="dimmed">
+                <Time at={entry.created_at} />
+              </Text>
+            </Row>
           );
         })}
-      </ol>
-      <Older cursor={page.next_cursor} />
+      </Rows>
+      {page.items.length === 0 && (
+        <Empty icon={SearchX} title="No events match">
+          <TextLink href={`/o/${org.id}/audit-log`}>Clear the filters</TextLink>
+        </Empty>
+      )}
+      <NextPageLink cursor={page.next_cursor} />
     </>
   );
 }

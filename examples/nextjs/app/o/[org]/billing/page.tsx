@@ -1,12 +1,20 @@
+import { Alert, Group, Progress, SimpleGrid, Text } from "@mantine/core";
 import { type Schemas, unwrap } from "bulkhead";
-import { Check, Receipt } from "lucide-react";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import { Badge, Empty, Header } from "@/components/ui";
+import { Header, Section } from "@/components/page";
 import { all, organization } from "@/lib/data";
 import { day, money } from "@/lib/format";
 import { session } from "@/lib/session";
 import { checkout, openPortal } from "./actions.ts";
+import { Invoices } from "./invoices.tsx";
+import { Plan } from "./plan.tsx";
+
+function term({ status, cancel_at, trial_end, interval, period }: Schemas["Billing"]): string | undefined {
+  if (cancel_at) return `Your subscription ends on ${day(cancel_at)}.`;
+  if (status === "trialing" && trial_end) return `Your trial ends on ${day(trial_end)}.`;
+  if (interval && period) return `Billed each ${interval}. Renews on ${day(period.end)}.`;
+}
 
 export default async function Billing({ params, searchParams }: PageProps<"/o/[org]/billing">): Promise<ReactNode> {
   const org = await organization((await params).org);
@@ -15,114 +23,51 @@ export default async function Billing({ params, searchParams }: PageProps<"/o/[o
     unwrap(api.GET("/billing", { params: { query: { organization_id: org.id } } })),
     all(api.items("/billing/plans")),
   ]);
-  const { seats, status, period, cancel_at } = billing;
+  const { seats, accrued_seat_cost, currency } = billing;
   const isPaid = plans.some(({ id, monthly_price }) => id === billing.plan && monthly_price > 0);
   const mayManage = org.can("billing.manage");
 
   return (
     <>
-      <Header
-        title="Plan"
-        hint={mayManage ? "Members and pending invitations each take a seat." : "An owner can change the plan."}
-      >
-        {mayManage && status !== "none" && (
-          <Form action={openPortal.bind(null, org.id)} className="stack">
-            <button type="submit">Manage billing</button>
-          </Form>
+      <Header title="Plan" hint={mayManage ? term(billing) : "An owner can change the plan."}>
+        {mayManage && billing.status !== "none" && (
+          <Form action={openPortal.bind(null, org.id)} submit="Manage billing" button={{ variant: "default" }} />
         )}
       </Header>
       {/* The webhook changes the plan. Coming back from Checkout proves nothing. */}
       {"paid" in await searchParams && (
-        <p role="status" className="notice good">
+        <Alert role="status">
           {isPaid
             ? "Thank you. Your new plan is in force."
             : "Stripe has yet to confirm the payment. Reload in a moment."}
-        </p>
+        </Alert>
       )}
-
-      {billing.overdue && <p role="alert" className="notice bad">A payment is overdue. Pay it, or change the card.</p>}
-
-      <section className="card stack" aria-label="Seats">
-        <div className="inline">
-          <b className="grow">{seats.used} of {seats.included} included seats used</b>
-          {cancel_at
-            ? <small>Ends {day(cancel_at)}</small>
-            : isPaid && period && <small>Renews {day(period.end)}</small>}
-          {status !== "none" && <Badge value={status} />}
-        </div>
-        <progress value={seats.used} max={seats.included} aria-label="Seats used" />
-      </section>
-
-      <div className="plans">
+      <Section title="Seats" hint="Members and pending invitations each take one.">
+        <Progress value={Math.min(100, 100 * seats.used / Math.max(1, seats.included))} aria-label="Seats used" />
+        <Text size="sm">
+          {seats.used} of {seats.included} included seats used.
+          {accrued_seat_cost > 0 && ` Extra seats have cost ${money(accrued_seat_cost, currency)} so far, before tax.`}
+        </Text>
+      </Section>
+      <SimpleGrid cols={{ base: 1, md: 2 }}>
         {plans.map((plan) => (
           <Plan key={plan.id} plan={plan} isCurrent={plan.id === billing.plan}>
             {mayManage && !isPaid && plan.monthly_price > 0 && (
-              <Form action={checkout.bind(null, org.id, plan.id)} className="stack">
-                <button type="submit" className="primary">Upgrade to {plan.name}</button>
-              </Form>
+              <Group gap="xs" align="start">
+                <Form action={checkout.bind(null, org.id, plan.id, "month")} submit={`Upgrade to ${plan.name}`} />
+                {plan.yearly_price !== null && (
+                  <Form
+                    action={checkout.bind(null, org.id, plan.id, "year")}
+                    submit="Pay yearly"
+                    button={{ variant: "default" }}
+                  />
+                )}
+              </Group>
             )}
           </Plan>
         ))}
-      </div>
+      </SimpleGrid>
       {org.can("invoices.read") && <Invoices org={org.id} />}
     </>
-  );
-}
-
-function Plan(
-  { plan, isCurrent, children }: { plan: Schemas["Plan"]; isCurrent: boolean; children: ReactNode },
-): ReactNode {
-  const more = plan.seat_limit === null
-    ? `${money(plan.extra_seat_price, plan.currency)} a month for each extra seat`
-    : plan.seat_limit > plan.included_seats
-    ? `Up to ${plan.seat_limit} seats in all`
-    : "Every feature";
-  return (
-    <section className="card stack" aria-label={plan.name} aria-current={isCurrent}>
-      <div className="inline">
-        <h2 className="grow">{plan.name}</h2>
-        {isCurrent && <Badge value="current_plan" />}
-      </div>
-      <p>
-        <span className="price">{money(plan.monthly_price, plan.currency)}</span> <span className="muted">a month</span>
-      </p>
-      <ul className="features">
-        <li>
-          <Check aria-hidden /> {plan.included_seats} seats included
-        </li>
-        <li>
-          <Check aria-hidden /> {more}
-        </li>
-      </ul>
-      {children}
-    </section>
-  );
-}
-
-async function Invoices({ org }: { org: string }): Promise<ReactNode> {
-  const { api } = await session();
-  const invoices = await all(api.items("/billing/invoices", { params: { query: { organization_id: org } } }));
-  return (
-    <section className="stack">
-      <h2>Invoices for extra seats</h2>
-      <ul className="list" aria-label="Invoices">
-        {invoices.map((
-          { id, number, period_start, period_end, total, amount_due, currency, status, hosted_invoice_url },
-        ) => (
-          <li key={id}>
-            <div className="grow">
-              <b>Invoice {number}</b>
-              <small>{day(period_start)} until {day(period_end)}</small>
-            </div>
-            <b>{money(amount_due ?? total, currency)}</b>
-            <Badge value={status} />
-            {hosted_invoice_url && <a className="button" href={hosted_invoice_url}>View</a>}
-          </li>
-        ))}
-      </ul>
-      {invoices.length === 0 && (
-        <Empty icon={Receipt} title="No invoices yet">Seats beyond those included are billed after each period.</Empty>
-      )}
-    </section>
   );
 }

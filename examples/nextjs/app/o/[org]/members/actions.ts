@@ -1,47 +1,73 @@
 "use server";
-import { unwrap } from "bulkhead";
-import { redirect } from "next/navigation";
-import { currentUser } from "@/lib/data";
-import { attempt, type FormState, text } from "@/lib/forms";
-import { session } from "@/lib/session";
+import { type Schemas, unwrap } from "bulkhead";
+import { attempt } from "@/lib/attempt";
+import { type FormState, idempotent, text } from "@/lib/form-state";
+import { count } from "@/lib/format";
 
-export async function invite(organization_id: string, _: FormState, form: FormData): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
+const NOT_INVITED: Record<Exclude<Schemas["BulkResults"]["results"][number]["status"], "invited">, string> = {
+  invalid: "not a clear email address",
+  already_member: "already a member",
+  already_invited: "already invited",
+  seat_limit: "no seat is free",
+  billing_restricted: "the organization is read-only",
+  rate_limited: "too many emails for now; try again later",
+};
+
+export async function invite(organization_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
     const body = { organization_id, email: text(form, "email"), role: text(form, "role") };
-    const { email } = await unwrap(api.POST("/invitations", { body }));
-    return { message: `The invitation is on its way to ${email}.` };
+    const { email, url } = await unwrap(api.POST("/invitations", { params: idempotent(form), body }));
+    return { message: `The invitation is on its way to ${email}.`, secret: { label: "Invitation link", value: url } };
+  });
+}
+
+export async function inviteMany(organization_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const body = { organization_id, emails: text(form, "emails"), role: text(form, "role") };
+    const { results } = await unwrap(api.POST("/invitations/bulk", { body }));
+    const details = results.flatMap(({ email, status }) =>
+      status === "invited" ? [] : `${email}: ${NOT_INVITED[status]}`
+    );
+    const sent = `${count(results.length - details.length, "invitation")} sent.`;
+    if (details.length === 0) return { message: sent };
+    const needsUpgrade = results.some(({ status }) => status === "seat_limit" || status === "billing_restricted");
+    return { error: `${sent} Not invited:`, details, needsUpgrade };
+  });
+}
+
+/** Only a token's hash is stored, so getting the link again means renewing it. */
+export async function renew(id: string, send_email: boolean): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const { email, url } = await unwrap(
+      api.POST("/invitations/{id}/resend", { params: { path: { id } }, body: { send_email } }),
+    );
+    const message = send_email ? `A new invitation is on its way to ${email}.` : `This link works only for ${email}.`;
+    return { message, secret: { label: "Invitation link", value: url } };
   });
 }
 
 export async function revoke(id: string): Promise<FormState> {
-  const { api } = await session();
-  return attempt(() => unwrap(api.DELETE("/invitations/{id}", { params: { path: { id } } })));
+  return await attempt(({ api }) => unwrap(api.DELETE("/invitations/{id}", { params: { path: { id } } })));
 }
 
-/** An RPC on the Data API. The database holds it to the same rules as the functions. */
-export async function addColleague(org_id: string, _: FormState, form: FormData): Promise<FormState> {
-  const { supabase } = await session();
-  return attempt(async () => {
+/** An RPC on the Data API. The database enforces the same rules as for the functions. */
+export async function addColleague(org_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ supabase }) => {
     const colleague = { org_id, new_user_id: text(form, "user_id"), new_role: text(form, "role") };
-    const { error } = await supabase.rpc("invite_member", colleague);
-    return { error: error?.message };
+    const { error, status } = await supabase.rpc("invite_member", colleague);
+    return { error: error?.message, needsUpgrade: status === 402 };
   });
 }
 
-export async function changeRole(id: string, user_id: string, _: FormState, form: FormData): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
+export async function changeRole(id: string, user_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
     const change = { params: { path: { id, user_id } }, body: { role: text(form, "role") } };
     await unwrap(api.PATCH("/organizations/{id}/members/{user_id}", change));
-    return { message: "Saved." };
   });
 }
 
 export async function remove(id: string, user_id: string): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
-    await unwrap(api.DELETE("/organizations/{id}/members/{user_id}", { params: { path: { id, user_id } } }));
-    if (user_id === (await currentUser()).id) redirect("/");
-  });
+  return await attempt(({ api }) =>
+    unwrap(api.DELETE("/organizations/{id}/members/{user_id}", { params: { path: { id, user_id } } }))
+  );
 }

@@ -1,16 +1,22 @@
 "use server";
 import { unwrap } from "bulkhead";
-import { attempt, type FormState, text } from "@/lib/forms";
-import { session } from "@/lib/session";
+import { attempt } from "@/lib/attempt";
+import { type FormState, idempotent, text } from "@/lib/form-state";
 
-export async function createProject(organization_id: string, _: FormState, form: FormData): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
-    await unwrap(api.POST("/projects", { body: { organization_id, name: text(form, "name") } }));
+export async function createProject(organization_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    await unwrap(
+      api.POST("/projects", { params: idempotent(form), body: { organization_id, name: text(form, "name") } }),
+    );
+  });
+}
+
+export async function renameProject(id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    await unwrap(api.PATCH("/projects/{id}", { params: { path: { id } }, body: { name: text(form, "name") } }));
   });
 }
 
 export async function deleteProject(id: string): Promise<FormState> {
-  const { api } = await session();
-  return attempt(() => unwrap(api.DELETE("/projects/{id}", { params: { path: { id } } })));
+  return await attempt(({ api }) => unwrap(api.DELETE("/projects/{id}", { params: { path: { id } } })));
 }

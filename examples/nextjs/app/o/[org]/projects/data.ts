@@ -8,3 +8,7 @@ export const projectsOf = cache(async (organizationId: string) => {
     .eq("organization_id", organizationId).order("name").throwOnError();
   return data;
 });
+
+export async function projectOptions(organizationId: string): Promise<{ value: string; label: string }[]> {
+  return (await projectsOf(organizationId)).map(({ id, name }) => ({ value: id, label: name }));
+}

@@ -1,45 +1,58 @@
-import { Folder, Plus, Trash2 } from "lucide-react";
-import Link from "next/link";
+import { TextInput } from "@mantine/core";
+import { Folder } from "lucide-react";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import { Avatar, Empty, Header, Time } from "@/components/ui";
+import { RowDialog } from "@/components/form-dialog";
+import { TextLink } from "@/components/links";
+import { Empty, Header, NoAccess, Row, Rows } from "@/components/page";
+import { Initials } from "@/components/values";
 import { organization } from "@/lib/data";
-import { createProject, deleteProject } from "./actions.ts";
+import { fromNow } from "@/lib/format";
+import { createProject, deleteProject, renameProject } from "./actions.ts";
 import { projectsOf } from "./data.ts";
 
 export default async function Projects({ params }: PageProps<"/o/[org]/projects">): Promise<ReactNode> {
   const org = await organization((await params).org);
+  if (!org.can("projects.read")) return <NoAccess />;
   const projects = await projectsOf(org.id);
   return (
     <>
       <Header title="Projects" hint="Group tickets by what they are for." />
-      <Form action={createProject.bind(null, org.id)} className="inline" reset>
-        <input name="name" aria-label="Project name" placeholder="Project name" maxLength={200} required />
-        <button type="submit" className="primary">
-          <Plus aria-hidden /> Add project
-        </button>
-      </Form>
-      <ul className="list" aria-label="Projects">
+      {org.can("projects.write") && (
+        <Form action={createProject.bind(null, org.id)} submit="Add project" clear={["name"]} inline>
+          <TextInput label="Project name" name="name" maxLength={200} flex={1} required />
+        </Form>
+      )}
+      <Rows label="Projects">
         {projects.map(({ id, name, created_at }) => (
-          <li key={id}>
-            <Avatar name={name} square />
-            <div className="grow">
-              <Link className="cover" href={`/o/${org.id}/tickets?project_id=${id}`} prefetch={false}>{name}</Link>
-              <small>
-                Created <Time at={created_at} />
-              </small>
-            </div>
-            {org.can("projects.delete") && (
-              <Form action={deleteProject.bind(null, id)} confirm={`Delete ${name}? Its tickets stay.`}>
-                <button type="submit" className="quiet" aria-label={`Delete ${name}`}>
-                  <Trash2 aria-hidden />
-                </button>
-              </Form>
+          <Row
+            key={id}
+            icon={<Initials name={name} square />}
+            title={
+              <TextLink href={`/o/${org.id}/tickets?project_id=${id}`} c="inherit" underline="hover">{name}</TextLink>
+            }
+            hint={`Created ${fromNow(created_at)}`}
+          >
+            {org.can("projects.write") && (
+              <RowDialog label="Rename" title={`Rename ${name}`} submit="Save" action={renameProject.bind(null, id)}>
+                <TextInput label="Name" name="name" defaultValue={name} maxLength={200} required data-autofocus />
+              </RowDialog>
             )}
-          </li>
+            {org.can("projects.delete") && (
+              <RowDialog
+                label="Delete"
+                title={`Delete ${name}`}
+                submit="Delete project"
+                action={deleteProject.bind(null, id)}
+                danger
+              >
+                Its tickets stay, without a project.
+              </RowDialog>
+            )}
+          </Row>
         ))}
-      </ul>
-      {projects.length === 0 && <Empty icon={Folder} title="No projects yet">Add one above.</Empty>}
+      </Rows>
+      {projects.length === 0 && <Empty icon={Folder} title="No projects yet">They will be listed here.</Empty>}
     </>
   );
 }

@@ -1,35 +1,72 @@
 "use server";
-import { type Schemas, unwrap } from "bulkhead";
+import { unwrap } from "bulkhead";
 import { redirect } from "next/navigation";
-import { attempt, type FormState, text } from "@/lib/forms";
-import { session } from "@/lib/session";
+import { z } from "zod";
+import { attempt } from "@/lib/attempt";
+import { type FormState, idempotent, text, texts } from "@/lib/form-state";
 import { Priority, Status } from "./choices.ts";
 
-function properties(form: FormData): Omit<Schemas["TicketPatch"], "version"> {
-  return {
-    status: Status.parse(form.get("status")),
-    priority: Priority.parse(form.get("priority")),
-    project_id: text(form, "project_id") || null,
-    assignee_id: text(form, "assignee_id") || null,
-    labels: text(form, "labels").split(",").map((label) => label.trim()).filter(Boolean),
-  };
+const IdOrNull = z.string().nullable().transform((id) => id || null);
+
+const Choices = z.object({ status: Status, priority: Priority, assignee_id: IdOrNull, project_id: IdOrNull }).partial();
+
+function typedFields(form: FormData) {
+  const due_on = text(form, "due_on") || null;
+  return { title: text(form, "title"), body: text(form, "body"), labels: texts(form, "labels"), due_on };
 }
 
-export async function createTicket(organization_id: string, _: FormState, form: FormData): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
-    const body = { ...properties(form), organization_id, title: text(form, "title"), body: text(form, "body") };
-    const ticket = await unwrap(api.POST("/tickets", { body }));
+export async function createTicket(organization_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const body = { organization_id, ...typedFields(form), ...Choices.parse(Object.fromEntries(form)) };
+    const ticket = await unwrap(api.POST("/tickets", { params: idempotent(form), body }));
     redirect(`/o/${ticket.organization_id}/tickets/${ticket.id}`);
   });
 }
 
-export async function updateTicket(id: string, version: number, _: FormState, form: FormData): Promise<FormState> {
-  const { api } = await session();
-  return attempt(async () => {
-    const body = { ...properties(form), version };
-    const { error } = await api.PATCH("/tickets/{id}", { params: { path: { id } }, body });
-    if (error?.code === "stale_version") return { error: "Someone else has changed this ticket. Reload to see how." };
-    return error ? { error: error.detail } : { message: "Saved." };
+/** Optimistic locking: `version` keeps this from overwriting text that its sender has not seen. */
+export async function editTicket(id: string, version: number, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const call = api.PATCH("/tickets/{id}", { params: { path: { id } }, body: { ...typedFields(form), version } });
+    if ((await call).error?.code === "stale_version") {
+      return { error: "Someone else has changed this ticket. Close this to see how, or save again to overwrite it." };
+    }
+    await unwrap(call);
   });
+}
+
+/** Sends one field and no version, so it undoes nobody's change to another. */
+export async function choose(
+  id: string,
+  field: keyof z.infer<typeof Choices>,
+  value: string | null,
+): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    await unwrap(api.PATCH("/tickets/{id}", { params: { path: { id } }, body: Choices.parse({ [field]: value }) }));
+  });
+}
+
+export async function deleteTicket(org: string, id: string): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    await unwrap(api.DELETE("/tickets/{id}", { params: { path: { id } } }));
+    redirect(`/o/${org}/tickets`);
+  });
+}
+
+export async function editComment(id: string, comment_id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const change = { params: { path: { id, comment_id } }, body: { body: text(form, "body") } };
+    await unwrap(api.PATCH("/tickets/{id}/comments/{comment_id}", change));
+  });
+}
+
+export async function deleteComment(id: string, comment_id: string): Promise<FormState> {
+  return await attempt(({ api }) =>
+    unwrap(api.DELETE("/tickets/{id}/comments/{comment_id}", { params: { path: { id, comment_id } } }))
+  );
+}
+
+export async function deleteAttachment(id: string, attachment_id: string): Promise<FormState> {
+  return await attempt(({ api }) =>
+    unwrap(api.DELETE("/tickets/{id}/attachments/{attachment_id}", { params: { path: { id, attachment_id } } }))
+  );
 }

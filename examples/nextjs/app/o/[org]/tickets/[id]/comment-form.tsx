@@ -1,33 +1,33 @@
 "use client";
-import { createBrowserClient } from "@supabase/ssr";
-import { FunctionsHttpError } from "@supabase/supabase-js";
+import { Textarea } from "@mantine/core";
+import { unwrap } from "bulkhead";
 import { useRouter } from "next/navigation";
 import type { ReactNode } from "react";
 import { Form } from "@/components/form";
-import type { FormState } from "@/lib/forms";
-import { PUBLISHABLE_KEY, SUPABASE_URL } from "@/lib/settings";
+import { browserSession } from "@/lib/browser-session";
+import { type FormState, idempotent, refusal, text } from "@/lib/form-state";
 
-/** Calls the function straight from the browser, with plain supabase-js. */
-export function CommentForm({ ticketId }: { ticketId: string }): ReactNode {
+/** Calls the function straight from the browser. */
+export function CommentForm({ ticketId: id }: { ticketId: string }): ReactNode {
   const router = useRouter();
 
-  async function comment(_: FormState, form: FormData): Promise<FormState> {
-    const supabase = createBrowserClient(SUPABASE_URL, PUBLISHABLE_KEY);
-    const { error } = await supabase.functions.invoke(`tickets/${ticketId}/comments`, {
-      body: { body: form.get("body") },
-    });
-    if (error) {
-      const problem = error instanceof FunctionsHttpError ? await error.context.json().catch(() => null) : null;
-      return { error: problem?.detail ?? "The comment could not be sent. Try again." };
-    }
+  async function comment(form: FormData): Promise<FormState> {
+    const request = { params: { path: { id }, ...idempotent(form) }, body: { body: text(form, "body") } };
+    await unwrap(browserSession().api.POST("/tickets/{id}/comments", request));
     router.refresh();
     return {};
   }
 
   return (
-    <Form action={comment} className="stack" reset>
-      <textarea name="body" aria-label="Comment" placeholder="Write a comment" rows={3} required />
-      <button type="submit" className="primary end">Comment</button>
+    <Form action={(form) => comment(form).catch(refusal)} submit="Comment" clear={["body"]}>
+      <Textarea
+        name="body"
+        aria-label="Comment"
+        placeholder="Write a comment. Markdown works here."
+        rows={3}
+        resize="vertical"
+        required
+      />
     </Form>
   );
 }

@@ -1,61 +1,88 @@
+import { Badge, Flex, Group, Paper, Stack, Text } from "@mantine/core";
 import { unwrap } from "bulkhead";
 import { notFound } from "next/navigation";
 import type { ReactNode } from "react";
-import { Form } from "@/components/form";
-import { Avatar, Badge, Header, Time } from "@/components/ui";
-import { all, namesIn, organization, orNotFound } from "@/lib/data";
+import { FormDialog } from "@/components/form-dialog";
+import { InstantSelect } from "@/components/instant-select";
+import { Markdown } from "@/components/markdown";
+import { Header } from "@/components/page";
+import { currentUser, organization, orNotFound } from "@/lib/data";
+import { day, fromNow } from "@/lib/format";
 import { session } from "@/lib/session";
-import { updateTicket } from "../actions.ts";
-import { Properties } from "../properties.tsx";
-import { CommentForm } from "./comment-form.tsx";
+import { choose, deleteTicket, editTicket } from "../actions.ts";
+import { labelsOf, selectsOf } from "../data.ts";
+import { TypedFields } from "../typed-fields.tsx";
+import { Attachments } from "./attachments/attachments.tsx";
+import { Comments } from "./comments.tsx";
+import { History } from "./history.tsx";
 
 export default async function Ticket({ params }: PageProps<"/o/[org]/tickets/[id]">): Promise<ReactNode> {
   const { org: orgId, id } = await params;
   const org = await organization(orgId);
   const { api } = await session();
-  const [ticket, comments, nameOf] = await Promise.all([
+  const [ticket, user, labels, selects] = await Promise.all([
     unwrap(api.GET("/tickets/{id}", { params: { path: { id } } })),
-    all(api.items("/tickets/{id}/comments", { params: { path: { id } } })),
-    namesIn(org.id),
+    currentUser(),
+    labelsOf(org.id),
+    selectsOf(org.id),
   ]).catch(orNotFound);
   // The user may belong to the ticket's organization too.
   if (ticket.organization_id !== org.id) notFound();
+  const mayEdit = org.can("tickets.write");
 
   return (
     <>
       <Header
         title={ticket.title}
-        hint={
-          <>
-            #{ticket.number}, filed by {nameOf(ticket.created_by)} <Time at={ticket.created_at} />
-          </>
-        }
+        hint={`#${ticket.number}, filed by ${ticket.created_by_name ?? "someone"} ${fromNow(ticket.created_at)}`}
       >
-        <Badge value={ticket.status} />
+        {mayEdit && (
+          <FormDialog
+            label="Edit"
+            title="Edit the ticket"
+            submit="Save changes"
+            action={editTicket.bind(null, id, ticket.version)}
+          >
+            <TypedFields ticket={ticket} knownLabels={labels} />
+          </FormDialog>
+        )}
+        {(org.can("tickets.delete") || (mayEdit && ticket.created_by === user.id)) && (
+          <FormDialog
+            label="Delete"
+            title="Delete the ticket"
+            submit="Delete ticket"
+            action={deleteTicket.bind(null, org.id, id)}
+            danger
+          >
+            Its comments, attachments and history go with it. This cannot be undone.
+          </FormDialog>
+        )}
       </Header>
-      <div className="split">
-        <section className="stack">
-          <p className={ticket.body ? "card prose" : "card muted"}>{ticket.body || "No description."}</p>
-          <h2>Comments</h2>
-          {comments.length === 0 && <p className="muted">Nobody has commented yet.</p>}
-          {comments.map((comment) => (
-            <article key={comment.id} className="comment">
-              <Avatar name={nameOf(comment.created_by)} />
-              <div className="card grow">
-                <small>
-                  <b>{nameOf(comment.created_by)}</b> <Time at={comment.created_at} />
-                </small>
-                <p className="prose">{comment.body}</p>
-              </div>
-            </article>
+      <Flex gap="lg" direction={{ base: "column", md: "row" }}>
+        <Stack flex={1} miw={0}>
+          <Paper p="md">
+            {ticket.body ? <Markdown>{ticket.body}</Markdown> : <Text size="sm" c="dimmed">No description.</Text>}
+          </Paper>
+          <Attachments org={org} ticketId={id} />
+          <Comments org={org} ticketId={id} />
+        </Stack>
+        <Stack w={{ md: "17rem" }} gap="sm">
+          {selects.map(({ name, ...select }) => (
+            <InstantSelect
+              key={name}
+              {...select}
+              value={ticket[name] ?? ""}
+              action={choose.bind(null, id, name)}
+              disabled={!mayEdit}
+            />
           ))}
-          <CommentForm ticketId={ticket.id} />
-        </section>
-        <Form action={updateTicket.bind(null, ticket.id, ticket.version)} className="card stack">
-          <Properties key={ticket.version} org={org.id} ticket={ticket} />
-          <button type="submit">Save changes</button>
-        </Form>
-      </div>
+          <Group gap={6} fz="sm">
+            {ticket.due_on && `Due ${day(ticket.due_on)}`}
+            {ticket.labels.map((label) => <Badge key={label} radius="sm">{label}</Badge>)}
+          </Group>
+          <History org={org.id} ticketId={id} />
+        </Stack>
+      </Flex>
     </>
   );
 }

@@ -1,0 +1,21 @@
+"use server";
+import { unwrap } from "bulkhead";
+import { attempt } from "@/lib/attempt";
+import { type FormState, text } from "@/lib/form-state";
+import { DAY } from "@/lib/format";
+
+export async function createApiKey(id: string, form: FormData): Promise<FormState> {
+  return await attempt(async ({ api }) => {
+    const days = Number(text(form, "days"));
+    const expires_at = days ? new Date(Date.now() + days * DAY).toISOString() : null;
+    const body = { name: text(form, "name"), role: text(form, "role"), expires_at };
+    const { key } = await unwrap(api.POST("/organizations/{id}/api-keys", { params: { path: { id } }, body }));
+    return { message: "Copy the key now. It will not be shown again.", secret: { label: "API key", value: key } };
+  });
+}
+
+export async function revokeApiKey(id: string, key_id: string): Promise<FormState> {
+  return await attempt(({ api }) =>
+    unwrap(api.DELETE("/organizations/{id}/api-keys/{key_id}", { params: { path: { id, key_id } } }))
+  );
+}

@@ -1,0 +1,46 @@
+import { Anchor, Group, Text } from "@mantine/core";
+import type { ReactNode } from "react";
+import { RowDialog } from "@/components/form-dialog";
+import { Section } from "@/components/page";
+import { all, currentUser, type Organization } from "@/lib/data";
+import { session } from "@/lib/session";
+import { deleteAttachment } from "../../actions.ts";
+import { Upload } from "./upload.tsx";
+
+function fileSize(bytes: number): string {
+  return bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
+}
+
+export async function Attachments({ org, ticketId }: { org: Organization; ticketId: string }): Promise<ReactNode> {
+  const { api } = await session();
+  const [user, attachments] = await Promise.all([
+    currentUser(),
+    all(api.items("/tickets/{id}/attachments", { params: { path: { id: ticketId } } })),
+  ]);
+  const mayWrite = org.can("tickets.write");
+  return (
+    <Section title="Attachments" hint={attachments.length === 0 && "No files yet."}>
+      {attachments.map(({ id, file_name, size, created_by, uploaded_at }) => (
+        <Group key={id} gap="xs" wrap="nowrap">
+          <Text size="sm" flex={1}>
+            {uploaded_at
+              ? <Anchor href={`/o/${org.id}/tickets/${ticketId}/attachments/${id}`}>{file_name}</Anchor>
+              : file_name} <Text span c="dimmed">{uploaded_at ? fileSize(size) : "Upload not finished"}</Text>
+          </Text>
+          {(org.can("tickets.delete") || (mayWrite && created_by === user.id)) && (
+            <RowDialog
+              label="Delete"
+              title={`Delete ${file_name}`}
+              submit="Delete file"
+              action={deleteAttachment.bind(null, ticketId, id)}
+              danger
+            >
+              This cannot be undone.
+            </RowDialog>
+          )}
+        </Group>
+      ))}
+      {mayWrite && <Upload ticketId={ticketId} />}
+    </Section>
+  );
+}
