@@ -17,7 +17,9 @@ interface Props extends Pick<FormProps, "action" | "submit" | "children"> {
 
 /** A small button for a row of a list, where each row has one with the same text. */
 export function RowDialog(props: Props): ReactNode {
-  return <FormDialog opener={{ variant: "subtle", size: "compact-sm", "aria-label": props.title }} {...props} />;
+  return (
+    <FormDialog opener={{ variant: "subtle", size: "compact-sm", fw: 500, "aria-label": props.title }} {...props} />
+  );
 }
 
 /** A button that opens a form in a dialog. A success closes it, unless there is a message to read. */

@@ -100,7 +100,7 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
 
   /** Clicks the link in the inbox, and returns the tab that it opens. */
   async function openInvitation(page, address) {
-    await emailedLink(address, /invit/i);
+    await emailedLink(address, /^Join/);
     await page.goto(`${stack.inboxUrl}?to=${address}`);
     const [tab] = await Promise.all([
       page.context().waitForEvent("page"),
@@ -174,11 +174,11 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
   });
 
   await step("an invitation is resent, its link copied, and it is revoked", async () => {
-    await emailedLink("next@example.com", /invit/i);
+    await emailedLink("next@example.com", /^Join/);
     await button(founder, "Resend to next@example.com").click();
     await button(dialog(founder), "Resend").click();
     await shows(founder, "A new invitation is on its way");
-    const resent = await emailedLink("next@example.com", /invit/i, 2);
+    const resent = await emailedLink("next@example.com", /^Join/, 2);
     await closeDialog(founder);
 
     await button(founder, "Copy link for next@example.com").click();
@@ -461,7 +461,7 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
 
     await visit(invitee, `${home}/members`);
     await button(invitee, "Menu").click();
-    await button(invitee, "Initech: switch organization").press("Enter");
+    await button(invitee, "Initech").press("Enter");
     await invitee.getByRole("menuitem", { name: "Initrode" }).press("Enter");
     await shows(invitee, "What Initrode is working on");
   });
@@ -492,7 +492,7 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
   await step("an organization is renamed, exported and deleted", async () => {
     await field(founder, "Organization name").fill("Penetrode");
     await button(founder, "Rename").click();
-    await button(founder, "Penetrode: switch organization").waitFor();
+    await button(founder, "Penetrode").waitFor();
     const { text } = await download(founder, link(founder, "Download export"));
     assert.match(text, /Penetrode/);
     assert.equal(JSON.parse(text.trim().split("\n").pop()).complete, true);

@@ -21,7 +21,7 @@ export function Switcher({ current, organizations }: { current: Named; organizat
           mb="sm"
           flex="none"
           justify="start"
-          aria-label={`${current.name}: switch organization`}
+          title="Switch organization"
           leftSection={<Initials name={current.name} square />}
           rightSection={<ChevronsUpDown />}
           styles={{ label: { flex: 1 } }}

@@ -23,9 +23,9 @@ export async function Comments({ org, ticketId }: { org: Organization; ticketId:
         const mayEdit = created_by === user.id && org.can("comments.write");
         return (
           <Paper key={id} component="article" p="md">
-            <Group gap="xs" mb="xs">
+            <Group gap={6} mb="xs" wrap="nowrap">
               <Initials name={author} />
-              <Text size="sm" c="dimmed" flex="1 1 8rem">
+              <Text size="sm" c="dimmed" flex={1}>
                 <Text span fw={500} c="bright">{author}</Text> <Time at={created_at} /> {edited_at && "(edited)"}
               </Text>
               {mayEdit && (
