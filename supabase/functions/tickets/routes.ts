@@ -5,6 +5,7 @@ import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
+import { attachmentRoutes } from "./attachments.ts";
 import { commentRoutes } from "./comments.ts";
 import { listRoutes } from "./lists.ts";
 import { COLUMNS, HistoryEntry, NewTicket, Ticket, TicketPatch, TicketWithAuthor } from "./schemas.ts";
@@ -108,3 +109,4 @@ routes.openapi(
 );
 
 routes.route("/", commentRoutes);
+routes.route("/", attachmentRoutes);
