@@ -4258,7 +4258,7 @@ export interface operations {
         parameters: {
             query?: never;
             header?: {
-                /** @description For 24 hours, a retry with the same key and body gets the first result. */
+                /** @description A random value. For 24 hours, a retry with the same key and body gets the first result. */
                 "idempotency-key"?: string;
             };
             path: {

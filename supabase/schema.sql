@@ -1168,6 +1168,40 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."cancel_mail_of_closed_invitation"() FROM PUBLIC;
 
+-- private/functions/change_count
+
+CREATE OR REPLACE FUNCTION private.change_count (
+  org_id  uuid,
+  counted text,
+  amount  bigint
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  total bigint;
+  plan public.plans;
+begin
+  if amount < 0 then
+    update private.row_counts set count = count + amount where organization_id = org_id and limit_name = counted;
+    perform private.review_limits(organization_id) from private.organizations_over_limit where organization_id = org_id;
+  elsif amount > 0 then
+    insert into private.row_counts as c values (org_id, counted, amount)
+    on conflict (organization_id, limit_name) do update set count = c.count + excluded.count
+    returning c.count into total;
+    plan := private.current_plan(org_id);
+    if total > (plan.limits ->> counted)::numeric then
+      perform private.fail(402, 'plan_limit', format(
+        'The %s plan allows %s %s, and this would make %s. Upgrade, or delete some.',
+        plan.name, plan.limits ->> counted, counted, total
+      ));
+    end if;
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."change_count"(uuid, text, bigint) FROM PUBLIC;
+
 -- private/functions/changes_between
 
 CREATE OR REPLACE FUNCTION private.changes_between (
@@ -1217,6 +1251,28 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."check_custom_role"() FROM PUBLIC;
+
+-- private/functions/check_user_upload
+
+CREATE OR REPLACE FUNCTION private.check_user_upload (
+  org_id uuid,
+  object storage.objects
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.refuse_if_restricted(org_id);
+  if current_setting('storage.operation', true) like '%.copy' and not exists (
+    select from public.stored_files where organization_id = org_id and etag = object.metadata ->> 'eTag'
+  ) then
+    perform private.fail(403, 'forbidden', 'A file can be copied only within its organization.');
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."check_user_upload"(uuid, storage.objects) FROM PUBLIC;
 
 -- private/functions/claim_customers_to_invoice
 
@@ -1314,6 +1370,32 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."claim_emails"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."claim_emails"(integer) FROM PUBLIC;
+
+-- private/functions/claim_file_removals
+
+CREATE OR REPLACE FUNCTION private.claim_file_removals (
+  batch_size integer
+)
+  RETURNS TABLE (
+    bucket_id text,
+    paths     text[]
+  )
+  LANGUAGE sql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+  with claimed as (
+    update private.file_removals set due_at = now() + interval '3 minutes' where ctid = any (array(
+      select ctid from private.file_removals where due_at <= now() order by due_at limit batch_size for update skip locked
+    ))
+    returning bucket_id, path
+  )
+  select bucket_id, array_agg(path) from claimed group by bucket_id
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."claim_file_removals"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."claim_file_removals"(integer) FROM PUBLIC;
 
 -- private/functions/claim_idempotency_key
 
@@ -1653,6 +1735,35 @@ GRANT EXECUTE ON FUNCTION "private"."column_list"(name[]) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."column_list"(name[]) FROM PUBLIC;
 
+-- private/functions/complete_reserved_upload
+
+CREATE OR REPLACE FUNCTION private.complete_reserved_upload (
+  file_table regclass,
+  object     storage.objects
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := private.uuid_in_path(object.name, 1);
+  size bigint := object.metadata ->> 'size';
+  reserved bigint;
+begin
+  execute format(
+    'update %s set uploaded_at = now(), size = coalesce($3, size) where organization_id = $1 and id = $2', file_table
+  ) using org_id, private.uuid_in_path(object.name, 2), size;
+  select f.size into reserved from public.stored_files f
+  where (f.organization_id, f.bucket_id, f.path) = (org_id, object.bucket_id, object.name) and f.uploaded_at is null;
+  if not found then
+    perform private.fail(403, 'forbidden', 'No upload is expected at this path.');
+  elsif size > reserved then
+    perform private.fail(403, 'forbidden', format('The file has %s bytes, but its size was given as %s.', size, reserved));
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."complete_reserved_upload"(regclass, storage.objects) FROM PUBLIC;
+
 -- private/functions/complete_subscription
 
 CREATE OR REPLACE FUNCTION private.complete_subscription()
@@ -1694,24 +1805,9 @@ CREATE OR REPLACE FUNCTION private.count_added_rows()
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
-declare
-  counter private.row_counts;
-  plan public.plans;
 begin
-  for counter in
-    insert into private.row_counts as c
-    select organization_id, tg_argv[0], count(*) from changed group by organization_id order by organization_id
-    on conflict (organization_id, limit_name) do update set count = c.count + excluded.count
-    returning c.*
-  loop
-    plan := private.current_plan(counter.organization_id);
-    if counter.count > (plan.limits ->> counter.limit_name)::numeric then
-      perform private.fail(402, 'plan_limit', format(
-        'The %s plan allows %s %s, and this would make %s. Upgrade, or delete some.',
-        plan.name, plan.limits ->> counter.limit_name, counter.limit_name, counter.count
-      ));
-    end if;
-  end loop;
+  perform private.change_count(organization_id, tg_argv[0], count)
+  from (select organization_id, count(*) from changed group by 1 order by 1) as added;
   return null;
 end $function$;
 
@@ -1725,15 +1821,9 @@ CREATE OR REPLACE FUNCTION private.count_removed_rows()
   SECURITY DEFINER
   SET search_path TO ''
   AS $function$
-declare
-  removed record;
 begin
-  for removed in select organization_id, count(*) from changed group by organization_id order by organization_id loop
-    update private.row_counts set count = count - removed.count
-    where organization_id = removed.organization_id and limit_name = tg_argv[0];
-    perform private.review_limits(organization_id)
-    from private.organizations_over_limit where organization_id = removed.organization_id;
-  end loop;
+  perform private.change_count(organization_id, tg_argv[0], -count)
+  from (select organization_id, count(*) from changed group by 1 order by 1) as removed;
   return null;
 end $function$;
 
@@ -1821,6 +1911,38 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."create_api_key"(uuid, text, text, timestamp WITH time zone) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."create_api_key"(uuid, text, text, timestamp WITH time zone) FROM PUBLIC;
+
+-- private/functions/create_bucket_policy
+
+CREATE OR REPLACE FUNCTION private.create_bucket_policy (
+  bucket          text,
+  command         text,
+  using_condition text,
+  check_condition text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  kind record;
+begin
+  for kind in
+    select * from (values
+      ('permissive', 'members', format('bucket_id = %L and ', bucket)),
+      ('restrictive', 'only members', format('bucket_id <> %L or ', bucket))
+    ) as kinds (mode, label, scope)
+  loop
+    execute concat(
+      format('create policy %I on storage.objects as %s for %s to authenticated',
+        format('%s: %s %s', bucket, kind.label, command), kind.mode, command),
+      ' using (' || kind.scope || using_condition || ')',
+      ' with check (' || kind.scope || check_condition || ')'
+    );
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."create_bucket_policy"(text, text, text, text) FROM PUBLIC;
 
 -- private/functions/create_invitation
 
@@ -2108,6 +2230,60 @@ GRANT EXECUTE ON FUNCTION "private"."dequeue_customer"(text, bigint) TO "service
 
 REVOKE ALL ON FUNCTION "private"."dequeue_customer"(text, bigint) FROM PUBLIC;
 
+-- private/functions/dequeue_file_removal
+
+CREATE OR REPLACE FUNCTION private.dequeue_file_removal()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if tg_op = 'DELETE' then
+    delete from private.file_removals where (bucket_id, path) = (old.bucket_id, to_jsonb(old) ->> 'name');
+  else
+    delete from private.file_removals where (bucket_id, path) = (new.bucket_id, to_jsonb(new) ->> 'path');
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."dequeue_file_removal"() FROM PUBLIC;
+
+-- private/functions/discard_abandoned_uploads
+
+CREATE OR REPLACE FUNCTION private.discard_abandoned_uploads (
+  batch_size integer
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  bucket private.tenant_buckets;
+  deleted integer;
+  total integer := 0;
+begin
+  for bucket in select b.* from private.tenant_buckets b join pg_class c on c.oid = b.file_table loop
+    execute format(
+      'delete from %1$s where (organization_id, id) in (
+         select r.organization_id, r.id from public.stored_files f
+         join %1$s r on r.organization_id = f.organization_id and r.id = private.uuid_in_path(f.path, 2)
+         where f.bucket_id = $1 and f.uploaded_at is null and r.uploaded_at is null
+           and r.created_at < now() - interval ''3 hours''
+         limit $2 for update of r skip locked
+       )', bucket.file_table
+    ) using bucket.id, batch_size;
+    get diagnostics deleted = row_count;
+    total := total + deleted;
+  end loop;
+  return total;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."discard_abandoned_uploads"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."discard_abandoned_uploads"(integer) FROM PUBLIC;
+
 -- private/functions/discard_member_emails
 
 CREATE OR REPLACE FUNCTION private.discard_member_emails()
@@ -2206,6 +2382,29 @@ CREATE OR REPLACE FUNCTION private.display_name_from (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."display_name_from"(jsonb) FROM PUBLIC;
+
+-- private/functions/drop_bucket_policies
+
+CREATE OR REPLACE FUNCTION private.drop_bucket_policies (
+  bucket text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  policy record;
+begin
+  for policy in
+    select polname, polrelid::regclass as relation from pg_policy
+    where polrelid in ('storage.objects'::regclass, 'public.stored_files'::regclass)
+      and polname ~ ('^' || bucket || ': (members|only members|no anon)\M')
+  loop
+    execute format('drop policy %I on %s', policy.polname, policy.relation);
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."drop_bucket_policies"(text) FROM PUBLIC;
 
 -- private/functions/email_limit_reached
 
@@ -2442,6 +2641,31 @@ CREATE OR REPLACE FUNCTION private.fail_as_gone (
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."fail_as_gone"(text) FROM PUBLIC;
+
+-- private/functions/file_condition
+
+CREATE OR REPLACE FUNCTION private.file_condition (
+  permission    text,
+  file_table    regclass,
+  own_rows_only boolean  DEFAULT false
+)
+  RETURNS text
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select case when permission is null then 'false' else concat(
+    format('private.uuid_in_path(name, 1) = any ((select private.organizations_with(%L))::uuid[])', permission),
+    -- Under the table's own RLS, so a file is hidden as soon as its row is.
+    case when file_table is not null then format(
+      ' and exists (select from %s r where r.organization_id = private.uuid_in_path(objects.name, 1)
+         and r.id = private.uuid_in_path(objects.name, 2)%s)',
+      file_table, case when own_rows_only then ' and r.created_by = (select auth.uid())' end
+    ) end
+  ) end
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."file_condition"(text, regclass, boolean) FROM PUBLIC;
 
 -- private/functions/fill_display_name
 
@@ -2769,6 +2993,35 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."forget_organization_emails"() FROM PUBLIC;
+
+-- private/functions/forget_stored_file
+
+CREATE OR REPLACE FUNCTION private.forget_stored_file()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  bucket private.tenant_buckets := (select b from private.tenant_buckets b where b.id = old.bucket_id);
+  org_id uuid := private.uuid_in_path(old.name, 1);
+begin
+  if bucket.id is null then
+    return null;
+  end if;
+  -- As for a table, the policy admits what the caller can see, so that a forbidden delete is an error.
+  if current_setting('role') = 'authenticated' then
+    perform private.require_permission(org_id, bucket.delete_with);
+  end if;
+  if bucket.file_table is not null then
+    execute format('delete from %s where organization_id = $1 and id = $2', bucket.file_table)
+    using org_id, private.uuid_in_path(old.name, 2);
+  end if;
+  delete from public.stored_files where (organization_id, bucket_id, path) = (org_id, bucket.id, old.name);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."forget_stored_file"() FROM PUBLIC;
 
 -- private/functions/forget_user
 
@@ -3402,6 +3655,23 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."keep_as_issued"() FROM PUBLIC;
 
+-- private/functions/keep_bucket_private
+
+CREATE OR REPLACE FUNCTION private.keep_bucket_private()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from private.tenant_buckets where id = new.id and not is_removed) then
+    perform private.fail(403, 'forbidden', 'A bucket with tenants'' files cannot be public.');
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."keep_bucket_private"() FROM PUBLIC;
+
 -- private/functions/keep_former_plan_terms
 
 CREATE OR REPLACE FUNCTION private.keep_former_plan_terms()
@@ -3614,6 +3884,8 @@ declare
   obstacle text := case
     when (limit_name ~ '^[a-z][a-z0-9_]*$') is not true then 'the limit must have a lowercase name, such as ''contacts'''
     when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
+    when limit_name = 'storage_bytes' or target = to_regclass('public.stored_files')
+      then 'stored files count against the limit ''storage_bytes'', which is taken'
     -- The counts rely on rows that never move to another organization.
     when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
       then 'it is not protected yet. Call private.protect_tenant_table'
@@ -4180,6 +4452,51 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."number_ticket"() FROM PUBLIC;
 
+-- private/functions/obstacle_to_file_table
+
+CREATE OR REPLACE FUNCTION private.obstacle_to_file_table (
+  bucket     text,
+  file_table regclass
+)
+  RETURNS text
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  earlier regclass := (select b.file_table from private.tenant_buckets b where b.id = bucket);
+  has_rows boolean;
+begin
+  if earlier is not null then
+    return case when file_table is distinct from earlier then format('its files belong to %s. Pass that as file_table', earlier) end;
+  elsif file_table is null then
+    return null;
+  elsif not exists (select from pg_trigger where tgrelid = file_table and tgname = '_110_keep_organization') then
+    return format('%s is not protected yet. Call private.protect_tenant_table', file_table);
+  end if;
+
+  execute format('select exists (select from %s)', file_table) into has_rows;
+  return coalesce(
+    (select format('%s needs the column "%s %s%s"', file_table, name, type, case when is_required then ' not null' end)
+     from (values
+       ('id', 'uuid'::regtype, true), ('size', 'bigint', true), ('content_type', 'text', true),
+       ('created_by', 'uuid', false), ('created_at', 'timestamptz', true), ('uploaded_at', 'timestamptz', false)
+     ) as needed (name, type, is_required)
+     where not exists (
+       select from pg_attribute where attrelid = file_table and attname = name and atttypid = type and attnotnull >= is_required
+     ) limit 1),
+    case
+      when has_column_privilege('authenticated', file_table, 'uploaded_at', 'insert, update')
+        or has_column_privilege('authenticated', file_table, 'size', 'update')
+        then 'uploaded_at must be among the table''s read_only_columns, and size among its insert_only_columns'
+      when has_rows or exists (select from storage.objects where bucket_id = bucket)
+        then format('the bucket and %s must both be empty at first', file_table)
+    end
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."obstacle_to_file_table"(text, regclass) FROM PUBLIC;
+
 -- private/functions/obstacle_to_protection
 
 CREATE OR REPLACE FUNCTION private.obstacle_to_protection (
@@ -4635,6 +4952,88 @@ GRANT EXECUTE ON FUNCTION "private"."primary_key_of"(regclass) TO "authenticated
 
 REVOKE ALL ON FUNCTION "private"."primary_key_of"(regclass) FROM PUBLIC;
 
+-- private/functions/protect_tenant_bucket
+
+CREATE OR REPLACE FUNCTION private.protect_tenant_bucket (
+  bucket             text,
+  select_with        text     DEFAULT 'content.read'::text,
+  insert_with        text     DEFAULT 'content.write'::text,
+  update_with        text     DEFAULT 'content.write'::text,
+  delete_with        text     DEFAULT 'content.delete'::text,
+  file_size_limit    bigint   DEFAULT NULL::bigint,
+  allowed_mime_types text[]   DEFAULT NULL::text[],
+  file_table         regclass DEFAULT NULL::regclass
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  visible text := private.file_condition(select_with, file_table);
+  obstacle text := coalesce(
+    case
+      -- It is part of the policies' names, which have at most 63 characters.
+      when (bucket ~ '^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$') is not true
+        then 'the name must have 1 to 40 letters, digits, hyphens or underscores'
+      when select_with is null then 'select_with must name a permission'
+      when file_size_limit <= 0 then 'file_size_limit must be a positive number of bytes'
+    end,
+    (select format('there is no permission %L. Add it with private.define_permission', min(wanted))
+     from unnest(array[select_with, insert_with, update_with, delete_with]) as wanted
+     where wanted not in (select name from private.permissions) having count(*) > 0),
+    (select format('%L is not a type such as ''application/pdf'' or ''image/*''', min(wanted))
+     from unnest(allowed_mime_types) as wanted where wanted !~ '^[\w.+-]+/([\w.+-]+|\*)$' having count(*) > 0),
+    private.obstacle_to_file_table(bucket, file_table)
+  );
+begin
+  if obstacle is not null then
+    raise exception 'Cannot protect the bucket %: %.', bucket, obstacle using errcode = 'invalid_parameter_value';
+  end if;
+
+  if file_table is not null then
+    -- Such a file is written once, and goes with its row.
+    update_with := null;
+    delete_with := null;
+    execute format(
+      'create or replace trigger _420_reserve_file after insert on %1$s
+         for each row execute function private.reserve_file(%2$L);
+       create or replace trigger _600_release_files after delete on %1$s referencing old table as changed
+         for each statement execute function private.release_files(%2$L);
+       create or replace trigger _600_release_all_files after truncate on %1$s
+         for each statement execute function private.release_all_files(%2$L)', file_table, bucket
+    );
+  end if;
+
+  insert into storage.buckets (id, name, public, file_size_limit, allowed_mime_types)
+  values (bucket, bucket, false, file_size_limit, allowed_mime_types)
+  on conflict (id) do update
+  set public = false, file_size_limit = excluded.file_size_limit, allowed_mime_types = excluded.allowed_mime_types;
+  delete from private.tenant_buckets where id = bucket;
+  insert into private.tenant_buckets values (bucket, delete_with, file_table);
+
+  perform private.drop_bucket_policies(bucket);
+  perform private.create_bucket_policy(bucket, 'select', visible, null);
+  perform private.create_bucket_policy(bucket, 'insert', null, private.file_condition(insert_with, file_table, true));
+  perform private.create_bucket_policy(bucket, 'update', visible, private.file_condition(update_with, file_table));
+  perform private.create_bucket_policy(bucket, 'delete', case when delete_with is null then 'false' else visible end, null);
+  execute format(
+    'create policy %I on storage.objects as restrictive to anon using (bucket_id <> %L)', bucket || ': no anon', bucket
+  );
+  execute format(
+    'create policy %I on public.stored_files as restrictive for select to authenticated using (bucket_id <> %L or %s)',
+    bucket || ': only members select', bucket, private.policy_condition(select_with)
+  );
+
+  -- Last, as creating a policy has locked out Storage's writes.
+  if file_table is null then
+    perform private.record_existing_files(bucket);
+  end if;
+end $function$;
+
+COMMENT ON FUNCTION "private"."protect_tenant_bucket"(text, text, text, text, text, bigint, text[], regclass) IS 'A private bucket whose paths start with an organization''s id. A null permission closes its command.';
+
+REVOKE ALL ON FUNCTION "private"."protect_tenant_bucket"(text, text, text, text, text, bigint, text[], regclass) FROM PUBLIC;
+
 -- private/functions/protect_tenant_table
 
 CREATE OR REPLACE FUNCTION private.protect_tenant_table (
@@ -4882,6 +5281,25 @@ COMMENT ON FUNCTION "private"."queue_email"(uuid, uuid, text, jsonb) IS 'Queues 
 
 REVOKE ALL ON FUNCTION "private"."queue_email"(uuid, uuid, text, jsonb) FROM PUBLIC;
 
+-- private/functions/queue_file_removals
+
+CREATE OR REPLACE FUNCTION private.queue_file_removals()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  insert into private.file_removals (bucket_id, path)
+  select c.bucket_id, c.path from changed c join storage.objects o on (o.bucket_id, o.name) = (c.bucket_id, c.path)
+  on conflict do nothing;
+  perform private.change_count(organization_id, 'storage_bytes', -bytes)
+  from (select organization_id, sum(size)::bigint as bytes from changed group by 1 order by 1) as freed;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."queue_file_removals"() FROM PUBLIC;
+
 -- private/functions/queue_invitation_mail
 
 CREATE OR REPLACE FUNCTION private.queue_invitation_mail (
@@ -4930,6 +5348,32 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."rank_of"(uuid, text) FROM PUBLIC;
 
+-- private/functions/record_existing_files
+
+CREATE OR REPLACE FUNCTION private.record_existing_files (
+  bucket text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  with added as (
+    insert into public.stored_files
+    select g.id, bucket, o.name, coalesce((o.metadata ->> 'size')::bigint, 0), o.metadata ->> 'mimetype',
+      o.metadata ->> 'eTag', coalesce(o.updated_at, now())
+    from storage.objects o join public.organizations g on g.id = private.uuid_in_path(o.name, 1)
+    where o.bucket_id = bucket
+    on conflict do nothing
+    returning organization_id, size
+  )
+  insert into private.row_counts as c select organization_id, 'storage_bytes', sum(size) from added group by 1
+  on conflict (organization_id, limit_name) do update set count = c.count + excluded.count;
+  perform private.review_all_limits();
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."record_existing_files"(text) FROM PUBLIC;
+
 -- private/functions/record_organization_deletion
 
 CREATE OR REPLACE FUNCTION private.record_organization_deletion()
@@ -4965,6 +5409,60 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."record_seat_changes"() FROM PUBLIC;
+
+-- private/functions/record_stored_file
+
+CREATE OR REPLACE FUNCTION private.record_stored_file()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  bucket private.tenant_buckets := (select b from private.tenant_buckets b where b.id = new.bucket_id);
+  org_id uuid := private.uuid_in_path(new.name, 1);
+  new_size bigint;
+  old_size bigint;
+begin
+  if old.bucket_id <> new.bucket_id and exists (select from private.tenant_buckets where id in (old.bucket_id, new.bucket_id)) then
+    perform private.fail(403, 'forbidden', 'A file cannot move to another bucket. Copy it instead.');
+  elsif bucket.id is null then
+    return null;
+  elsif bucket.is_removed then
+    perform private.fail(403, 'forbidden', 'This bucket takes no more files.');
+  elsif not exists (select from public.organizations where id = org_id) then
+    perform private.fail(403, 'forbidden', 'The path must be an organization''s id, a slash and a name.');
+  elsif private.uuid_in_path(old.name, 1) <> org_id then
+    perform private.fail(403, 'forbidden', 'A file cannot move to another organization.');
+  end if;
+
+  if current_setting('role') = 'authenticated' then
+    perform private.check_user_upload(org_id, new);
+  end if;
+  if bucket.file_table is not null then
+    perform private.complete_reserved_upload(bucket.file_table, new);
+  end if;
+
+  new_size := coalesce((new.metadata ->> 'size')::bigint, 0);
+  select size into old_size from public.stored_files
+  where (organization_id, bucket_id, path) = (org_id, bucket.id, coalesce(old.name, new.name)) for update;
+  if found then
+    update public.stored_files
+    set path = new.name, size = new_size, content_type = new.metadata ->> 'mimetype', etag = new.metadata ->> 'eTag',
+      uploaded_at = now()
+    where (organization_id, bucket_id, path) = (org_id, bucket.id, coalesce(old.name, new.name));
+  else
+    insert into public.stored_files
+    values (org_id, bucket.id, new.name, new_size, new.metadata ->> 'mimetype', new.metadata ->> 'eTag', now());
+  end if;
+  perform private.change_count(org_id, 'storage_bytes', new_size - coalesce(old_size, 0));
+  return null;
+exception when sqlstate 'PT402' then
+  -- Storage passes on the message of this error alone, and would report any other as a fault of the database.
+  raise insufficient_privilege using message = sqlerrm;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."record_stored_file"() FROM PUBLIC;
 
 -- private/functions/record_stripe_account
 
@@ -5275,6 +5773,21 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."reindex_tickets"(jsonb) FROM PUBLIC;
 
+-- private/functions/release_all_files
+
+CREATE OR REPLACE FUNCTION private.release_all_files()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from public.stored_files where bucket_id = tg_argv[0];
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."release_all_files"() FROM PUBLIC;
+
 -- private/functions/release_built_in_role
 
 CREATE OR REPLACE FUNCTION private.release_built_in_role()
@@ -5326,6 +5839,22 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."release_custom_role"() FROM PUBLIC;
 
+-- private/functions/release_files
+
+CREATE OR REPLACE FUNCTION private.release_files()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from public.stored_files f using changed c
+  where (f.organization_id, f.bucket_id, f.path) = (c.organization_id, tg_argv[0], c.organization_id || '/' || c.id);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."release_files"() FROM PUBLIC;
+
 -- private/functions/remember_member
 
 CREATE OR REPLACE FUNCTION private.remember_member (
@@ -5358,6 +5887,36 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."remember_removed_member"() FROM PUBLIC;
+
+-- private/functions/remove_tenant_bucket
+
+CREATE OR REPLACE FUNCTION private.remove_tenant_bucket (
+  bucket text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  file_table regclass := (select c.oid from private.tenant_buckets b join pg_class c on c.oid = b.file_table where b.id = bucket);
+begin
+  update private.tenant_buckets b set is_removed = true, file_table = null where b.id = bucket;
+  if not found then
+    raise exception 'Cannot remove the bucket %: it is no tenant bucket.', bucket using errcode = 'invalid_parameter_value';
+  end if;
+  if file_table is not null then
+    execute format(
+      'drop trigger _420_reserve_file on %1$s; drop trigger _600_release_files on %1$s;
+       drop trigger _600_release_all_files on %1$s', file_table
+    );
+  end if;
+  perform private.drop_bucket_policies(bucket);
+  delete from public.stored_files where bucket_id = bucket;
+end $function$;
+
+COMMENT ON FUNCTION "private"."remove_tenant_bucket"(text) IS 'Closes the bucket, and has the remove-files job delete its tenants'' files.';
+
+REVOKE ALL ON FUNCTION "private"."remove_tenant_bucket"(text) FROM PUBLIC;
 
 -- private/functions/require_existing_role
 
@@ -5591,6 +6150,36 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."resend_invitation"(uuid, boolean) TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."resend_invitation"(uuid, boolean) FROM PUBLIC;
+
+-- private/functions/reserve_file
+
+CREATE OR REPLACE FUNCTION private.reserve_file()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  bucket storage.buckets := (select b from storage.buckets b where b.id = tg_argv[0]);
+begin
+  if new.size < 0 then
+    perform private.fail(422, 'validation_failed', 'The size cannot be negative.', 'size');
+  elsif new.size > bucket.file_size_limit then
+    perform private.fail(422, 'validation_failed', format('A file may have at most %s bytes.', bucket.file_size_limit), 'size');
+  elsif bucket.allowed_mime_types <> '{}'
+    and not bucket.allowed_mime_types && array[new.content_type, split_part(new.content_type, '/', 1) || '/*'] then
+    perform private.fail(
+      422, 'validation_failed', format('The type must be one of: %s.', array_to_string(bucket.allowed_mime_types, ', ')),
+      'content_type'
+    );
+  end if;
+  insert into public.stored_files (organization_id, bucket_id, path, size, content_type)
+  values (new.organization_id, bucket.id, new.organization_id || '/' || new.id, new.size, new.content_type);
+  perform private.change_count(new.organization_id, 'storage_bytes', new.size);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."reserve_file"() FROM PUBLIC;
 
 -- private/functions/restart_stripe_scan
 
@@ -6644,6 +7233,27 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."utc_midnight"(date) FROM PUBLIC;
 
+-- private/functions/uuid_in_path
+
+CREATE OR REPLACE FUNCTION private.uuid_in_path (
+  path    text,
+  segment integer
+)
+  RETURNS uuid
+  LANGUAGE sql
+  IMMUTABLE
+  PARALLEL SAFE
+  SET search_path TO ''
+  AS $function$
+  select case when path like '%/%' and path !~ '/\.{0,2}(/|$)'
+    and split_part(path, '/', segment) ~ '^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$'
+  then split_part(path, '/', segment)::uuid end
+$function$;
+
+GRANT EXECUTE ON FUNCTION "private"."uuid_in_path"(text, integer) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."uuid_in_path"(text, integer) FROM PUBLIC;
+
 -- private/functions/version_ticket
 
 CREATE OR REPLACE FUNCTION private.version_ticket()
@@ -6847,6 +7457,19 @@ CREATE TABLE "private"."exported_tables" (
 GRANT SELECT ON TABLE "private"."exported_tables" TO "authenticated";
 
 COMMENT ON TABLE "private"."exported_tables" IS 'What an export holds, in order. $1 in the filter is the organization.';
+
+-- private/tables/file_removals
+
+CREATE TABLE "private"."file_removals" (
+  "bucket_id" text                     NOT NULL,
+  "path"      text                     NOT NULL,
+  "due_at"    timestamp with time zone NOT NULL DEFAULT now(),
+  CONSTRAINT "file_removals_pkey" PRIMARY KEY (bucket_id, path)
+);
+
+CREATE INDEX file_removals_due_at_idx ON private.file_removals USING btree (due_at);
+
+COMMENT ON COLUMN "private"."file_removals"."due_at" IS 'A claim moves it ahead, so a removal that failed is tried again.';
 
 -- private/tables/former_members
 
@@ -7275,6 +7898,22 @@ CREATE TABLE "private"."stripe_sync_queue" (
 
 COMMENT ON COLUMN "private"."stripe_sync_queue"."version" IS 'Changes when the customer is queued again during its sync.';
 
+-- private/tables/tenant_buckets
+
+CREATE TABLE "private"."tenant_buckets" (
+  "id"          text     NOT NULL,
+  "delete_with" text,
+  "file_table"  regclass,
+  "is_removed"  boolean  NOT NULL DEFAULT false,
+  CONSTRAINT "tenant_buckets_file_table_key" UNIQUE (file_table),
+  CONSTRAINT "tenant_buckets_id_fkey" FOREIGN KEY (id) REFERENCES storage.buckets(id) ON DELETE CASCADE,
+  CONSTRAINT "tenant_buckets_pkey" PRIMARY KEY (id)
+);
+
+COMMENT ON COLUMN "private"."tenant_buckets"."file_table" IS 'Each of its rows has one file, at <organization_id>/<id>.';
+
+COMMENT ON COLUMN "private"."tenant_buckets"."is_removed" IS 'The row stays, to refuse the upload URLs that are still valid.';
+
 -- private/tables/ticket_counters
 
 CREATE TABLE "private"."ticket_counters" (
@@ -7659,6 +8298,25 @@ GRANT EXECUTE ON FUNCTION "public"."claim_emails"(integer) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."claim_emails"(integer) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/claim_file_removals
+
+CREATE OR REPLACE FUNCTION public.claim_file_removals (
+  batch_size integer
+)
+  RETURNS TABLE (
+    bucket_id text,
+    paths     text[]
+  )
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select * from private.claim_file_removals(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."claim_file_removals"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."claim_file_removals"(integer) FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/claim_invoices
 
 CREATE OR REPLACE FUNCTION public.claim_invoices (
@@ -7752,6 +8410,49 @@ GRANT EXECUTE ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp 
 COMMENT ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp with time zone) IS 'Returns the new row and, this once, its key.';
 
 REVOKE ALL ON FUNCTION "public"."create_api_key"(uuid, text, text, timestamp WITH time zone) FROM PUBLIC, "anon", "service_role";
+
+-- public/functions/create_attachment
+
+CREATE OR REPLACE FUNCTION public.create_attachment (
+  ticket_id       uuid,
+  file_name       text,
+  content_type    text,
+  size            bigint,
+  idempotency_key text   DEFAULT NULL::text
+)
+  RETURNS public.ticket_attachments
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  org_id uuid := (select t.organization_id from public.tickets t where t.id = ticket_id for key share);
+  attachment_id uuid;
+  attachment public.ticket_attachments;
+begin
+  if org_id is null then
+    perform private.fail(404, 'not_found', 'No such ticket.');
+  end if;
+  attachment_id := private.insert_once(
+    'public.ticket_attachments',
+    jsonb_build_object(
+      'organization_id', org_id, 'ticket_id', ticket_id, 'file_name', file_name, 'content_type', content_type, 'size', size
+    ),
+    idempotency_key
+  ) ->> 'id';
+
+  -- Read again, because a retry must know whether the file is still to be uploaded.
+  select * into attachment from public.ticket_attachments a where a.organization_id = org_id and a.id = attachment_id;
+  if not found then
+    perform private.fail(404, 'not_found', 'The attachment that this key created has been deleted.');
+  end if;
+  return attachment;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "public"."create_attachment"(uuid, text, text, bigint, text) TO "authenticated";
+
+COMMENT ON FUNCTION "public"."create_attachment"(uuid, text, text, bigint, text) IS 'An insert into ticket_attachments that is safe to retry with the same key.';
+
+REVOKE ALL ON FUNCTION "public"."create_attachment"(uuid, text, text, bigint, text) FROM PUBLIC, "anon", "service_role";
 
 -- public/functions/create_comment
 
@@ -8029,6 +8730,22 @@ $function$;
 GRANT EXECUTE ON FUNCTION "public"."dequeue_customer"(text, bigint) TO "service_role";
 
 REVOKE ALL ON FUNCTION "public"."dequeue_customer"(text, bigint) FROM PUBLIC, "anon", "authenticated";
+
+-- public/functions/discard_abandoned_uploads
+
+CREATE OR REPLACE FUNCTION public.discard_abandoned_uploads (
+  batch_size integer
+)
+  RETURNS integer
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.discard_abandoned_uploads(batch_size)
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."discard_abandoned_uploads"(integer) TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."discard_abandoned_uploads"(integer) FROM PUBLIC, "anon", "authenticated";
 
 -- public/functions/expected_stripe_account
 
@@ -9951,6 +10668,74 @@ GRANT DELETE, INSERT, SELECT, UPDATE ON TABLE "public"."projects" TO "service_ro
 
 GRANT INSERT ("created_by") ON TABLE "public"."projects" TO "authenticated";
 
+-- public/tables/stored_files
+
+CREATE TABLE "public"."stored_files" (
+  "organization_id" uuid                     NOT NULL,
+  "bucket_id"       text                     NOT NULL,
+  "path"            text                     NOT NULL,
+  "size"            bigint                   NOT NULL,
+  "content_type"    text,
+  "etag"            text,
+  "uploaded_at"     timestamp with time zone,
+  CONSTRAINT "stored_files_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "stored_files_pkey" PRIMARY KEY (organization_id, bucket_id, path)
+);
+
+ALTER TABLE "public"."stored_files"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."stored_files"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX stored_files_bucket_id_idx ON public.stored_files USING btree (bucket_id)
+  WHERE (uploaded_at IS NULL);
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.stored_files
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.stored_files
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _600_dequeue_removal
+  AFTER INSERT ON public.stored_files
+  FOR EACH ROW
+  EXECUTE FUNCTION private.dequeue_file_removal();
+
+CREATE TRIGGER _600_queue_removals
+  AFTER DELETE ON public.stored_files REFERENCING OLD TABLE AS changed
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.queue_file_removals();
+
+CREATE POLICY "no row estimates" ON "public"."stored_files"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "permitted members select" ON "public"."stored_files"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "ticket-attachments: only members select" ON "public"."stored_files"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING (((bucket_id <> 'ticket-attachments'::text) OR (organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[]))));
+
+COMMENT ON COLUMN "public"."stored_files"."uploaded_at" IS 'Null while the size is only reserved for an upload.';
+
+GRANT SELECT ON TABLE "public"."stored_files" TO "authenticated";
+
+GRANT SELECT ON TABLE "public"."stored_files" TO "service_role";
+
 -- public/tables/subscriptions
 
 CREATE TABLE "public"."subscriptions" (
@@ -10082,6 +10867,110 @@ COMMENT ON TABLE "public"."subscriptions" IS 'One row for each Stripe subscripti
 GRANT SELECT ON TABLE "public"."subscriptions" TO "authenticated";
 
 GRANT SELECT ON TABLE "public"."subscriptions" TO "service_role";
+
+-- public/tables/ticket_attachments
+
+CREATE TABLE "public"."ticket_attachments" (
+  "id"              uuid                     NOT NULL DEFAULT gen_random_uuid(),
+  "organization_id" uuid                     NOT NULL,
+  "ticket_id"       uuid                     NOT NULL,
+  "file_name"       text                     NOT NULL,
+  "content_type"    text                     NOT NULL,
+  "size"            bigint                   NOT NULL,
+  "created_at"      timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "uploaded_at"     timestamp with time zone,
+  CONSTRAINT "ticket_attachments_content_type_check" CHECK (((char_length(content_type) <= 255) AND (content_type ~ '^[A-Za-z0-9_.+-]+/[A-Za-z0-9_.+-]+( *;[ -~]*)?$'::text))),
+  CONSTRAINT "ticket_attachments_file_name_check" CHECK (((char_length(file_name) <= 255) AND (file_name ~ '\S'::text) AND (file_name !~ '[\x01-\x1f\x7f-\x9f]'::text))),
+  CONSTRAINT "ticket_attachments_organization_id_fkey" FOREIGN KEY (organization_id) REFERENCES public.organizations(id) ON DELETE CASCADE,
+  CONSTRAINT "ticket_attachments_organization_id_id_key" UNIQUE (organization_id, id),
+  CONSTRAINT "ticket_attachments_pkey" PRIMARY KEY (id),
+  CONSTRAINT "ticket_attachments_organization_id_ticket_id_fkey" FOREIGN KEY (organization_id, ticket_id) REFERENCES public.tickets(organization_id, id) ON DELETE CASCADE,
+  "created_by"      uuid                     DEFAULT auth.uid(),
+  CONSTRAINT "ticket_attachments_created_by_fkey" FOREIGN KEY (created_by) REFERENCES public.profiles(id) ON DELETE SET NULL
+);
+
+ALTER TABLE "public"."ticket_attachments"
+  ENABLE ROW LEVEL SECURITY;
+
+ALTER TABLE "public"."ticket_attachments"
+  FORCE ROW LEVEL SECURITY;
+
+CREATE INDEX ticket_attachments_organization_id_ticket_id_created_at_id_idx ON public.ticket_attachments USING btree (organization_id, ticket_id, created_at, id);
+
+CREATE TRIGGER _100_authorize_delete
+  BEFORE DELETE ON public.ticket_attachments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('tickets.delete', 'tickets.write');
+
+CREATE TRIGGER _100_authorize_insert
+  BEFORE INSERT ON public.ticket_attachments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.authorize_write('tickets.write');
+
+CREATE TRIGGER _110_keep_organization
+  BEFORE UPDATE ON public.ticket_attachments
+  FOR EACH ROW
+  WHEN ((new.organization_id IS DISTINCT FROM old.organization_id))
+  EXECUTE FUNCTION private.refuse_key_change('organization_id');
+
+CREATE TRIGGER _130_refuse_restricted
+  BEFORE INSERT OR UPDATE ON public.ticket_attachments
+  FOR EACH ROW
+  WHEN ((pg_trigger_depth() = 0))
+  EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _420_reserve_file
+  AFTER INSERT ON public.ticket_attachments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.reserve_file('ticket-attachments');
+
+CREATE TRIGGER _600_release_all_files
+  AFTER TRUNCATE ON public.ticket_attachments
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.release_all_files('ticket-attachments');
+
+CREATE TRIGGER _600_release_files AFTER DELETE ON public.ticket_attachments REFERENCING OLD TABLE AS changed FOR EACH STATEMENT EXECUTE FUNCTION private.release_files (
+  'ticket-attachments'
+);
+
+CREATE POLICY "no row estimates" ON "public"."ticket_attachments"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "permitted members delete" ON "public"."ticket_attachments"
+  FOR DELETE
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE POLICY "permitted members select" ON "public"."ticket_attachments"
+  FOR SELECT
+  TO "authenticated"
+  USING ((organization_id = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[])));
+
+CREATE INDEX ticket_attachments_created_by_idx ON public.ticket_attachments USING btree (created_by);
+
+CREATE POLICY "permitted members insert" ON "public"."ticket_attachments"
+  FOR INSERT
+  TO "authenticated"
+  WITH CHECK (((organization_id = ANY (( SELECT private.organizations_with('tickets.write'::text) AS organizations_with)::uuid[])) AND (created_by = ( SELECT auth.uid() AS uid))));
+
+GRANT INSERT ("content_type") ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT INSERT ("file_name") ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT INSERT ("organization_id") ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT INSERT ("size") ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT INSERT ("ticket_id") ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT DELETE, SELECT ON TABLE "public"."ticket_attachments" TO "authenticated";
+
+GRANT DELETE, INSERT, SELECT ON TABLE "public"."ticket_attachments" TO "service_role";
+
+GRANT INSERT ("created_by") ON TABLE "public"."ticket_attachments" TO "authenticated";
 
 -- public/tables/ticket_comments
 
@@ -10436,3 +11325,106 @@ CREATE TYPE "public"."received_invitation" AS (
   "expires_at"        timestamp WITH time zone,
   "created_at"        timestamp WITH time zone
 );
+
+-- storage/tables/buckets
+
+CREATE TRIGGER _400_keep_private
+  AFTER UPDATE ON storage.buckets
+  FOR EACH ROW
+  WHEN (new.public)
+  EXECUTE FUNCTION private.keep_bucket_private();
+
+-- storage/tables/objects
+
+CREATE TRIGGER _400_forget_stored_file
+  AFTER DELETE ON storage.objects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_stored_file();
+
+CREATE TRIGGER _400_record_stored_file
+  AFTER INSERT OR UPDATE OF bucket_id, name, VERSION, metadata ON storage.objects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.record_stored_file();
+
+CREATE TRIGGER _600_dequeue_removal
+  AFTER DELETE ON storage.objects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.dequeue_file_removal();
+
+CREATE POLICY "ticket-attachments: members delete" ON "storage"."objects"
+  FOR DELETE
+  TO "authenticated"
+  USING (((bucket_id = 'ticket-attachments'::text) AND false));
+
+CREATE POLICY "ticket-attachments: members select" ON "storage"."objects"
+  FOR SELECT
+  TO "authenticated"
+  USING
+    (((bucket_id = 'ticket-attachments'::text) AND (private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[]))
+    AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2)))))));
+
+CREATE POLICY "ticket-attachments: members update" ON "storage"."objects"
+  FOR UPDATE
+  TO "authenticated"
+  USING
+    (((bucket_id = 'ticket-attachments'::text) AND (private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[]))
+    AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2)))))))
+  WITH CHECK (((bucket_id = 'ticket-attachments'::text) AND false));
+
+CREATE POLICY "ticket-attachments: no anon" ON "storage"."objects"
+  AS RESTRICTIVE
+  FOR ALL
+  TO "anon"
+  USING ((bucket_id <> 'ticket-attachments'::text));
+
+CREATE POLICY "ticket-attachments: only members delete" ON "storage"."objects"
+  AS RESTRICTIVE
+  FOR DELETE
+  TO "authenticated"
+  USING (((bucket_id <> 'ticket-attachments'::text) OR false));
+
+CREATE POLICY "ticket-attachments: only members select" ON "storage"."objects"
+  AS RESTRICTIVE
+  FOR SELECT
+  TO "authenticated"
+  USING
+    (((bucket_id <> 'ticket-attachments'::text) OR ((private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[]))
+    AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2))))))));
+
+CREATE POLICY "ticket-attachments: only members update" ON "storage"."objects"
+  AS RESTRICTIVE
+  FOR UPDATE
+  TO "authenticated"
+  USING
+    (((bucket_id <> 'ticket-attachments'::text) OR ((private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.read'::text) AS organizations_with)::uuid[]))
+    AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2))))))))
+  WITH CHECK (((bucket_id <> 'ticket-attachments'::text) OR false));
+
+CREATE POLICY "ticket-attachments: members insert" ON "storage"."objects"
+  FOR INSERT
+  TO "authenticated"
+  WITH
+    CHECK
+    (((bucket_id = 'ticket-attachments'::text) AND (private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.write'::text) AS organizations_with)::uuid[]))
+    AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2)) AND (r.created_by = ( SELECT auth.uid() AS uid)))))));
+
+CREATE POLICY "ticket-attachments: only members insert" ON "storage"."objects"
+  AS RESTRICTIVE
+  FOR INSERT
+  TO "authenticated"
+  WITH
+    CHECK
+    (((bucket_id <> 'ticket-attachments'::text) OR ((private.uuid_in_path(name, 1) = ANY (( SELECT private.organizations_with('tickets.write'::text) AS
+    organizations_with)::uuid[])) AND (EXISTS ( SELECT
+   FROM public.ticket_attachments r
+  WHERE ((r.organization_id = private.uuid_in_path(objects.name, 1)) AND (r.id = private.uuid_in_path(objects.name, 2)) AND (r.created_by = ( SELECT auth.uid() AS uid))))))));
