@@ -5,7 +5,12 @@ export default {
   turbopack: { root: import.meta.dirname },
   // Or `next dev` writes files into this folder.
   agentRules: false,
-  experimental: { agentUpgrade: false, optimizePackageImports: ["@mantine/core", "@mantine/hooks"] },
+  experimental: {
+    agentUpgrade: false,
+    optimizePackageImports: ["@mantine/core", "@mantine/hooks"],
+    // Writing this cache takes nearly as long as a build, and CI starts without it each time.
+    turbopackFileSystemCacheForBuild: false,
+  },
   devIndicators: false,
   // An invitation's token is in the URL, so URLs stay out of the log and of other sites' Referer.
   logging: false,

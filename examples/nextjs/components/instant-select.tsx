@@ -1,5 +1,5 @@
 "use client";
-import { Select, type SelectProps } from "@mantine/core";
+import { Select, type SelectProps, Stack } from "@mantine/core";
 import { type ReactNode, startTransition, useOptimistic, useState } from "react";
 import type { FormState } from "@/lib/form-state";
 import { unreachable } from "@/lib/unreachable";
@@ -22,9 +22,9 @@ export function InstantSelect({ action, value, ...select }: Props): ReactNode {
   }
 
   return (
-    <>
+    <Stack gap="xs">
       <Select {...select} value={shown} onChange={save} allowDeselect={false} />
       <Outcome state={state} />
-    </>
+    </Stack>
   );
 }

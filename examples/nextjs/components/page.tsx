@@ -18,7 +18,7 @@ export function Header({ title, hint, children }: Props): ReactNode {
         <Title>{title}</Title>
         {hint && <Text c="dimmed" size="sm" mt={4}>{hint}</Text>}
       </Box>
-      {children}
+      {children && <Group gap="xs">{children}</Group>}
     </Group>
   );
 }
@@ -46,7 +46,7 @@ export function Row(
   { icon, title, hint, children }: Omit<Props, "title"> & { icon?: ReactNode; title: ReactNode },
 ): ReactNode {
   return (
-    <Group component="li" px="md" py="sm" gap="xs" justify="end">
+    <Group component="li" px="md" py="sm" gap="xs">
       <Group flex="1 1 15rem" wrap="nowrap" gap="sm">
         {icon}
         <Box fz="sm" miw={0}>

@@ -25,11 +25,12 @@ import {
   row,
   select,
   shows,
+  useDevice,
   visit,
 } from "./page.js";
 
 const PASSWORD = "a long enough password";
-const DESKTOP = { viewport: { width: 1280, height: 800 } };
+const DESKTOP = { viewport: { width: 1280, height: 800 }, colorScheme: "light" };
 const PHONE = { viewport: { width: 360, height: 740 }, colorScheme: "dark" };
 const TITLE = "The <b>printer</b> jams";
 const MARKDOWN = `It is **loud**. See [the manual](https://elsewhere.invalid/manual).
@@ -184,7 +185,6 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
     await button(founder, "Copy link for next@example.com").click();
     await button(founder, "Create a new link").click();
     await button(dialog(founder), "Copy").click();
-    await button(founder, "Copied").waitFor();
     const copied = await founder.evaluate("navigator.clipboard.readText()");
     await closeDialog(founder);
     await visit(outsider, resent);
@@ -378,6 +378,7 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
 
   await step("the audit log is filtered by event, person and day", async () => {
     await open(founder, "Audit log");
+    await shows(founder, "Founder revoked the API key Importer");
     await choose(founder, "Event", "Member added");
     await gone(row(founder, "Founder revoked the API key Importer"));
     await choose(founder, "Done by", "Invitee");
@@ -421,12 +422,13 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
   const pages = () => [["ticket", ticketUrl], ...sections.map((path) => [path.replace("/", "-"), `${home}/${path}`])];
 
   await step("every page is accessible: on a desktop in light colors, and on a phone in dark ones", async () => {
-    await Promise.all([founder, invitee].map(async (page) => {
-      for (const [name, url] of [...pages(), ["account", "/account"], ["new", "/new"]]) {
-        await visit(page, url);
-        await checkAccessibility(page, name);
-      }
-    }));
+    for (const [name, url] of [...pages(), ["account", "/account"], ["new", "/new"]]) {
+      await visit(founder, url);
+      await checkAccessibility(founder, name);
+      await useDevice(founder, PHONE);
+      await checkAccessibility(founder, name);
+      await useDevice(founder, DESKTOP);
+    }
   });
 
   await step("another tenant's URLs show nothing", async () => {

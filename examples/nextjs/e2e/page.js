@@ -4,6 +4,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
 
+const AXE = new URL("../node_modules/axe-core/axe.min.js", import.meta.url);
+
 export const button = (page, name) => page.getByRole("button", { name, exact: true });
 export const link = (page, name) => page.getByRole("link", { name, exact: true });
 export const field = (page, name) => page.getByRole("textbox", { name, exact: true });
@@ -26,6 +28,12 @@ export async function ready(page) {
 export async function visit(page, url) {
   await page.goto(url);
   await ready(page);
+}
+
+export async function useDevice(page, { viewport, colorScheme }) {
+  await page.setViewportSize(viewport);
+  await page.emulateMedia({ colorScheme });
+  await page.locator(`html[data-mantine-color-scheme=${colorScheme}]`).waitFor();
 }
 
 export async function open(page, section) {
@@ -54,7 +62,7 @@ export async function closeDialog(page) {
 
 /** The page as it stands has no violation that axe can find, and does not scroll sideways. */
 export async function checkAccessibility(page, name) {
-  await page.evaluate(readFileSync(new URL("../node_modules/axe-core/axe.min.js", import.meta.url), "utf8"));
+  if (!await page.evaluate("!!globalThis.axe")) await page.evaluate(readFileSync(AXE, "utf8"));
   // Halfway through a transition, colors have less contrast.
   await page.waitForFunction(() => document.title && document.getAnimations().length === 0);
   const { width } = page.viewportSize();

@@ -47,8 +47,9 @@ function shown(field: string, value: unknown): string {
 }
 
 /** "Role: Member → Admin" for each change. Ids, times and what the sentence says already are left out. */
-export function details({ changes: { before, after } }: Schemas["AuditEntry"]): string[] {
-  return Object.keys({ ...before, ...after }).filter((field) => !/(^|_)(id|at|by)$/.test(field)).flatMap((field) => {
+export function details({ action, changes: { before, after } }: Schemas["AuditEntry"]): string[] {
+  const hidden = action.startsWith("invitation.") ? /^(status|expires_at)$/ : /(^|_)(id|at|by)$/;
+  return Object.keys({ ...before, ...after }).filter((field) => !hidden.test(field)).flatMap((field) => {
     const [label, from, to] = [FIELDS[field] ?? words(field), before?.[field], after?.[field]];
     if (from === undefined || to === undefined) return field === "role" ? `${label}: ${shown(field, from ?? to)}` : [];
     if (Array.isArray(from) && Array.isArray(to)) {

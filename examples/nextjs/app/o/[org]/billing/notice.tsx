@@ -1,7 +1,7 @@
 import { Alert } from "@mantine/core";
 import type { ReactNode } from "react";
 import { TextLink } from "@/components/links";
-import { day, words } from "@/lib/format";
+import { day, limitName } from "@/lib/format";
 import { session } from "@/lib/session";
 
 /** On every page while a payment is overdue or a limit is exceeded. A failure to read that must not break the page. */
@@ -15,7 +15,7 @@ export async function BillingNotice({ org }: { org: string }): Promise<ReactNode
     <Alert color={isRestricted ? "red" : "yellow"} role="status">
       {overdue
         ? "A payment is overdue. "
-        : `This organization has more than its plan allows: ${exceeded_limits.map(words).join(", ")}. `}
+        : `This organization has more than its plan allows: ${exceeded_limits.map(limitName).join(", ")}. `}
       {isRestricted ? "It is read-only for now. " : restricted_at && `It becomes read-only on ${day(restricted_at)}. `}
       <TextLink href={`/o/${org}/billing`} c="inherit">{overdue ? "Go to billing" : "See the plans"}</TextLink>
     </Alert>

@@ -3,7 +3,12 @@ import type { Schemas } from "bulkhead";
 import { Check } from "lucide-react";
 import type { ReactNode } from "react";
 import { Section } from "@/components/page";
-import { count, money, words } from "@/lib/format";
+import { count, fileSize, limitName, money, words } from "@/lib/format";
+
+function limit([name, most]: [string, number | null]): string {
+  if (most === null) return `${limitName(name)}: no limit`;
+  return `${limitName(name)}: up to ${name.endsWith("_bytes") ? fileSize(most) : most.toLocaleString("en")}`;
+}
 
 function contents(plan: Schemas["Plan"]): string[] {
   const { included_seats, seat_limit, extra_seat_price, currency, features, limits, trial_days } = plan;
@@ -11,9 +16,7 @@ function contents(plan: Schemas["Plan"]): string[] {
     `${count(included_seats, "seat")} included`,
     seat_limit !== included_seats && `${money(extra_seat_price, currency)} a month for each extra seat`,
     seat_limit !== null && seat_limit > included_seats && `Up to ${seat_limit} seats in all`,
-    ...Object.entries(limits).map(([name, most]) =>
-      `${words(name)}: ${most === null ? "no limit" : `up to ${most.toLocaleString("en")}`}`
-    ),
+    ...Object.entries(limits).map(limit),
     ...features.map(words),
     !!trial_days && `Free for ${count(trial_days, "day")}, if you have not had a trial`,
   ].filter((line) => line !== false);

@@ -1,4 +1,4 @@
-import { Badge, Flex, Group, Paper, Stack, Text } from "@mantine/core";
+import { Badge, Flex, Group, Paper, SimpleGrid, Stack, Text } from "@mantine/core";
 import { unwrap } from "bulkhead";
 import { notFound } from "next/navigation";
 import type { ReactNode } from "react";
@@ -58,28 +58,30 @@ export default async function Ticket({ params }: PageProps<"/o/[org]/tickets/[id
           </FormDialog>
         )}
       </Header>
-      <Flex gap="lg" direction={{ base: "column", md: "row" }}>
+      <SimpleGrid cols={{ base: 2, md: 4 }} spacing="xs">
+        {selects.map(({ name, ...select }) => (
+          <InstantSelect
+            key={name}
+            {...select}
+            value={ticket[name] ?? ""}
+            action={choose.bind(null, id, name)}
+            disabled={!mayEdit}
+          />
+        ))}
+      </SimpleGrid>
+      <Flex gap="md" direction={{ base: "column", md: "row" }}>
         <Stack flex={1} miw={0}>
           <Paper p="md">
             {ticket.body ? <Markdown>{ticket.body}</Markdown> : <Text size="sm" c="dimmed">No description.</Text>}
+            <Group gap={6} mt="sm" fz="sm" c="dimmed">
+              {ticket.due_on ? `Due ${day(ticket.due_on)}` : "No due date"}
+              {ticket.labels.map((label) => <Badge key={label} radius="sm">{label}</Badge>)}
+            </Group>
           </Paper>
-          <Attachments org={org} ticketId={id} />
           <Comments org={org} ticketId={id} />
         </Stack>
-        <Stack w={{ md: "17rem" }} gap="sm">
-          {selects.map(({ name, ...select }) => (
-            <InstantSelect
-              key={name}
-              {...select}
-              value={ticket[name] ?? ""}
-              action={choose.bind(null, id, name)}
-              disabled={!mayEdit}
-            />
-          ))}
-          <Group gap={6} fz="sm">
-            {ticket.due_on && `Due ${day(ticket.due_on)}`}
-            {ticket.labels.map((label) => <Badge key={label} radius="sm">{label}</Badge>)}
-          </Group>
+        <Stack w={{ md: "19rem" }}>
+          <Attachments org={org} ticketId={id} />
           <History org={org.id} ticketId={id} />
         </Stack>
       </Flex>

@@ -3,13 +3,10 @@ import type { ReactNode } from "react";
 import { RowDialog } from "@/components/form-dialog";
 import { Section } from "@/components/page";
 import { all, currentUser, type Organization } from "@/lib/data";
+import { fileSize } from "@/lib/format";
 import { session } from "@/lib/session";
 import { deleteAttachment } from "../../actions.ts";
 import { Upload } from "./upload.tsx";
-
-function fileSize(bytes: number): string {
-  return bytes < 1e6 ? `${Math.ceil(bytes / 1e3)} kB` : `${(bytes / 1e6).toFixed(1)} MB`;
-}
 
 export async function Attachments({ org, ticketId }: { org: Organization; ticketId: string }): Promise<ReactNode> {
   const { api } = await session();
