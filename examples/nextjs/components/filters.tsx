@@ -5,6 +5,7 @@ import {
   Group,
   MultiSelect,
   Select,
+  SimpleGrid,
   Stack,
   TextInput,
   type TextInputProps,
@@ -78,7 +79,7 @@ export function Filters({ filters, more = [] }: { filters: Filter[]; more?: Filt
           </Button>
         )}
       </Group>
-      {expanded && <Group gap="xs" align="end">{more.map(field)}</Group>}
+      {expanded && <SimpleGrid cols={{ base: 2, md: 3 }} spacing="xs">{more.map(field)}</SimpleGrid>}
     </Stack>
   );
 }

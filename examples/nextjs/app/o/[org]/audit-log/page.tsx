@@ -1,4 +1,3 @@
-import { Text } from "@mantine/core";
 import { unwrap } from "bulkhead";
 import { SearchX } from "lucide-react";
 import type { ReactNode } from "react";
@@ -25,11 +24,13 @@ const Query = z.object({
 export default async function AuditLog({ params, searchParams }: PageProps<"/o/[org]/audit-log">): Promise<ReactNode> {
   const org = await organization((await params).org);
   if (!org.can("audit_log.read")) return <NoAccess />;
-  const { api } = await session();
+  const { api, supabase } = await session();
   const query = Query.parse(await searchParams);
-  const [page, members] = await Promise.all([
+  const [page, members, roles] = await Promise.all([
     unwrap(api.GET("/organizations/{id}/audit-log", { params: { path: { id: org.id }, query } })).catch(orNotFound),
     memberOptions(org.id),
+    // The entry for an edited role has only what changed, which may not be its name.
+    supabase.from("organization_roles").select("id, name").eq("organization_id", org.id).throwOnError(),
   ]);
   const actions = Object.entries(ACTIONS).map(([value, [label]]) => ({ value, label }));
 
@@ -47,17 +48,19 @@ export default async function AuditLog({ params, searchParams }: PageProps<"/o/[
       <Rows label="Audit log">
         {page.items.map((entry) => {
           const actor = entry.actor_name ?? (entry.actor_id ? "Someone" : "The system");
+          const target_name = entry.target_name ?? roles.data.find(({ id }) => id === entry.target_id)?.name ?? null;
           return (
             <Row
               key={entry.id}
               icon={<Initials name={actor} />}
-              title={`${actor} ${sentence(entry)}`}
-              hint={details(entry).join(" · ")}
-            >
-              <Text size="sm" c="dimmed">
-                <Time at={entry.created_at} />
-              </Text>
-            </Row>
+              title={`${actor} ${sentence({ ...entry, target_name })}`}
+              hint={
+                <>
+                  <Time at={entry.created_at} />
+                  {details(entry).map((detail) => ` · ${detail}`)}
+                </>
+              }
+            />
           );
         })}
       </Rows>

@@ -42,7 +42,7 @@ export function sentence({ action, actor_id, target_id, target_name, changes }: 
 function shown(field: string, value: unknown): string {
   if (typeof value === "boolean") return value ? "yes" : "no";
   if (value === null) return "none";
-  if (field === "role") return words(String(value));
+  if (field === "role" || field === "permissions") return words(String(value));
   return typeof value === "object" ? JSON.stringify(value) : String(value);
 }
 
@@ -53,8 +53,8 @@ export function details({ action, changes: { before, after } }: Schemas["AuditEn
     const [label, from, to] = [FIELDS[field] ?? words(field), before?.[field], after?.[field]];
     if (from === undefined || to === undefined) return field === "role" ? `${label}: ${shown(field, from ?? to)}` : [];
     if (Array.isArray(from) && Array.isArray(to)) {
-      const added = to.filter((item) => !from.includes(item)).map((item) => `added ${item}`);
-      const removed = from.filter((item) => !to.includes(item)).map((item) => `removed ${item}`);
+      const added = to.filter((item) => !from.includes(item)).map((item) => `added ${shown(field, item)}`);
+      const removed = from.filter((item) => !to.includes(item)).map((item) => `removed ${shown(field, item)}`);
       return `${label}: ${[...added, ...removed].join(", ")}`;
     }
     return from === to ? [] : `${label}: ${shown(field, from)} → ${shown(field, to)}`;
