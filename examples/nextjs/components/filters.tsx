@@ -39,7 +39,7 @@ export function Filters({ filters, more = [] }: { filters: Filter[]; more?: Filt
 
   function field(filter: Filter): ReactNode {
     const { name, label, placeholder = "Any" } = filter;
-    const shared = { label, placeholder, flex: filter.type === "search" ? "2 1 18rem" : "1 1 8.5rem" };
+    const shared = { label, placeholder, miw: 0, flex: filter.type === "search" ? "2 1 12rem" : "1 1 8.5rem" };
     const value = query.get(name) ?? "";
     const set = (value: string | null) => apply(name, [value]);
     switch (filter.type) {

@@ -18,7 +18,7 @@ export function Initials({ name, label, square }: { name: string; label?: string
       aria-label={label}
       aria-hidden={!label}
     >
-      {name.trim().split(/\s+/, 2).map((word) => [...word][0]).join("")}
+      {name.trim().split(/\s+/, 2).map((word) => [...word][0]).join("").toUpperCase()}
     </Avatar>
   );
 }

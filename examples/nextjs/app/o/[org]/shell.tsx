@@ -1,15 +1,16 @@
 "use client";
 import { AppShell, Burger, Button, Container, Group, Stack, Text } from "@mantine/core";
-import { usePathname } from "next/navigation";
-import { type ReactNode, useEffect, useState } from "react";
+import { type MouseEvent, type ReactNode, useState } from "react";
 
 /** A sidebar beside the page. On a phone, a button opens it. */
 export function Shell(
   { name, sidebar, children }: { name: string; sidebar: ReactNode; children: ReactNode },
 ): ReactNode {
   const [opened, setOpened] = useState(false);
-  const pathname = usePathname();
-  useEffect(() => setOpened(false), [pathname]);
+
+  function closeOnLink({ target }: MouseEvent): void {
+    if (target instanceof Element && target.closest("a")) setOpened(false);
+  }
 
   return (
     <AppShell header={{ height: { base: 52, sm: 0 } }} navbar={{ width: 250, breakpoint: "sm" }}>
@@ -27,6 +28,7 @@ export function Shell(
       </AppShell.Header>
       <AppShell.Navbar
         visibleFrom={opened ? undefined : "sm"}
+        onClick={closeOnLink}
         p="sm"
         bg="var(--mantine-color-default-hover)"
         style={{ overflowY: "auto" }}

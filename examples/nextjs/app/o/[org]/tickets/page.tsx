@@ -50,9 +50,9 @@ export default async function Tickets({ params, searchParams }: PageProps<"/o/[o
             }
           >
             <Text size="sm" w={56} c={PRIORITY_COLORS[priority]}>{words(priority)}</Text>
-            <Box w={104}>
+            <Group w={112}>
               <Status value={status} color={STATUS_COLORS[status]} />
-            </Box>
+            </Group>
             <Box w={32}>
               {assignee_id && <Initials name={nameOf(assignee_id)} label={`Assigned to ${nameOf(assignee_id)}`} />}
             </Box>
