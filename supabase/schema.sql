@@ -157,6 +157,7 @@ COMMENT ON FUNCTION "api_hooks"."limit_requests"(integer) IS 'For the pre-reques
 CREATE OR REPLACE FUNCTION api_hooks.pre_request()
   RETURNS void
   LANGUAGE plpgsql
+  SET search_path TO ''
   AS $function$begin
   if strpos(current_setting('request.headers', true), '"x-api-key"') > 0 then
     perform api_hooks.accept_api_key();
@@ -414,6 +415,22 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."add_first_owner"() FROM PUBLIC;
+
+-- private/functions/add_permission
+
+CREATE OR REPLACE FUNCTION private.add_permission (
+  name        text,
+  description text,
+  roles       text[]
+)
+  RETURNS void
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.define_permission($1, $2, $3) where not exists (select from private.permissions p where p.name = $1)
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."add_permission"(text, text, text[]) FROM PUBLIC;
 
 -- private/functions/admit_notification
 
@@ -867,21 +884,17 @@ CREATE OR REPLACE FUNCTION private.authorize_organization_update()
   LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
-declare
-  changes_mfa boolean := new.require_mfa is distinct from old.require_mfa;
 begin
   if not row_security_active(tg_relid) then
     return new;
-  end if;
-  if not changes_mfa or to_jsonb(new) - 'require_mfa' <> to_jsonb(old) - 'require_mfa' then
-    perform private.require_permission(old.id, 'organization.update');
-  end if;
-  if changes_mfa then
+  elsif new.require_mfa is distinct from old.require_mfa then
     perform private.require_permission(old.id, 'organization.require_mfa');
     -- Whoever turns it on must not lock themselves out, and an API key has no second factor.
     if (auth.jwt() ->> 'aal') is distinct from 'aal2' then
       perform private.fail(403, 'mfa_required', 'Changing this takes a session with multi-factor authentication.');
     end if;
+  elsif old.require_mfa then
+    perform private.require_permission(old.id, 'organization.read');
   end if;
   return new;
 end $function$;
@@ -1231,10 +1244,14 @@ CREATE OR REPLACE FUNCTION private.check_custom_role()
   SET search_path TO ''
   AS $function$
 declare
-  likeness text := lower(normalize(translate(new.name, U&'\200C\200D', ''), nfkc));
+  likeness text := lower(normalize(btrim(private.without_invisibles(new.name)), nfkc));
   unknown text;
 begin
-  if new.name is distinct from old.name and (
+  if not private.is_role_name(new.name) then
+    perform private.fail(
+      422, 'validation_failed', 'A role''s name has 1 to 64 characters, no slash, and only plain spaces between its words.', 'name'
+    );
+  elsif new.name is distinct from old.name and (
     likeness in ('member', 'admin', 'owner') or exists (select from private.roles where lower(name) = likeness)
   ) then
     perform private.fail(409, 'conflict', 'A built-in role has this name.');
@@ -1567,8 +1584,7 @@ CREATE OR REPLACE FUNCTION private.clean_labels (
 begin
   return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
     select cleaned from unnest(labels) with ordinality as given (label, position),
-      -- Joiners and variation selectors are part of an emoji or a word, which direction marks are not.
-      btrim(private.clean_name(regexp_replace(normalize(label), '[\u200e\u200f\u202a-\u202e\u2066-\u2069]', '', 'g')), E' \t\r\n\u00a0') as cleaned
+      btrim(normalize(private.without_invisibles(label, keep_joiners => true)), E' \t\r\n') as cleaned
     group by cleaned order by min(position)
   ) end;
 end $function$;
@@ -1716,6 +1732,28 @@ GRANT EXECUTE ON FUNCTION "private"."close_usage_periods"(integer) TO "service_r
 
 REVOKE ALL ON FUNCTION "private"."close_usage_periods"(integer) FROM PUBLIC;
 
+-- private/functions/closed_organizations
+
+CREATE OR REPLACE FUNCTION private.closed_organizations()
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return array(
+    select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
+    where m.user_id = (select auth.uid()) and o.require_mfa and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."closed_organizations"() TO "authenticated";
+
+COMMENT ON FUNCTION "private"."closed_organizations"() IS 'Those of the caller''s organizations for which their session is too weak.';
+
+REVOKE ALL ON FUNCTION "private"."closed_organizations"() FROM PUBLIC;
+
 -- private/functions/column_list
 
 CREATE OR REPLACE FUNCTION private.column_list (
@@ -1859,10 +1897,13 @@ CREATE OR REPLACE FUNCTION private.covers_role (
   AS $function$
 declare
   own_role text := private.role_of(org_id, actor_id);
+  own_rank integer := coalesce(
+    private.rank_of(org_id, own_role), least(private.rank_of(org_id, 'admin'), private.rank_of(org_id, 'owner') - 1)
+  );
 begin
-  return own_role is not null and private.role_exists(org_id, role)
+  return own_role is not null and private.role_exists(org_id, role) and (private.rank_of(org_id, role) > own_rank) is not true
     and private.permissions_of(org_id, own_role) @> private.permissions_of(org_id, role)
-    and (private.rank_of(org_id, role) > coalesce(private.rank_of(org_id, own_role), private.rank_of(org_id, 'owner') - 1)) is not true;
+    and private.reach_of(org_id, own_role) @> private.reach_of(org_id, role);
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."covers_role"(uuid, uuid, text) FROM PUBLIC;
@@ -2541,7 +2582,7 @@ declare
   term text;
   bare text;
 begin
-  foreach term in array array_remove(regexp_split_to_array(private.plain_text(q) collate private.unicode, '\s+'), '') loop
+  foreach term in array array_remove(regexp_split_to_array(private.plain_text(q) collate private.unicode, '[\s、。]+|(?<=[^!-~]),'), '') loop
     bare := rtrim(ltrim(term, marks), marks || '.,;:!?…。、，！？');
     if private.words_of(bare) = '{}' then
       symbols := symbols || term;
@@ -2886,9 +2927,10 @@ begin
   return translate(
     regexp_replace(
       lower(private.unaccent(private.plain_text(value)) collate private.unicode),
-      '[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06ed]', '', 'g'
+      '[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06ed\u093c\u09bc\u0a3c]', '', 'g'
     ),
-    U&'ς\0622\0623\0625\0671\0649\06CC\06A9', U&'σ\0627\0627\0627\0627\064A\064A\0643'
+    U&'ς\0622\0623\0625\0671\0649\06CC\06A9' || '٠١٢٣٤٥٦٧٨٩۰۱۲۳۴۵۶۷۸۹',
+    U&'σ\0627\0627\0627\0627\064A\064A\0643' || '01234567890123456789'
   );
 end $function$;
 
@@ -3292,9 +3334,10 @@ begin
     raise warning 'The pre-request hook is now %, which calls your % and then the request limit.', hook, existing.value;
   end if;
 
-  -- Theirs comes before the limit, as it may set the claims. No search path is set: theirs may rely on the request's.
+  -- Theirs comes before the limit, as it may set the claims. It may rely on the request's search path.
   execute format(
-    'create or replace function api_hooks.pre_request() returns void language plpgsql as %L',
+    'create or replace function api_hooks.pre_request() returns void language plpgsql %s as %L',
+    case when own_call is null then 'set search_path = ''''' end,
     concat_ws(E'\n  ', 'begin',
       $call$if strpos(current_setting('request.headers', true), '"x-api-key"') > 0 then$call$,
       '  perform api_hooks.accept_api_key();', 'end if;', own_call, 'perform api_hooks.limit_requests();'
@@ -3826,7 +3869,8 @@ CREATE OR REPLACE FUNCTION private.leaving_user()
   AS $function$
 begin
   return case when current_setting('request.method', true) = 'DELETE'
-    and current_setting('request.path', true) like '%/organization\_members' then auth.uid() end;
+    and current_setting('request.path', true) like '%/organization\_members' and current_query() !~* '\mjoin\M'
+    then auth.uid() end;
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."leaving_user"() TO "authenticated";
@@ -4084,6 +4128,23 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."lock_own_invitation"(text, uuid) FROM PUBLIC;
+
+-- private/functions/lock_role_holders
+
+CREATE OR REPLACE FUNCTION private.lock_role_holders()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform from public.organization_members where organization_id = old.organization_id and role = old.name
+  order by user_id for no key update;
+  perform from public.api_keys where organization_id = old.organization_id and role = old.name order by id for no key update;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."lock_role_holders"() FROM PUBLIC;
 
 -- private/functions/lock_row_organization
 
@@ -4769,26 +4830,6 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."overdue_payments"(uuid) FROM PUBLIC;
 
--- private/functions/own_organizations
-
-CREATE OR REPLACE FUNCTION private.own_organizations()
-  RETURNS uuid[]
-  LANGUAGE plpgsql
-  STABLE
-  SECURITY DEFINER
-  SET search_path TO ''
-  AS $function$
-begin
-  return private.organizations_with('organization.read') || array(
-    select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and o.require_mfa and private.role_has(o.id, m.role, 'organization.read')
-  );
-end $function$;
-
-GRANT EXECUTE ON FUNCTION "private"."own_organizations"() TO "authenticated";
-
-REVOKE ALL ON FUNCTION "private"."own_organizations"() FROM PUBLIC;
-
 -- private/functions/pending_invitation_count
 
 CREATE OR REPLACE FUNCTION private.pending_invitation_count (
@@ -5348,6 +5389,25 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."rank_of"(uuid, text) FROM PUBLIC;
 
+-- private/functions/reach_of
+
+CREATE OR REPLACE FUNCTION private.reach_of (
+  org_id uuid,
+  role   text
+)
+  RETURNS text[]
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select own || array(
+    select p.permission from private.roles r join private.role_permissions p on p.role = r.name
+    where 'members.manage' = any (own) and r.rank <= private.rank_of(org_id, $2)
+  ) from private.permissions_of(org_id, $2) as own
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."reach_of"(uuid, text) FROM PUBLIC;
+
 -- private/functions/record_existing_files
 
 CREATE OR REPLACE FUNCTION private.record_existing_files (
@@ -5622,7 +5682,7 @@ CREATE OR REPLACE FUNCTION private.refuse_api_key_member()
   SET search_path TO ''
   AS $function$
 begin
-  if exists (select from private.api_key_actors where id = new.user_id) then
+  if exists (select from public.profiles where id = new.user_id and is_api_key) then
     raise foreign_key_violation using message = 'No such user.';
   end if;
   return null;
@@ -7008,12 +7068,13 @@ declare
     select string_agg(case when ascii(letter) between 65281 and 65374 then chr(ascii(letter) - 65248) else letter end, '')
     from string_to_table(private.without_invisibles(left(typed, 1000)), null) as letter
   );
+  typed_domain text := btrim(substring(address from '@(.*)'), E' \t\r\n');
   -- As in DNS, the dotted capital I keeps its dot.
-  domain text := btrim(lower(
-    normalize(replace(translate(substring(address from '@(.*)'), '。｡', '..'), 'İ', U&'i\0307'), nfkc) collate private.unicode
-  ), E' \t\r\n');
+  domain text := lower(normalize(replace(translate(typed_domain, '。｡', '..'), 'İ', U&'i\0307'), nfkc) collate private.unicode);
 begin
-  return case when domain !~ '[\u0080-\u00b6\u00b8-\u00bf\u2010-\u2bff\u3001-\u3004\u3008-\u3020\ufffd]'
+  return case when domain !~ '[\u0080-\u00b6\u00b8-\u00bf\u2010-\u2bff\u3001-\u3004\u3008-\u3020\ufffd]|(^|\.)-|-(\.|$)'
+    -- Text that goes on after an address without a space, as in "ana@example.comです".
+    and typed_domain !~ '[A-Za-z0-9][^!-~。｡][^.。｡]*$|[!-~][。｡][^!-~]'
     then private.ascii_email(split_part(address, '@', 1) || '@' || domain) end;
 end $function$;
 
@@ -7281,10 +7342,32 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."version_ticket"() FROM PUBLIC;
 
+-- private/functions/widen_policy
+
+CREATE OR REPLACE FUNCTION private.widen_policy (
+  target    regclass,
+  policy    name,
+  condition text
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  present text := (select pg_get_expr(polqual, polrelid) from pg_policy where polrelid = target and polname = policy);
+begin
+  if present is not null then
+    execute format('alter policy %I on %s using (%s or %s)', policy, target, present, condition);
+  end if;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."widen_policy"(regclass, name, text) FROM PUBLIC;
+
 -- private/functions/without_invisibles
 
 CREATE OR REPLACE FUNCTION private.without_invisibles (
-  value text
+  value        text,
+  keep_joiners boolean DEFAULT false
 )
   RETURNS text
   LANGUAGE plpgsql
@@ -7294,14 +7377,15 @@ CREATE OR REPLACE FUNCTION private.without_invisibles (
   SET search_path TO ''
   AS $function$
 begin
+  value := regexp_replace(value, '[\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u2800\u3000]', ' ', 'g');
+  value := regexp_replace(value, '[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b\u200e\u200f]', '', 'g');
+  value := regexp_replace(value, '[\u202a-\u202e\u2060-\u206f\u3164\ufe00-\ufe0e\ufeff\uffa0\U000e0000-\U000e0fff]', '', 'g');
   return regexp_replace(
-    regexp_replace(value, '[\u00a0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u2800\u3000]', ' ', 'g'),
-    '[\u00ad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f\u3164\ufe00-\ufe0f\ufeff\uffa0\U000e0000-\U000e0fff]',
-    '', 'g'
+    value, case when keep_joiners then '(?<![^\u0001-\u024f])' else '' end || '[\u200c\u200d\ufe0f]+(?!\u20e3)', '', 'g'
   );
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."without_invisibles"(text) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."without_invisibles"(text, boolean) FROM PUBLIC;
 
 -- private/functions/words_of
 
@@ -8534,7 +8618,8 @@ begin
 
   foreach email in array emails loop
     result := '{"status": "invalid", "detail": "This is not an email address like name@example.com."}';
-    if email ~ '[@＠]' then
+    -- An address may begin with these, but in a list they are more likely a bullet or a quote.
+    if email ~ '[@＠]' and email !~ '^\s*[-*''`]' then
       begin
         result := jsonb_build_object(
           'status', 'invited', 'invitation', private.create_invitation(org_id, email, role, send_email)
@@ -10178,6 +10263,12 @@ CREATE TRIGGER _150_clean_name
   FOR EACH ROW
   EXECUTE FUNCTION private.clean_name_column('name');
 
+CREATE TRIGGER _190_lock_holders
+  BEFORE UPDATE ON public.organization_roles
+  FOR EACH ROW
+  WHEN ((new.name <> old.name))
+  EXECUTE FUNCTION private.lock_role_holders();
+
 CREATE TRIGGER _200_lock_organization
   BEFORE INSERT OR DELETE OR UPDATE ON public.organization_roles
   FOR EACH ROW
@@ -10344,13 +10435,17 @@ CREATE TRIGGER _600_record_deletion
 CREATE POLICY "admins rename their organization" ON "public"."organizations"
   FOR UPDATE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])))
-  WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])));
+  USING
+    (((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR (id = ANY (( SELECT private.closed_organizations() AS
+    closed_organizations)::uuid[]))))
+  WITH CHECK ((id = ANY (( SELECT private.organizations_with('organization.update'::text) AS organizations_with)::uuid[])));
 
 CREATE POLICY "members reach the owner check on delete" ON "public"."organizations"
   FOR DELETE
   TO "authenticated"
-  USING ((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])));
+  USING
+    (((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR (id = ANY (( SELECT private.closed_organizations() AS
+    closed_organizations)::uuid[]))));
 
 CREATE POLICY "no row estimates" ON "public"."organizations"
   AS RESTRICTIVE
@@ -10375,7 +10470,9 @@ CREATE TRIGGER _600_add_first_owner
 CREATE POLICY "members see their organization" ON "public"."organizations"
   FOR SELECT
   TO "authenticated"
-  USING (((id = ANY (( SELECT private.own_organizations() AS own_organizations)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND (created_at = statement_timestamp()))));
+  USING
+    (((id = ANY (( SELECT private.organizations_with('organization.read'::text) AS organizations_with)::uuid[])) OR ((created_by = ( SELECT auth.uid() AS uid)) AND (created_at =
+    statement_timestamp())) OR (id = ANY (( SELECT private.closed_organizations() AS closed_organizations)::uuid[]))));
 
 CREATE POLICY "users create organizations in their own name" ON "public"."organizations"
   FOR INSERT
