@@ -17,12 +17,13 @@ Deno.test("docs/security.md lists each definer function, under who may call it",
     select distinct regexp_replace(pronamespace::regnamespace || '.' || proname, '^private[.]', '') as name,
       case
         when prorettype = 'trigger'::regtype then 'Triggers'
+        when has_function_privilege('anon', oid, 'execute') then 'Anyone may execute'
         when has_function_privilege('authenticated', oid, 'execute') then 'Signed-in users may execute'
         else 'Only the service role may execute'
       end as heading
     from pg_proc where prosecdef and pronamespace in ('public'::regnamespace, 'private'::regnamespace)`;
   const groups = Map.groupBy(definers, (definer) => definer.heading);
-  assert.equal(groups.size, 3);
+  assert.equal(groups.size, 4);
   for (const [heading, group] of groups) {
     assert.deepEqual({ [heading]: listed(heading, 1) }, { [heading]: group.map((definer) => definer.name).sort() });
   }
