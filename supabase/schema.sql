@@ -1279,10 +1279,22 @@ CREATE OR REPLACE FUNCTION private.check_user_upload (
   AS $function$
 begin
   perform private.refuse_if_restricted(org_id);
-  if current_setting('storage.operation', true) like '%.copy' and not exists (
+  if (current_setting('storage.operation', true) like '%.copy') is not true then
+    return;
+  elsif not exists (
     select from public.stored_files where organization_id = org_id and etag = object.metadata ->> 'eTag'
   ) then
     perform private.fail(403, 'forbidden', 'A file can be copied only within its organization.');
+  -- Storage applies a bucket's limits to uploads alone.
+  elsif exists (
+    select from storage.buckets where id = object.bucket_id and (
+      (object.metadata ->> 'size')::bigint > file_size_limit
+      or (allowed_mime_types <> '{}' and not allowed_mime_types && array[
+        btrim(split_part(object.metadata ->> 'mimetype', ';', 1)), split_part(object.metadata ->> 'mimetype', '/', 1) || '/*'
+      ])
+    )
+  ) then
+    perform private.fail(403, 'forbidden', 'The bucket does not take a file of this size or type.');
   end if;
 end $function$;
 
@@ -1602,7 +1614,7 @@ CREATE OR REPLACE FUNCTION private.clean_name (
   AS $function$
 begin
   return case when private.without_invisibles(value) !~ '\S' then ''
-    else btrim(translate(value, U&'\00AD\200B\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
+    else btrim(translate(value, U&'\00AD\200B\202D\202E\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."clean_name"(text) FROM PUBLIC;
@@ -11031,6 +11043,11 @@ CREATE TRIGGER _130_refuse_restricted
   FOR EACH ROW
   WHEN ((pg_trigger_depth() = 0))
   EXECUTE FUNCTION private.refuse_restricted_write();
+
+CREATE TRIGGER _150_clean_file_name
+  BEFORE INSERT OR UPDATE ON public.ticket_attachments
+  FOR EACH ROW
+  EXECUTE FUNCTION private.clean_name_column('file_name');
 
 CREATE TRIGGER _420_reserve_file
   AFTER INSERT ON public.ticket_attachments

@@ -23,13 +23,13 @@ begin
   );
 end $$;
 
--- For storing. Joiners, direction marks and variation selectors stay, as they change how a name looks. Empty if there
--- is nothing to see.
+-- For storing. Joiners, direction marks and variation selectors stay, as they change how a name looks. Direction
+-- overrides go, as they make it read backwards. Empty if there is nothing to see.
 create function private.clean_name(value text)
 returns text language plpgsql immutable strict parallel safe set search_path = '' as $$
 begin
   return case when private.without_invisibles(value) !~ '\S' then ''
-    else btrim(translate(value, U&'\00AD\200B\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
+    else btrim(translate(value, U&'\00AD\200B\202D\202E\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
 end $$;
 
 -- Argument: the column. A name that is left empty then fails the column's check.

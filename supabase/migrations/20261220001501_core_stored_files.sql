@@ -43,10 +43,22 @@ create function private.check_user_upload(org_id uuid, object storage.objects)
 returns void language plpgsql stable set search_path = '' as $$
 begin
   perform private.refuse_if_restricted(org_id);
-  if current_setting('storage.operation', true) like '%.copy' and not exists (
+  if (current_setting('storage.operation', true) like '%.copy') is not true then
+    return;
+  elsif not exists (
     select from public.stored_files where organization_id = org_id and etag = object.metadata ->> 'eTag'
   ) then
     perform private.fail(403, 'forbidden', 'A file can be copied only within its organization.');
+  -- Storage applies a bucket's limits to uploads alone.
+  elsif exists (
+    select from storage.buckets where id = object.bucket_id and (
+      (object.metadata ->> 'size')::bigint > file_size_limit
+      or (allowed_mime_types <> '{}' and not allowed_mime_types && array[
+        btrim(split_part(object.metadata ->> 'mimetype', ';', 1)), split_part(object.metadata ->> 'mimetype', '/', 1) || '/*'
+      ])
+    )
+  ) then
+    perform private.fail(403, 'forbidden', 'The bucket does not take a file of this size or type.');
   end if;
 end $$;
 

@@ -25,6 +25,8 @@ select private.protect_tenant_table(
   read_only_columns => '{uploaded_at}'
 );
 
+select private.clean_names('public.ticket_attachments', 'file_name');
+
 select private.protect_tenant_bucket(
   'ticket-attachments',
   select_with => 'tickets.read',

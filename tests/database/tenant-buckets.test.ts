@@ -129,6 +129,15 @@ Deno.test("a bucket limits the size and type of its files", async () => {
   stored(await upload("b", "", "application/pdf"));
   denied(await upload("c", "12345", "image/png"), 413);
   denied(await upload("d", "1", "text/html"), 415);
+
+  await using unlimited = await tenantBucket();
+  async function copy(name, body, type) {
+    stored(await unlimited.as(member).upload(`${org}/${name}`, new Blob([body], { type })));
+    return await unlimited.as(member).copy(`${org}/${name}`, `${org}/${name}`, { destinationBucket: bucket.id });
+  }
+  stored(await copy("e", "1234", "image/png"));
+  denied(await copy("f", "12345", "image/png"), 403, /size or type/);
+  denied(await copy("g", "1", "text/html"), 403, /size or type/);
 });
 
 Deno.test("a plan limits the bytes in all buckets together, however they arrive", async () => {

@@ -169,6 +169,8 @@ export function breakingChanges(released, current) {
   const binding = current.filter(({ subject, fact, checked }) => {
     if (checked) return checked.some((column) => columns.has(`${subject} ${column}`));
     const limited = /^limits (\S+)/.exec(fact)?.[1];
+    // Nor does the length of a list, where there was only a single value.
+    if (/ to m..Items /.test(fact)) return sentences(released, "offer").has(`${subject} takes ${limited}: array`);
     return limited ? inputs.has(`${subject} ${limited}`) : subjects.has(subject);
   });
   return [

@@ -61,7 +61,7 @@ Deno.test("a project of 0.1", async (t) => {
   let owner, ticket, organization_id;
   {
     await using stack = await dev(project.path);
-    await using api = backend(stack.info);
+    await using api = (await import(join(release.path, "tests/support/backend.ts"))).backend(stack.info);
     ({ owner, org: organization_id } = await api.team());
     ticket = ok(await owner.post("/tickets", { organization_id, title: "From before" }));
     ok(await owner.post("/notes", { organization_id, body: "From before" }));
@@ -98,7 +98,7 @@ Deno.test("a project of 0.1", async (t) => {
     await using stack = await dev(project.path);
     await using api = backend(stack.info);
     const asBefore = api.withToken(owner.token);
-    assert.deepEqual(ok(await asBefore.get(`/tickets/${ticket.id}`)), ticket);
+    assert.deepEqual(ok(await asBefore.get(`/tickets/${ticket.id}`)), { ...ticket, created_by_name: "owner" });
     assert.equal(ok(await asBefore.get(`/notes?organization_id=${organization_id}`)).items[0].body, "From before");
     assert.equal((await asBefore.from("notes").select("id", { count: "planned" })).count, 0);
   });

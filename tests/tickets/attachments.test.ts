@@ -86,6 +86,14 @@ Deno.test("a file's name stays text, and HTML and SVG are downloaded", async () 
   }
 });
 
+Deno.test("a file's name cannot read backwards, or be invisible", async () => {
+  const { member, ticket } = await teamWithTicket();
+  for (const add of [announce, insertRow]) {
+    assert.equal(ok(await add(member, ticket, { file_name: "invoice\u202efdp.exe" })).file_name, "invoicefdp.exe");
+    assert.ok([400, 422].includes((await add(member, ticket, { file_name: "\u200b" })).status));
+  }
+});
+
 Deno.test("both APIs refuse a bad name, type or size", async () => {
   const { org, member, ticket } = await teamWithTicket();
   for (

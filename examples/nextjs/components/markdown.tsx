@@ -1,28 +1,31 @@
 import { Typography } from "@mantine/core";
+import MarkdownIt from "markdown-it";
 import type { ReactNode } from "react";
-import ReactMarkdown, { type Components } from "react-markdown";
-import remarkGfm from "remark-gfm";
 
-function link(href: unknown, children: ReactNode): ReactNode {
-  return typeof href === "string" && href ? <a href={href} rel="nofollow noreferrer ugc">{children}</a> : children;
-}
+// It runs on the server, for every tenant. markdown-it bounds nesting, and its time grows only with the text's length.
+const markdown = new MarkdownIt({ html: false, breaks: true, linkify: true });
+markdown.validateLink = (url) => !/^[a-z][a-z\d+.-]*:/i.test(url) || /^(https?|mailto):/i.test(url);
+const { escapeHtml } = markdown.utils;
+const REL = "nofollow noreferrer ugc";
 
-const COMPONENTS: Components = {
-  a: ({ href, children }) => link(href, children),
-  // Loading an image would tell its host who reads the text, and when.
-  img: ({ src, alt }) => link(src, alt || "Image"),
-  input: ({ checked }) => <input type="checkbox" checked={checked} disabled aria-label={checked ? "Done" : "To do"} />,
-  // The page has the two top levels.
-  h1: "h3",
-  h2: "h3",
-  pre: ({ children }) => <pre tabIndex={0}>{children}</pre>,
+markdown.core.ruler.push("fit_page", ({ tokens }) => {
+  for (const token of tokens.flatMap((block) => [block, ...block.children ?? []])) {
+    // The page has the two top levels.
+    if (token.tag === "h1" || token.tag === "h2") token.tag = "h3";
+    if (token.type === "link_open") token.attrSet("rel", REL);
+  }
+});
+
+// Loading an image would tell its host who reads the text, and when.
+markdown.renderer.rules.image = (tokens, index) => {
+  const image = tokens[index];
+  const source = escapeHtml(String(image?.attrGet("src") ?? ""));
+  return `<a href="${source}" rel="${REL}">${escapeHtml(image?.content || "Image")}</a>`;
 };
 
-/** Renders what a user wrote. react-markdown shows HTML as text, and empties URLs such as `javascript:`. */
+/** Renders what a user wrote. HTML stays text, and so does a link to a URL such as `javascript:`. */
 export function Markdown({ children }: { children: string }): ReactNode {
-  return (
-    <Typography fz="sm" className="markdown">
-      <ReactMarkdown remarkPlugins={[remarkGfm]} components={COMPONENTS}>{children}</ReactMarkdown>
-    </Typography>
-  );
+  // What scrolls must be reachable by keyboard. A user's own "<" is escaped by now.
+  const html = markdown.render(children).replace(/<(pre|table)>/g, '<$1 tabindex="0">');
+  return <Typography fz="sm" className="markdown" dangerouslySetInnerHTML={{ __html: html }} />;
 }

@@ -35,7 +35,9 @@ const PHONE = { viewport: { width: 360, height: 740 }, colorScheme: "dark" };
 const TITLE = "The <b>printer</b> jams";
 const MARKDOWN = `It is **loud**. See [the manual](https://elsewhere.invalid/manual).
 
-- [x] Turned it off and on
+- Turned it off and on
+
+${"- ".repeat(2500)}and again
 
 <img src="https://elsewhere.invalid/raw.png" onerror="alert(1)">
 

@@ -32,7 +32,7 @@ export function idempotent(form: FormData): { header: { "idempotency-key"?: stri
 /** For `.catch`: the API's refusal as a form's error. */
 export function refusal(error: unknown): FormState {
   if (!(error instanceof BulkheadError)) throw error;
-  const { status, detail, errors = [] } = error.problem;
+  const { status, code, detail, errors = [] } = error.problem;
   const fields = errors.map(({ path, message }) => path ? `${words(path)}: ${message}` : message);
-  return { error: fields.join(". ") || detail, needsUpgrade: status === 402 };
+  return { error: fields.join(". ") || detail, needsUpgrade: status === 402 && code !== "billing_restricted" };
 }

@@ -20,6 +20,7 @@ function fromDatabase(code: string, message: string): StorageError {
   }
   if (code === "23505") return new StorageError(409, "ResourceAlreadyExists", "The resource already exists");
   if (code === "23503") return new StorageError(404, "InvalidRequest", "The related resource does not exist");
+  if (code === "54000") return invalidRequest("The path is too long");
   if (code.startsWith("22")) return invalidRequest(message);
   return new StorageError(500, "DatabaseError", `database error, code: ${code}`);
 }

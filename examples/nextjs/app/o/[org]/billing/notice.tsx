@@ -16,7 +16,9 @@ export async function BillingNotice({ org }: { org: string }): Promise<ReactNode
       {overdue
         ? "A payment is overdue. "
         : `This organization has more than its plan allows: ${exceeded_limits.map(limitName).join(", ")}. `}
-      {isRestricted ? "It is read-only for now. " : restricted_at && `It becomes read-only on ${day(restricted_at)}. `}
+      {isRestricted
+        ? "The organization is read-only for now. "
+        : restricted_at && `The organization becomes read-only on ${day(restricted_at)}. `}
       <TextLink href={`/o/${org}/billing`} c="inherit">{overdue ? "Go to billing" : "See the plans"}</TextLink>
     </Alert>
   );

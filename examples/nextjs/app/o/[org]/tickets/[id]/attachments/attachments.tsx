@@ -21,8 +21,13 @@ export async function Attachments({ org, ticketId }: { org: Organization; ticket
         <Group key={id} gap="xs" wrap="nowrap">
           <Text size="sm" flex={1}>
             {uploaded_at
-              ? <Anchor href={`/o/${org.id}/tickets/${ticketId}/attachments/${id}`}>{file_name}</Anchor>
-              : file_name} <Text span c="dimmed">{uploaded_at ? fileSize(size) : "Upload not finished"}</Text>
+              ? (
+                <Anchor href={`/o/${org.id}/tickets/${ticketId}/attachments/${id}`}>
+                  <bdi>{file_name}</bdi>
+                </Anchor>
+              )
+              : <bdi>{file_name}</bdi>}{" "}
+            <Text span c="dimmed">{uploaded_at ? fileSize(size) : "Upload not finished"}</Text>
           </Text>
           {(org.can("tickets.delete") || (mayWrite && created_by === user.id)) && (
             <RowDialog
