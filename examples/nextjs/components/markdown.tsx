@@ -1,4 +1,4 @@
-import { Typography } from "@mantine/core";
+import { Text, Typography } from "@mantine/core";
 import MarkdownIt from "markdown-it";
 import type { ReactNode } from "react";
 
@@ -6,6 +6,8 @@ import type { ReactNode } from "react";
 const markdown = new MarkdownIt({ html: false, breaks: true, linkify: true });
 markdown.validateLink = (url) => !/^[a-z][a-z\d+.-]*:/i.test(url) || /^(https?|mailto):/i.test(url);
 const { escapeHtml } = markdown.utils;
+// markdown-it drops whatever follows its own, deeper, bound.
+const DEEPEST = 40;
 const REL = "nofollow noreferrer ugc";
 
 markdown.core.ruler.push("fit_page", ({ tokens }) => {
@@ -25,7 +27,11 @@ markdown.renderer.rules.image = (tokens, index) => {
 
 /** Renders what a user wrote. HTML stays text, and so does a link to a URL such as `javascript:`. */
 export function Markdown({ children }: { children: string }): ReactNode {
+  const tokens = markdown.parse(children, {});
+  if (tokens.some(({ level }) => level > DEEPEST)) {
+    return <Text size="sm" style={{ whiteSpace: "pre-wrap", overflowWrap: "anywhere" }}>{children}</Text>;
+  }
   // What scrolls must be reachable by keyboard. A user's own "<" is escaped by now.
-  const html = markdown.render(children).replace(/<(pre|table)>/g, '<$1 tabindex="0">');
+  const html = markdown.renderer.render(tokens, markdown.options, {}).replace(/<(pre|table)>/g, '<$1 tabindex="0">');
   return <Typography fz="sm" className="markdown" dangerouslySetInnerHTML={{ __html: html }} />;
 }

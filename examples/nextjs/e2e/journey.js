@@ -37,8 +37,6 @@ const MARKDOWN = `It is **loud**. See [the manual](https://elsewhere.invalid/man
 
 - Turned it off and on
 
-${"- ".repeat(2500)}and again
-
 <img src="https://elsewhere.invalid/raw.png" onerror="alert(1)">
 
 ![A photo](https://elsewhere.invalid/photo.png) [A script](javascript:alert(1))`;
@@ -247,7 +245,11 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
     assert.equal(await body.locator("strong").textContent(), "loud");
     await shows(body, '<img src="https://elsewhere.invalid/raw.png"');
     assert.equal(await body.locator("img").count(), 0);
-    assert.deepEqual(await body.getByRole("link").allTextContents(), ["the manual", "A photo"]);
+    assert.deepEqual(await body.getByRole("link").allTextContents(), [
+      "the manual",
+      "https://elsewhere.invalid/raw.png",
+      "A photo",
+    ]);
   });
 
   await step("a comment whose response is lost is sent again, and is there once", async () => {
@@ -277,6 +279,10 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
     );
     await shows(invitee, "(edited)");
     assert.equal(await invitee.getByRole("article").locator("em").textContent(), "Most");
+
+    const nested = `${"- ".repeat(2500)}too deep\n\nThe end`;
+    await confirm(invitee, "Edit the comment", "Save comment", (form) => field(form, "Comment").fill(nested));
+    await shows(invitee.getByRole("article"), "too deep The end");
   });
 
   await step("a status applies without a button; an edit that it overtook is told so, and keeps its text", async () => {
