@@ -51,6 +51,21 @@ export interface Bulkhead extends Pick<Client<paths>, Method> {
     pages<Path extends ListPath>(path: Path, ...options: ListArguments<Path>): AsyncGenerator<Page<ItemOf<Path>>>;
     /** A list's items, across its pages. */
     items<Path extends ListPath>(path: Path, ...options: ListArguments<Path>): AsyncGenerator<ItemOf<Path>>;
+    /** An organization's export, of any size, in parts of a few megabytes. A failure throws a `BulkheadError`. */
+    exportOrganization(id: string, options?: ExportOptions): AsyncGenerator<ExportPart>;
+}
+export interface ExportOptions {
+    /** The `next_cursor` of the last part that was kept, to resume from there. */
+    cursor?: string;
+    maxBytes?: number;
+    signal?: AbortSignal;
+}
+export interface ExportPart {
+    /** NDJSON: a line `{"table", "row"}` for each row. */
+    lines: string;
+    /** The number of those rows, by table. */
+    counts: Record<string, number>;
+    next_cursor: string | null;
 }
 export declare class BulkheadError extends Error {
     readonly name = "BulkheadError";

@@ -20,9 +20,12 @@ export async function unwrap(call) {
 }
 /** A request needs an absolute URL. This one is cut off again: supabase-js knows where the functions are. */
 const BASE_URL = "https://functions.invalid";
+function problem(status, code, title, detail) {
+    return { status, title, detail, code, request_id: "" };
+}
 function problemResponse(status, code, title, detail) {
-    const problem = { status, title, detail, code, request_id: "" };
-    return new Response(JSON.stringify(problem), { status, headers: { "Content-Type": "application/problem+json" } });
+    const body = JSON.stringify(problem(status, code, title, detail));
+    return new Response(body, { status, headers: { "Content-Type": "application/problem+json" } });
 }
 /** For a failure that no function wrote: the network's, or that of Supabase's gateway, which has a format of its own. */
 async function outsideFailure(response) {
@@ -57,6 +60,14 @@ const refuseDotSegments = {
         ? problemResponse(404, "not_found", "Not found", "No such resource: the id is not a UUID.")
         : undefined,
 };
+/** Null if the response broke off before its closing line. */
+function readExportPart(text) {
+    const end = text.lastIndexOf("\n", text.length - 2) + 1;
+    if (!text.endsWith("\n") || !text.startsWith('{"complete":', end))
+        return null;
+    const { counts, next_cursor = null } = JSON.parse(text.slice(end));
+    return { lines: text.slice(0, end), counts, next_cursor };
+}
 /** Typed calls to every route, as the API key or else as whoever is signed in to `supabase` at the time of the call. */
 export function createBulkhead(supabase, { apiKey } = {}) {
     const headers = { "x-api-key": apiKey };
@@ -85,6 +96,18 @@ export function createBulkhead(supabase, { apiKey } = {}) {
         async *items(path, ...rest) {
             for await (const page of pages(path, ...rest))
                 yield* page.items;
+        },
+        // After a failure within a part, the next request either goes on or fails with its own status.
+        async *exportOrganization(id, { cursor, maxBytes = 8_000_000, signal } = {}) {
+            do {
+                const params = { path: { id }, query: { cursor, max_bytes: maxBytes } };
+                const part = readExportPart(await unwrap(GET("/organizations/{id}/export", { params, signal, parseAs: "text" })));
+                if (!part) {
+                    throw new BulkheadError(problem(503, "unavailable", "Temporarily unavailable", "The export broke off."));
+                }
+                cursor = part.next_cursor ?? undefined;
+                yield part;
+            } while (cursor);
         },
     };
 }

@@ -2833,7 +2833,12 @@ export interface operations {
     };
     exportOrganization: {
         parameters: {
-            query?: never;
+            query?: {
+                /** @description Ends the response with the page that reaches this size. Without it, all the rest is sent. */
+                max_bytes?: number;
+                /** @description The `next_cursor` of the last closing line. */
+                cursor?: string;
+            };
             header?: never;
             path: {
                 id: string;
@@ -2842,7 +2847,7 @@ export interface operations {
         };
         requestBody?: never;
         responses: {
-            /** @description A line `{"table", "row"}` for each row, then `{"complete": true, "rows", "counts"}`. */
+            /** @description A line `{"table", "row"}` for each row, then `{"complete", "rows", "counts", "next_cursor"}`. */
             200: {
                 headers: {
                     [name: string]: unknown;
@@ -2851,6 +2856,7 @@ export interface operations {
                     "application/x-ndjson": string;
                 };
             };
+            400: components["responses"]["invalid_cursor"];
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
@@ -3280,6 +3286,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3329,6 +3336,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3383,6 +3391,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];

@@ -45,6 +45,23 @@ export interface Bulkhead extends Pick<Client<paths>, Method> {
   pages<Path extends ListPath>(path: Path, ...options: ListArguments<Path>): AsyncGenerator<Page<ItemOf<Path>>>;
   /** A list's items, across its pages. */
   items<Path extends ListPath>(path: Path, ...options: ListArguments<Path>): AsyncGenerator<ItemOf<Path>>;
+  /** An organization's export, of any size, in parts of a few megabytes. A failure throws a `BulkheadError`. */
+  exportOrganization(id: string, options?: ExportOptions): AsyncGenerator<ExportPart>;
+}
+
+export interface ExportOptions {
+  /** The `next_cursor` of the last part that was kept, to resume from there. */
+  cursor?: string;
+  maxBytes?: number;
+  signal?: AbortSignal;
+}
+
+export interface ExportPart {
+  /** NDJSON: a line `{"table", "row"}` for each row. */
+  lines: string;
+  /** The number of those rows, by table. */
+  counts: Record<string, number>;
+  next_cursor: string | null;
 }
 
 export class BulkheadError extends Error {
@@ -75,9 +92,13 @@ export async function unwrap(call: PromiseLike<Result>): Promise<unknown> {
 /** A request needs an absolute URL. This one is cut off again: supabase-js knows where the functions are. */
 const BASE_URL = "https://functions.invalid";
 
+function problem(status: number, code: ErrorCode, title: string, detail: string): Problem {
+  return { status, title, detail, code, request_id: "" };
+}
+
 function problemResponse(status: number, code: ErrorCode, title: string, detail: string): Response {
-  const problem: Problem = { status, title, detail, code, request_id: "" };
-  return new Response(JSON.stringify(problem), { status, headers: { "Content-Type": "application/problem+json" } });
+  const body = JSON.stringify(problem(status, code, title, detail));
+  return new Response(body, { status, headers: { "Content-Type": "application/problem+json" } });
 }
 
 /** For a failure that no function wrote: the network's, or that of Supabase's gateway, which has a format of its own. */
@@ -122,6 +143,14 @@ interface AnyList {
   responses: Returns<Page<unknown>>["responses"] & { 500: { content: { "application/problem+json": Problem } } };
 }
 
+/** Null if the response broke off before its closing line. */
+function readExportPart(text: string): ExportPart | null {
+  const end = text.lastIndexOf("\n", text.length - 2) + 1;
+  if (!text.endsWith("\n") || !text.startsWith('{"complete":', end)) return null;
+  const { counts, next_cursor = null }: ExportPart = JSON.parse(text.slice(end));
+  return { lines: text.slice(0, end), counts, next_cursor };
+}
+
 export interface BulkheadOptions {
   /** An organization's API key, for a `supabase` to which nobody is signed in. Keep it out of browsers. */
   apiKey?: string;
@@ -157,6 +186,20 @@ export function createBulkhead(supabase: Supabase, { apiKey }: BulkheadOptions =
     pages,
     async *items(path, ...rest) {
       for await (const page of pages(path, ...rest)) yield* page.items;
+    },
+    // After a failure within a part, the next request either goes on or fails with its own status.
+    async *exportOrganization(id, { cursor, maxBytes = 8_000_000, signal } = {}) {
+      do {
+        const params = { path: { id }, query: { cursor, max_bytes: maxBytes } };
+        const part = readExportPart(
+          await unwrap(GET("/organizations/{id}/export", { params, signal, parseAs: "text" })),
+        );
+        if (!part) {
+          throw new BulkheadError(problem(503, "unavailable", "Temporarily unavailable", "The export broke off."));
+        }
+        cursor = part.next_cursor ?? undefined;
+        yield part;
+      } while (cursor);
     },
   };
 }

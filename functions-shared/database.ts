@@ -64,3 +64,16 @@ export async function one<Row>(resource: string, query: PromiseLike<PostgrestSin
   if (row === undefined) throw notFound(resource);
   return row;
 }
+
+/**
+ * Runs a delete of one row, with the same 404 as `one`. A row that a job is left to delete is not returned, but counts.
+ *
+ * @example await deleteOne("deal", c.var.db.from("deals").delete().eq("id", id).select("id"));
+ */
+export async function deleteOne(
+  resource: string,
+  query: PromiseLike<PostgrestSingleResponse<unknown[]>>,
+): Promise<void> {
+  const response = await query;
+  if (response.status !== 202) await one(resource, Promise.resolve(response));
+}

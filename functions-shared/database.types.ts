@@ -445,6 +445,7 @@ export type Database = {
           "email": string | null;
           "id": string;
           "is_api_key": boolean;
+          "is_deleted": boolean;
         };
         ComputedFields: never;
         Insert: {
@@ -454,6 +455,7 @@ export type Database = {
           "email"?: string | null;
           "id": string;
           "is_api_key"?: boolean;
+          "is_deleted"?: boolean;
         };
         Update: {
           "auth_user_id"?: never;
@@ -462,6 +464,7 @@ export type Database = {
           "email"?: string | null;
           "id"?: string;
           "is_api_key"?: boolean;
+          "is_deleted"?: boolean;
         };
         Relationships: [];
       };
@@ -983,6 +986,7 @@ export type Database = {
           "organization_id": string;
         }[];
       };
+      "continue_deletion": { Args: Record<PropertyKey, never>; Returns: Json };
       "create_api_key": {
         Args: { "expires_at"?: string; "name": string; "org_id": string; "role": string };
         Returns: Json;

@@ -1,7 +1,7 @@
 // The five queries of a resource, each one call to the Data API.
 import { PostgrestQueryBuilder } from "@supabase/postgrest-js";
 import { z } from "zod";
-import { type Db, one, run } from "./database.ts";
+import { type Db, deleteOne, one, run } from "./database.ts";
 import { createOnce, type IdempotencyHeader } from "./idempotency.ts";
 import { type Page, paged, type PageQuery, toPage } from "./paging.ts";
 import type { ResourceTable } from "./resource-schemas.ts";
@@ -17,7 +17,7 @@ interface ResourceStore {
   list(db: Db, query: PageQuery): Promise<Page<Row>>;
   get(db: Db, id: string): Promise<Row>;
   update(db: Db, id: string, values: Values): Promise<Row>;
-  delete(db: Db, id: string): Promise<Row>;
+  delete(db: Db, id: string): Promise<void>;
 }
 
 /** The builder's types need a literal table and column list. `resourceRoutes` has checked both against the schema. */
@@ -41,6 +41,6 @@ export function resourceStore(table: ResourceTable, noun: string, columns: strin
     },
     get: (db, id) => one(noun, from(db, table).select<string, Row>(columns).eq("id", id)),
     update: (db, id, values) => one(noun, from(db, table).update(values).eq("id", id).select<string, Row>(columns)),
-    delete: (db, id) => one(noun, from(db, table).delete().eq("id", id).select<string, Row>("id")),
+    delete: (db, id) => deleteOne(noun, from(db, table).delete().eq("id", id).select<string, Row>("id")),
   };
 }

@@ -347,8 +347,8 @@ declare
   membership public.organization_members;
 begin
   select * into membership from public.organization_members
-  where organization_id = invitation.organization_id and user_id = auth.uid();
-  -- A double click or a retry gets the first answer again.
+  where organization_id = invitation.organization_id and user_id = auth.uid() and role <> '';
+  -- A double click or a retry gets the first response again.
   if found and invitation.status = 'accepted' then
     return membership;
   end if;
@@ -461,6 +461,52 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."admit_notification"(private.mail_outbox, text) FROM PUBLIC;
 
+-- private/functions/advance_cascade
+
+CREATE OR REPLACE FUNCTION private.advance_cascade (
+  link     private.reference,
+  parents  tid[],
+  max_rows integer,
+  depth    integer           DEFAULT 1
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  children tid[] := private.referring_rows(link, parents, max_rows, locking => true);
+  total integer := 0;
+  changed integer;
+  next_link private.reference;
+begin
+  if children = '{}' or link.effect = 'refuse' then
+    return 0;
+  elsif link.effect = 'delete' and depth < 8 then
+    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
+      total := total + private.advance_cascade(next_link, children, max_rows, depth + 1);
+      -- There may be more, so the children have to wait.
+      if total >= max_rows then
+        return total;
+      end if;
+    end loop;
+  end if;
+
+  begin
+    execute format(
+      case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
+      link.child, link.assignments
+    ) using children;
+    get diagnostics changed = row_count;
+    return total + changed;
+  exception
+    when transaction_rollback then raise;
+    -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
+    when others then return total;
+  end;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
+
 -- private/functions/advance_stripe_scan
 
 CREATE OR REPLACE FUNCTION private.advance_stripe_scan (
@@ -495,6 +541,23 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."advance_stripe_scan"(timestamp WITH time zone, jsonb, jsonb, text) FROM PUBLIC;
+
+-- private/functions/advance_ticket_counters
+
+CREATE OR REPLACE FUNCTION private.advance_ticket_counters()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  update private.ticket_counters c set last_number = newest.number
+  from (select organization_id, max(number) as number from added group by 1) as newest
+  where c.organization_id = newest.organization_id and c.last_number < newest.number;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."advance_ticket_counters"() FROM PUBLIC;
 
 -- private/functions/anchor_tenant_table
 
@@ -959,6 +1022,34 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."authorize_write"() FROM PUBLIC;
+
+-- private/functions/begin_deletion
+
+CREATE OR REPLACE FUNCTION private.begin_deletion()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  member_id uuid := new.key ->> 'user_id';
+begin
+  if new.relation = 'public.organizations'::regclass then
+    delete from public.api_keys where organization_id = new.organization_id;
+    delete from public.invitations where organization_id = new.organization_id and status = 'pending';
+    update public.organization_members set role = '' where organization_id = new.organization_id and role <> '';
+    -- It no longer counts among the organizations that one user may create.
+    update public.organizations set created_by = null where id = new.organization_id;
+  elsif new.relation = 'public.organization_members'::regclass then
+    update public.organization_members set role = ''
+    where organization_id = new.organization_id and user_id = member_id and role <> '';
+  elsif new.relation = 'public.profiles'::regclass then
+    update public.profiles set is_deleted = true, display_name = null, email = null where id = (new.key ->> 'id')::uuid;
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."begin_deletion"() FROM PUBLIC;
 
 -- private/functions/begin_stripe_scan
 
@@ -1753,7 +1844,8 @@ CREATE OR REPLACE FUNCTION private.closed_organizations()
 begin
   return array(
     select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and o.require_mfa and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
+    where m.user_id = (select auth.uid()) and m.role <> '' and o.require_mfa
+      and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $function$;
 
@@ -1843,6 +1935,68 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."confirmed_email"() FROM PUBLIC;
+
+-- private/functions/continue_deletion
+
+CREATE OR REPLACE FUNCTION private.continue_deletion()
+  RETURNS jsonb
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  deadline timestamptz := clock_timestamp() + interval '1 second';
+  pending private.pending_deletions;
+  target tid[];
+  link private.reference;
+  changed integer;
+  total integer := 0;
+begin
+  delete from private.pending_deletions where not exists (select from pg_class where oid = relation);
+  select * into pending from private.pending_deletions
+  where due_at <= clock_timestamp() order by due_at limit 1 for update skip locked;
+  if not found then
+    return null;
+  end if;
+
+  begin
+    -- History and the audit log name whoever asked.
+    perform set_config('request.jwt.claims', jsonb_build_object('sub', pending.requested_by)::text, true);
+    perform set_config('bulkhead.delete_at_once', 'on', true);
+    target := private.locate_row(pending.relation, pending.key);
+    <<links>>
+    for link in select * from private.references_to(pending.relation, pending.relation = 'public.organizations'::regclass) loop
+      loop
+        -- Smaller after a failure, which may have been a timeout.
+        changed := private.advance_cascade(link, target, 1000 >> least(pending.failures, 9));
+        total := total + changed;
+        exit links when total > 0 and clock_timestamp() > deadline;
+        exit when changed = 0;
+      end loop;
+    end loop;
+
+    if total = 0 then
+      execute format('delete from %s where ctid = any ($1)', pending.relation) using target;
+    end if;
+    if private.locate_row(pending.relation, pending.key) = '{}' then
+      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+    elsif total = 0 then
+      raise exception 'A trigger has kept the row.';
+    end if;
+    update private.pending_deletions set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null
+    where (relation, key) = (pending.relation, pending.key);
+    return jsonb_build_object('table', pending.relation, 'rows', total);
+  exception when query_canceled or others then
+    update private.pending_deletions
+    set failures = failures + 1, due_at = clock_timestamp() + interval '1 minute', last_error = sqlerrm
+    where (relation, key) = (pending.relation, pending.key);
+    return jsonb_build_object('table', pending.relation, 'rows', 0, 'error', sqlerrm);
+  end;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."continue_deletion"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "private"."continue_deletion"() FROM PUBLIC;
 
 -- private/functions/count_added_rows
 
@@ -2218,6 +2372,80 @@ GRANT EXECUTE ON FUNCTION "private"."defer_invoice"(uuid, integer, text, boolean
 
 REVOKE ALL ON FUNCTION "private"."defer_invoice"(uuid, integer, text, boolean) FROM PUBLIC;
 
+-- private/functions/defer_large_deletion
+
+CREATE OR REPLACE FUNCTION private.defer_large_deletion()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  small_cascade constant integer := 1000;
+  max_rows integer := tg_argv[0];
+  used numeric := coalesce(nullif(current_setting('bulkhead.cascade_allowance_used', true), ''), '0');
+  allowed integer := greatest(max_rows * (1 - used), 0);
+  is_organization boolean := tg_relid = 'public.organizations'::regclass;
+  org_id uuid := to_jsonb(old) ->> case when is_organization then 'id' else 'organization_id' end;
+  this_row tid[] := array[old.ctid];
+  reached integer := 0;
+  link private.reference;
+begin
+  if current_setting('bulkhead.delete_at_once', true) = 'on'
+    or (org_id is not null and not exists (select from public.organizations where id = org_id)) then
+    return old;
+  end if;
+
+  for link in select * from private.references_to(tg_relid, is_organization) loop
+    reached := reached + private.measure_cascade(link, this_row, allowed + 1 - reached);
+    exit when reached is null or reached > allowed;
+  end loop;
+  -- Where a foreign key refuses, Postgres is left to say so.
+  if reached is null or reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid)) then
+    perform set_config('bulkhead.cascade_allowance_used', (used + coalesce(reached, 0)::numeric / max_rows)::text, true);
+    return old;
+  end if;
+
+  insert into private.pending_deletions (relation, key, organization_id, requested_by)
+  values (tg_relid, private.key_of(tg_relid, to_jsonb(old)), org_id, auth.uid()) on conflict do nothing;
+  this_row := private.locate_row(tg_relid, private.key_of(tg_relid, to_jsonb(old)));
+  -- Tables with few rows need not wait, and are often those that give access.
+  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' loop
+    if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
+      perform private.advance_cascade(link, this_row, small_cascade);
+    end if;
+  end loop;
+
+  -- The statement deletes no row, so this is how the Data API's caller learns that it worked.
+  if current_setting('request.method', true) = 'DELETE' and pg_trigger_depth() = 1 then
+    perform set_config('response.status', '202', true);
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."defer_large_deletion"() FROM PUBLIC;
+
+-- private/functions/defer_large_deletions
+
+CREATE OR REPLACE FUNCTION private.defer_large_deletions (
+  target   regclass,
+  max_rows integer
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  execute format(
+    'create or replace trigger zz_defer_large_deletion before delete on %1$s for each row
+       execute function private.defer_large_deletion(%2$s);
+     create or replace trigger zz_forget_pending_deletion after delete on %1$s for each row
+       execute function private.forget_pending_deletion()', target, max_rows
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."defer_large_deletions"(regclass, integer) FROM PUBLIC;
+
 -- private/functions/define_permission
 
 CREATE OR REPLACE FUNCTION private.define_permission (
@@ -2261,6 +2489,42 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."delete_account"() TO "authenticated";
 
 REVOKE ALL ON FUNCTION "private"."delete_account"() FROM PUBLIC;
+
+-- private/functions/delete_in_batches
+
+CREATE OR REPLACE FUNCTION private.delete_in_batches (
+  target   regclass,
+  max_rows integer  DEFAULT 5000
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET client_min_messages TO 'warning'
+  AS $function$
+declare
+  obstacle text := case
+    when not exists (select from pg_policy where polrelid = target and polname = 'permitted members select')
+      then 'it is not protected yet. Call private.protect_tenant_table'
+    when private.primary_key_of(target) <> '{id}'
+      or not exists (select from pg_attribute where attrelid = target and attname = 'id' and atttypid = 'uuid'::regtype)
+      then 'its primary key must be "id uuid"'
+    when (max_rows between 1 and 1000000) is not true then 'max_rows must be from 1 to 1000000'
+  end;
+begin
+  if obstacle is not null then
+    raise exception 'Cannot delete from % in batches: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+  perform private.defer_large_deletions(target, max_rows);
+  execute format(
+    'drop policy if exists "not being deleted" on %1$s;
+     create policy "not being deleted" on %1$s as restrictive to authenticated
+     using (id <> all ((select private.ids_being_deleted(%1$L))::uuid[])) with check (true)', target
+  );
+end $function$;
+
+COMMENT ON FUNCTION "private"."delete_in_batches"(regclass, integer) IS 'A row whose delete would reach more than max_rows others disappears at once, and a job does the rest.';
+
+REVOKE ALL ON FUNCTION "private"."delete_in_batches"(regclass, integer) FROM PUBLIC;
 
 -- private/functions/dequeue_customer
 
@@ -2350,6 +2614,21 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."discard_member_emails"() FROM PUBLIC;
+
+-- private/functions/dispatch_deletions
+
+CREATE OR REPLACE FUNCTION private.dispatch_deletions()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.dispatch_job('finish-deletions');
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."dispatch_deletions"() FROM PUBLIC;
 
 -- private/functions/dispatch_job
 
@@ -3045,6 +3324,21 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."forget_organization_emails"() FROM PUBLIC;
 
+-- private/functions/forget_pending_deletion
+
+CREATE OR REPLACE FUNCTION private.forget_pending_deletion()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  delete from private.pending_deletions where relation = tg_relid and to_jsonb(old) @> key;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."forget_pending_deletion"() FROM PUBLIC;
+
 -- private/functions/forget_stored_file
 
 CREATE OR REPLACE FUNCTION private.forget_stored_file()
@@ -3194,6 +3488,47 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."grant_tenant_table"(regclass, text[], name[], name[]) FROM PUBLIC;
 
+-- private/functions/guard_pending_membership
+
+CREATE OR REPLACE FUNCTION private.guard_pending_membership()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  is_pending boolean := private.is_being_deleted(new.organization_id) or exists (
+    select from private.pending_deletions
+    where relation = tg_relid and key = jsonb_build_object('organization_id', new.organization_id, 'user_id', new.user_id)
+  );
+begin
+  if is_pending and (new.role <> '' or tg_op = 'INSERT') then
+    perform private.fail(409, 'conflict', 'This membership is still being removed. Try again in a few minutes.');
+  elsif new.role = '' and not is_pending then
+    raise foreign_key_violation using message = 'The organization has no role ''''.';
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."guard_pending_membership"() FROM PUBLIC;
+
+-- private/functions/guard_pending_profile
+
+CREATE OR REPLACE FUNCTION private.guard_pending_profile()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if exists (select from public.profiles where id = new.id and is_deleted) then
+    perform private.fail(409, 'conflict', 'This user is still being deleted. Try again in a few minutes.');
+  end if;
+  return new;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."guard_pending_profile"() FROM PUBLIC;
+
 -- private/functions/has_content
 
 CREATE OR REPLACE FUNCTION private.has_content (
@@ -3227,6 +3562,38 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."has_content"(uuid) FROM PUBLIC;
+
+-- private/functions/has_lost_parent
+
+CREATE OR REPLACE FUNCTION private.has_lost_parent (
+  target regclass,
+  row_id tid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  link private.reference;
+  lost boolean := false;
+begin
+  for link in
+    select r.* from pg_constraint k, private.references_to(k.confrelid, false) as r
+    where k.conrelid = target and k.confdeltype = 'c' and r.child = target and r.effect = 'delete'
+      -- A profile can let go of its user.
+      and target <> 'public.profiles'::regclass
+  loop
+    execute format(
+      'select exists (select from %s c where c.ctid = $1 and not exists (select from %s p where %s))',
+      target, link.parent, link.join_condition
+    ) into lost using row_id;
+    exit when lost;
+  end loop;
+  return lost;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."has_lost_parent"(regclass, tid) FROM PUBLIC;
 
 -- private/functions/hide_row_estimates
 
@@ -3263,6 +3630,28 @@ CREATE OR REPLACE FUNCTION private.hmac_sha256 (
 RETURN extensions.hmac(message, key, 'sha256'::text);
 
 REVOKE ALL ON FUNCTION "private"."hmac_sha256"(bytea, bytea) FROM PUBLIC;
+
+-- private/functions/ids_being_deleted
+
+CREATE OR REPLACE FUNCTION private.ids_being_deleted (
+  target regclass
+)
+  RETURNS uuid[]
+  LANGUAGE plpgsql
+  STABLE
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  return array(
+    select (key ->> 'id')::uuid from private.pending_deletions
+    where relation = target and private.role_in(organization_id) is not null
+  );
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."ids_being_deleted"(regclass) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."ids_being_deleted"(regclass) FROM PUBLIC;
 
 -- private/functions/index_ticket
 
@@ -3440,6 +3829,24 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."invoice_period"(public.subscriptions, integer) FROM PUBLIC;
+
+-- private/functions/is_being_deleted
+
+CREATE OR REPLACE FUNCTION private.is_being_deleted (
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return exists (
+    select from private.pending_deletions where relation = 'public.organizations'::regclass and organization_id = org_id
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."is_being_deleted"(uuid) FROM PUBLIC;
 
 -- private/functions/is_email
 
@@ -3646,14 +4053,15 @@ begin
   -- A write and not just the lock, so that under REPEATABLE READ the second of two leaving owners fails instead of
   -- counting from its old snapshot. No row means that the organization itself is going.
   update public.organizations set name = name where id = old.organization_id;
-  if not found or exists (
+  if not found or private.is_being_deleted(old.organization_id) or exists (
     select from public.organization_members where organization_id = old.organization_id and role = 'owner'
   ) then
     return null;
   end if;
 
   -- Only when they leave or are deleted, and not when the service role removes them.
-  if tg_op = 'DELETE' and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
+  if (tg_op = 'DELETE' or new.role = '')
+    and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
     and private.may_abandon(old.organization_id, old.user_id) then
     perform private.settle_abandoned_organization(old.organization_id);
   else
@@ -3776,6 +4184,22 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."keep_seat_price"() FROM PUBLIC;
 
+-- private/functions/key_of
+
+CREATE OR REPLACE FUNCTION private.key_of (
+  target regclass,
+  fields jsonb
+)
+  RETURNS jsonb
+  LANGUAGE sql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+  select jsonb_object_agg(name, fields -> name) from unnest(private.primary_key_of(target)::text[]) as name
+$function$;
+
+REVOKE ALL ON FUNCTION "private"."key_of"(regclass, jsonb) FROM PUBLIC;
+
 -- private/functions/lacks_mfa
 
 CREATE OR REPLACE FUNCTION private.lacks_mfa (
@@ -3789,7 +4213,8 @@ CREATE OR REPLACE FUNCTION private.lacks_mfa (
 begin
   return exists (
     select from public.organizations o join public.organization_members m on m.organization_id = o.id
-    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and (auth.jwt() ->> 'aal') is distinct from 'aal2'
+    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and m.role <> ''
+      and (auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $function$;
 
@@ -3825,11 +4250,12 @@ begin
   perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = leaver order by o.id for update of m
+    where m.user_id = leaver and m.role <> '' order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
     others := array(
-      select distinct role from public.organization_members where organization_id = organization.id and user_id <> leaver
+      select distinct role from public.organization_members
+      where organization_id = organization.id and user_id <> leaver and role <> ''
     );
     may_abandon := private.may_abandon(organization.id, leaver);
     if others = '{}' and not (may_abandon and private.unsettled_billing(organization.id) is not null) then
@@ -4028,6 +4454,28 @@ GRANT EXECUTE ON FUNCTION "private"."list_ticket_labels"(uuid, text, integer) TO
 
 REVOKE ALL ON FUNCTION "private"."list_ticket_labels"(uuid, text, integer) FROM PUBLIC;
 
+-- private/functions/locate_row
+
+CREATE OR REPLACE FUNCTION private.locate_row (
+  target regclass,
+  key    jsonb
+)
+  RETURNS tid[]
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  located tid[];
+begin
+  execute format(
+    'select array(select ctid from %1$s where (%2$s) = (select %2$s from jsonb_populate_record(null::%1$s, $1)))',
+    target, private.column_list(private.primary_key_of(target))
+  ) into located using key;
+  return located;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."locate_row"(regclass, jsonb) FROM PUBLIC;
+
 -- private/functions/lock_for_inviting
 
 CREATE OR REPLACE FUNCTION private.lock_for_inviting (
@@ -4218,12 +4666,12 @@ CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
 begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
-    where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
+    where p.email = address and m.organization_id = org_id and m.role <> '' and not private.is_sso_user(p.id)
     -- A profile may have an international domain in its own script, which no index finds.
     union all
     select from public.organization_members m join public.profiles p on p.id = m.user_id
     where address like '%xn--%' and m.organization_id = org_id and private.ascii_email(p.email) = address
-      and not private.is_sso_user(p.id)
+      and m.role <> '' and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;
@@ -4333,6 +4781,36 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."may_grant"(uuid, uuid, text) FROM PUBLIC;
 
+-- private/functions/measure_cascade
+
+CREATE OR REPLACE FUNCTION private.measure_cascade (
+  link     private.reference,
+  parents  tid[],
+  max_rows integer,
+  depth    integer           DEFAULT 1
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  children tid[] := private.referring_rows(link, parents, max_rows, locking => false);
+  total integer := cardinality(children);
+  next_link private.reference;
+begin
+  if total > 0 and link.effect = 'refuse' then
+    return null;
+  elsif total > 0 and link.effect = 'delete' and depth < 8 then
+    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
+      exit when total is null or total >= max_rows;
+      total := total + private.measure_cascade(next_link, children, max_rows - total, depth + 1);
+    end loop;
+  end if;
+  return total;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."measure_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
+
 -- private/functions/member_count
 
 CREATE OR REPLACE FUNCTION private.member_count (
@@ -4343,7 +4821,7 @@ CREATE OR REPLACE FUNCTION private.member_count (
   STABLE
   SET search_path TO ''
   AS $function$
-  select count(*) from public.organization_members where organization_id = org_id
+  select count(*) from public.organization_members where organization_id = org_id and role <> ''
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."member_count"(uuid) FROM PUBLIC;
@@ -4487,13 +4965,17 @@ CREATE OR REPLACE FUNCTION private.number_ticket()
   SET search_path TO ''
   AS $function$
 declare
-  next_number integer;
+  counted integer;
 begin
-  insert into private.ticket_counters as counter values (new.organization_id, greatest(new.number, 1))
-  on conflict (organization_id) do update
-    set last_number = case when new.number > 0 then greatest(counter.last_number, new.number) else counter.last_number + 1 end
-  returning last_number into next_number;
-  new.number := coalesce(nullif(new.number, 0), next_number);
+  select last_number into counted from private.ticket_counters where organization_id = new.organization_id for no key update;
+  if not found then
+    insert into private.ticket_counters as c values (new.organization_id, 0)
+    on conflict (organization_id) do update set last_number = c.last_number returning last_number into counted;
+  end if;
+  -- Users cannot set the number. An import by a privileged role can, and the counter moves past it.
+  if coalesce(new.number, 0) = 0 then
+    new.number := 1 + greatest(counted, (select max(number) from public.tickets where organization_id = new.organization_id));
+  end if;
   new.version := 1;
   new.updated_at := new.created_at;
   return new;
@@ -4632,18 +5114,24 @@ begin
       'over_limit', private.exceeded_limits(o.id) <> '{}',
       'restricted_at', private.restricted_at(o.id)
     )
-    from (select * from public.organizations where after_id is null or id > after_id order by id limit page_size) as o,
+    from (
+      select * from public.organizations where (after_id is null or id > after_id) and not private.is_being_deleted(id)
+      order by id limit page_size
+    ) as o,
       private.current_plan(o.id) as plan
     order by o.id
   ));
 
   return jsonb_build_object(
-    'organization_count', (select count(*) from public.organizations),
+    'organization_count', (select count(*) from public.organizations)
+      - (select count(*) from private.pending_deletions where relation = 'public.organizations'::regclass),
     'organizations', organizations,
     'next_after_id', organizations -> (page_size - 1) -> 'id',
     'deleted_organizations', array(
       select to_jsonb(d) from private.deleted_organizations d order by deleted_at desc limit 100
     ),
+    'pending_deletions', array(select to_jsonb(d) from private.pending_deletions d order by requested_at limit 100),
+    'backfills', array(select step from private.backfills order by step),
     'job_runs', array(
       select to_jsonb(run) from private.job_schedule s,
         lateral (select * from private.job_runs r where r.job = s.job order by r.id desc limit 5) as run
@@ -5294,7 +5782,7 @@ begin
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select $3, m.organization_id, m.user_id, (select id from public.profiles where id = auth.uid()), $4
   from public.organization_members m join public.organizations o on o.id = m.organization_id
-  where m.organization_id = $1 and m.user_id = $2
+  where m.organization_id = $1 and m.user_id = $2 and m.role <> ''
     -- Repeating an action must not build up a backlog for the recipient.
     and not exists (
       select from private.mail_outbox queued
@@ -5438,6 +5926,28 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."record_organization_deletion"() FROM PUBLIC;
 
+-- private/functions/record_removal
+
+CREATE OR REPLACE FUNCTION private.record_removal()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+begin
+  if not private.is_being_deleted(old.organization_id) then
+    perform private.write_audit_entry(old.organization_id, 'member.removed', old.user_id, jsonb_build_object(
+      'before', to_jsonb(old) - '{organization_id,user_id,created_at}'::text[], 'after', null
+    ));
+    insert into private.seat_changes (organization_id, change) values (old.organization_id, -1);
+    perform private.review_limits(old.organization_id);
+    perform private.remember_member(old.organization_id, old.user_id);
+  end if;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."record_removal"() FROM PUBLIC;
+
 -- private/functions/record_seat_changes
 
 CREATE OR REPLACE FUNCTION private.record_seat_changes()
@@ -5451,7 +5961,7 @@ begin
   insert into private.seat_changes (organization_id, change)
   select c.organization_id, case tg_op when 'INSERT' then count(*) else -count(*) end
   from changed c
-  where exists (select from public.organizations o where o.id = c.organization_id)
+  where c.role <> '' and exists (select from public.organizations o where o.id = c.organization_id)
   group by c.organization_id;
   return null;
 end $function$;
@@ -5545,6 +6055,78 @@ CREATE OR REPLACE FUNCTION private.recorded_stripe_account()
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."recorded_stripe_account"() FROM PUBLIC;
+
+-- private/functions/references_to
+
+CREATE OR REPLACE FUNCTION private.references_to (
+  parent       regclass,
+  whole_tenant boolean
+)
+  RETURNS SETOF private.reference
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return query
+  select parent, k.conrelid::regclass, pairs.condition,
+    case when k.confdeltype = 'c' or tenant.goes then 'delete' when k.confdeltype in ('n', 'd') then 'update' else 'refuse' end,
+    pairs.assignments, tenant.goes
+  from pg_constraint k,
+    lateral (
+      select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
+        string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')
+          filter (where c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as assignments,
+        min(c.attnum) filter (
+          where c.attname = 'organization_id'
+            and p.attname = case parent when 'public.organizations'::regclass then 'id' else 'organization_id' end
+        ) as tenant_column
+      from unnest(k.conkey, k.confkey) as pair (child_column, parent_column)
+      join pg_attribute c on c.attrelid = k.conrelid and c.attnum = pair.child_column
+      join pg_attribute p on p.attrelid = k.confrelid and p.attnum = pair.parent_column
+    ) as pairs,
+    lateral (
+      select whole_tenant and exists (
+        select from pg_constraint o
+        where o.conrelid = k.conrelid and o.confrelid = 'public.organizations'::regclass and o.confdeltype = 'c'
+          and o.conkey = array[pairs.tenant_column]
+      )
+    ) as tenant (goes)
+  where k.confrelid = parent and k.contype = 'f'
+    and has_table_privilege(k.conrelid, 'select') and has_table_privilege(k.conrelid, 'update')
+  order by k.confdeltype in ('a', 'r') desc, k.oid;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."references_to"(regclass, boolean) FROM PUBLIC;
+
+-- private/functions/referring_rows
+
+CREATE OR REPLACE FUNCTION private.referring_rows (
+  link     private.reference,
+  parents  tid[],
+  max_rows integer,
+  locking  boolean
+)
+  RETURNS tid[]
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  SET jit TO 'off'
+  SET enable_seqscan TO 'off'
+  SET enable_bitmapscan TO 'off'
+  SET enable_hashjoin TO 'off'
+  SET enable_mergejoin TO 'off'
+  AS $function$
+declare
+  children tid[];
+begin
+  execute format(
+    'select array(select c.ctid from only %s p join only %s c on %s where p.ctid = any ($1) limit $2 %s)',
+    link.parent, link.child, link.join_condition, case when locking then 'for update of c skip locked' end
+  ) into children using parents, max_rows;
+  return children;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."referring_rows"(private.reference, tid[], integer, boolean) FROM PUBLIC;
 
 -- private/functions/refresh_tenant_table
 
@@ -5670,7 +6252,7 @@ CREATE OR REPLACE FUNCTION private.refuse_api_key_member()
   SET search_path TO ''
   AS $function$
 begin
-  if exists (select from public.profiles where id = new.user_id and is_api_key) then
+  if exists (select from public.profiles where id = new.user_id and auth_user_id is null) then
     raise foreign_key_violation using message = 'No such user.';
   end if;
   return null;
@@ -6157,7 +6739,7 @@ CREATE OR REPLACE FUNCTION private.require_user()
   SET search_path TO ''
   AS $function$
 begin
-  if not exists (select from public.profiles where id = auth.uid()) then
+  if not exists (select from public.profiles where id = auth.uid() and not is_deleted) then
     perform private.fail(401, 'unknown_user', 'The token''s subject has no row in auth.users.');
   end if;
   return auth.uid();
@@ -6377,7 +6959,7 @@ CREATE OR REPLACE FUNCTION private.revoke_abandoned_api_keys()
 begin
   delete from public.api_keys
   where organization_id = (select id from public.organizations where id = old.organization_id)
-    and not exists (select from public.organization_members where organization_id = old.organization_id);
+    and not exists (select from public.organization_members where organization_id = old.organization_id and role <> '');
   return null;
 end $function$;
 
@@ -6511,7 +7093,7 @@ CREATE OR REPLACE FUNCTION private.role_of (
   AS $function$
 begin
   return coalesce(
-    (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
+    (select role from public.organization_members where organization_id = org_id and user_id = actor_id and role <> ''),
     (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
   );
 end $function$;
@@ -6660,7 +7242,7 @@ begin
   update public.organization_members set role = 'owner'
   where organization_id = org_id and user_id = (
     select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
-    where m.organization_id = org_id order by r.rank desc nulls last, m.created_at, m.user_id limit 1
+    where m.organization_id = org_id and m.role <> '' order by r.rank desc nulls last, m.created_at, m.user_id limit 1
   );
   if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
     delete from public.organizations where id = org_id;
@@ -7447,8 +8029,10 @@ CREATE OR REPLACE FUNCTION private.write_audit_entry (
   AS $function$
 begin
   -- Rows that go with their organization have no log left to enter.
-  insert into public.audit_log (organization_id, actor_id, action, target_id, changes)
-  select id, auth.uid(), action, target_id, changes from public.organizations where id = org_id and changes is not null;
+  if changes is not null and not private.is_being_deleted(org_id) then
+    insert into public.audit_log (organization_id, actor_id, action, target_id, changes)
+    select id, auth.uid(), action, target_id, changes from public.organizations where id = org_id;
+  end if;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."write_audit_entry"(uuid, text, uuid, jsonb) FROM PUBLIC;
@@ -7802,6 +8386,33 @@ CREATE TABLE "private"."organizations_over_limit" (
 
 COMMENT ON TABLE "private"."organizations_over_limit" IS 'When the grace period began. A race can leave a row behind, so ask exceeded_limits whether it still is.';
 
+-- private/tables/pending_deletions
+
+CREATE TABLE "private"."pending_deletions" (
+  "relation"        regclass                 NOT NULL,
+  "key"             jsonb                    NOT NULL,
+  "organization_id" uuid,
+  "requested_by"    uuid,
+  "requested_at"    timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "rows_done"       bigint                   NOT NULL DEFAULT 0,
+  "due_at"          timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
+  "failures"        integer                  NOT NULL DEFAULT 0,
+  "last_error"      text,
+  CONSTRAINT "pending_deletions_pkey" PRIMARY KEY (relation, key)
+);
+
+CREATE TRIGGER _300_begin
+  AFTER INSERT ON private.pending_deletions
+  FOR EACH ROW
+  EXECUTE FUNCTION private.begin_deletion();
+
+CREATE CONSTRAINT TRIGGER _600_dispatch
+  AFTER INSERT ON private.pending_deletions DEFERRABLE INITIALLY DEFERRED
+  FOR EACH ROW
+  EXECUTE FUNCTION private.dispatch_deletions();
+
+COMMENT ON COLUMN "private"."pending_deletions"."key" IS 'The row''s primary key, by column.';
+
 -- private/tables/permissions
 
 CREATE TABLE "private"."permissions" (
@@ -8092,6 +8703,17 @@ COMMENT ON COLUMN "private"."usage_meters"."lapsed_days" IS 'Days that ended wit
 COMMENT ON TABLE "private"."usage_meters" IS 'How far each Stripe subscription''s extra seats have been invoiced.';
 
 COMMENT ON COLUMN "private"."usage_meters"."due_on" IS 'The end of the first open period. Null once the last is closed.';
+
+-- private/types/reference
+
+CREATE TYPE "private"."reference" AS (
+  "parent"         regclass,
+  "child"          regclass,
+  "join_condition" text,
+  "effect"         text,
+  "assignments"    text,
+  "whole_tenant"   boolean
+);
 
 -- private/types/ticket_filter
 
@@ -8496,6 +9118,20 @@ GRANT EXECUTE ON FUNCTION "public"."close_usage_periods"(integer) TO "service_ro
 
 REVOKE ALL ON FUNCTION "public"."close_usage_periods"(integer) FROM PUBLIC, "anon", "authenticated";
 
+-- public/functions/continue_deletion
+
+CREATE OR REPLACE FUNCTION public.continue_deletion()
+  RETURNS jsonb
+  LANGUAGE sql
+  SET search_path TO ''
+  AS $function$
+  select private.continue_deletion()
+$function$;
+
+GRANT EXECUTE ON FUNCTION "public"."continue_deletion"() TO "service_role";
+
+REVOKE ALL ON FUNCTION "public"."continue_deletion"() FROM PUBLIC, "anon", "authenticated";
+
 -- public/functions/create_api_key
 
 CREATE OR REPLACE FUNCTION public.create_api_key (
@@ -8884,8 +9520,7 @@ declare
   max_rows constant integer := 2000;
   max_bytes constant integer := 1024 * 1024;
   source record;
-  line text;
-  row_key jsonb;
+  exported record;
   lines text[] := '{}';
   bytes integer := 0;
   next_page jsonb;
@@ -8899,11 +9534,11 @@ begin
   from private.exported_tables t join pg_class c on c.oid = t.relation
   where t.position >= coalesce((after ->> 'position')::integer, 0)
   order by t.position limit 1;
-  if not found then
+  if not found or (after ? 'key' and not (after -> 'key') ?& private.primary_key_of(source.relation)::text[]) then
     perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
   end if;
 
-  for line, row_key in execute format(
+  for exported in execute format(
     'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r))::text as line,
        (select to_jsonb(k) from (select %2$s) as k) as key
      from %1$s r where %3$s %4$s order by %2$s limit %5$s',
@@ -8914,10 +9549,13 @@ begin
     max_rows
   ) using org_id, after -> 'key', source.name
   loop
-    lines := array_append(lines, line || E'\n');
-    bytes := bytes + octet_length(line);
+    lines := array_append(lines, exported.line || E'\n');
+    bytes := bytes + octet_length(exported.line);
     if cardinality(lines) = max_rows or bytes >= max_bytes then
-      next_page := jsonb_build_object('position', source.position, 'key', row_key);
+      next_page := jsonb_build_object('position', source.position, 'key', (
+        select jsonb_object_agg(key, case jsonb_typeof(value) when 'number' then to_jsonb(value::text) else value end)
+        from jsonb_each(exported.key)
+      ));
       exit;
     end if;
   end loop;
@@ -8928,6 +9566,8 @@ begin
   return jsonb_build_object(
     'table', source.name, 'rows', cardinality(lines), 'lines', array_to_string(lines, ''), 'next', next_page
   );
+exception when data_exception then
+  perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."export_organization"(uuid, jsonb) TO "authenticated";
@@ -10107,6 +10747,11 @@ CREATE TRIGGER _210_authorize_again
   FOR EACH ROW
   EXECUTE FUNCTION private.authorize_member_write();
 
+CREATE TRIGGER _220_guard_pending
+  BEFORE INSERT OR UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.guard_pending_membership();
+
 CREATE TRIGGER _300_close_overtaken_invitation
   AFTER INSERT ON public.organization_members
   FOR EACH ROW
@@ -10120,6 +10765,7 @@ CREATE TRIGGER _300_refuse_api_key
 CREATE TRIGGER _300_require_role
   AFTER INSERT OR UPDATE OF ROLE ON public.organization_members
   FOR EACH ROW
+  WHEN ((new.role <> ''::text))
   EXECUTE FUNCTION private.require_existing_role();
 
 CREATE TRIGGER _390_refuse_restricted
@@ -10141,6 +10787,7 @@ CREATE TRIGGER _400_seat
 CREATE TRIGGER _500_audit_delete
   AFTER DELETE ON public.organization_members
   FOR EACH ROW
+  WHEN ((old.role <> ''::text))
   EXECUTE FUNCTION private.audit_row('member.removed', 'user_id');
 
 CREATE TRIGGER _500_audit_insert
@@ -10151,7 +10798,14 @@ CREATE TRIGGER _500_audit_insert
 CREATE TRIGGER _500_audit_update
   AFTER UPDATE ON public.organization_members
   FOR EACH ROW
+  WHEN ((new.role <> ''::text))
   EXECUTE FUNCTION private.audit_row('member.role_changed', 'user_id');
+
+CREATE TRIGGER _500_record_removal
+  AFTER UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  WHEN (((old.role <> ''::text) AND (new.role = ''::text)))
+  EXECUTE FUNCTION private.record_removal();
 
 CREATE TRIGGER _500_record_seats_freed
   AFTER DELETE ON public.organization_members REFERENCING OLD TABLE AS changed
@@ -10162,6 +10816,12 @@ CREATE TRIGGER _500_record_seats_taken
   AFTER INSERT ON public.organization_members REFERENCING NEW TABLE AS changed
   FOR EACH STATEMENT
   EXECUTE FUNCTION private.record_seat_changes();
+
+CREATE TRIGGER _600_discard_emails_early
+  AFTER UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  WHEN ((new.role = ''::text))
+  EXECUTE FUNCTION private.discard_member_emails();
 
 CREATE TRIGGER _600_discard_emails
   AFTER DELETE ON public.organization_members
@@ -10194,11 +10854,27 @@ CREATE TRIGGER _600_revoke_unbacked_invitations
   FOR EACH ROW
   EXECUTE FUNCTION private.revoke_unbacked_invitations();
 
+CREATE TRIGGER _620_revoke_abandoned_keys_early
+  AFTER UPDATE OF ROLE ON public.organization_members
+  FOR EACH ROW
+  WHEN (((old.role = 'owner'::text) AND (new.role = ''::text)))
+  EXECUTE FUNCTION private.revoke_abandoned_api_keys();
+
 CREATE TRIGGER _620_revoke_abandoned_keys
   AFTER DELETE ON public.organization_members
   FOR EACH ROW
   WHEN ((old.role = 'owner'::text))
   EXECUTE FUNCTION private.revoke_abandoned_api_keys();
+
+CREATE TRIGGER zz_defer_large_deletion
+  BEFORE DELETE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.defer_large_deletion('5000');
+
+CREATE TRIGGER zz_forget_pending_deletion
+  AFTER DELETE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_pending_deletion();
 
 CREATE POLICY "admins add members" ON "public"."organization_members"
   FOR INSERT
@@ -10230,6 +10906,13 @@ CREATE POLICY "no row estimates" ON "public"."organization_members"
   FOR SELECT
   TO "authenticated"
   USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "not being deleted" ON "public"."organization_members"
+  AS RESTRICTIVE
+  FOR ALL
+  TO "authenticated"
+  USING ((ROLE <> ''::text))
+  WITH CHECK (true);
 
 COMMENT ON TABLE "public"."organization_members" IS 'Membership is read on every request; no token carries it.';
 
@@ -10460,6 +11143,16 @@ CREATE TRIGGER _600_record_deletion
   FOR EACH ROW
   EXECUTE FUNCTION private.record_organization_deletion();
 
+CREATE TRIGGER zz_defer_large_deletion
+  BEFORE DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.defer_large_deletion('50000');
+
+CREATE TRIGGER zz_forget_pending_deletion
+  AFTER DELETE ON public.organizations
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_pending_deletion();
+
 CREATE POLICY "admins rename their organization" ON "public"."organizations"
   FOR UPDATE
   TO "authenticated"
@@ -10625,10 +11318,11 @@ CREATE TABLE "public"."profiles" (
   "display_name" text,
   "email"        text,
   "created_at"   timestamp with time zone NOT NULL DEFAULT now(),
+  "is_deleted"   boolean                  NOT NULL DEFAULT false,
   "is_api_key"   boolean                  NOT NULL DEFAULT false,
   "auth_user_id" uuid                     GENERATED ALWAYS AS (
 CASE
-    WHEN (NOT is_api_key) THEN id
+    WHEN (NOT (is_api_key OR is_deleted)) THEN id
     ELSE NULL::uuid
 END) STORED,
   CONSTRAINT "profiles_auth_user_id_fkey" FOREIGN KEY (auth_user_id) REFERENCES auth.users(id) ON DELETE CASCADE,
@@ -10655,11 +11349,33 @@ CREATE TRIGGER _150_clean_display_name
   FOR EACH ROW
   EXECUTE FUNCTION private.clean_name_column('display_name');
 
+CREATE TRIGGER _220_guard_pending
+  BEFORE INSERT ON public.profiles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.guard_pending_profile();
+
+CREATE TRIGGER zz_defer_large_deletion
+  BEFORE DELETE ON public.profiles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.defer_large_deletion('5000');
+
+CREATE TRIGGER zz_forget_pending_deletion
+  AFTER DELETE ON public.profiles
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_pending_deletion();
+
 CREATE POLICY "no row estimates" ON "public"."profiles"
   AS RESTRICTIVE
   FOR SELECT
   TO "authenticated"
   USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "not being deleted" ON "public"."profiles"
+  AS RESTRICTIVE
+  FOR ALL
+  TO "authenticated"
+  USING ((NOT is_deleted))
+  WITH CHECK (true);
 
 CREATE POLICY "users edit their own profile" ON "public"."profiles"
   FOR UPDATE
@@ -10676,11 +11392,13 @@ CREATE POLICY "users see themselves and their fellow members" ON "public"."profi
    FROM public.organization_members m
   WHERE (m.user_id = profiles.id))) OR (is_api_key AND (id IN ( SELECT private.visible_api_keys() AS visible_api_keys)))));
 
-COMMENT ON COLUMN "public"."profiles"."auth_user_id" IS 'The same as id, unless this is an API key. It carries the foreign key.';
+COMMENT ON COLUMN "public"."profiles"."auth_user_id" IS 'The same as id, unless is_api_key or is_deleted. It carries the foreign key.';
 
 COMMENT ON COLUMN "public"."profiles"."email" IS 'Follows auth.users. Not proof that the user owns the address.';
 
 COMMENT ON COLUMN "public"."profiles"."is_api_key" IS 'Then display_name is the key''s name. The row outlives the key.';
+
+COMMENT ON COLUMN "public"."profiles"."is_deleted" IS 'The user is gone, and a job is still clearing the rows that refer to them.';
 
 COMMENT ON TABLE "public"."profiles" IS 'One row per auth user, seen by that user and by their fellow members.';
 
@@ -10752,11 +11470,28 @@ CREATE TRIGGER _500_audit_delete
   FOR EACH ROW
   EXECUTE FUNCTION private.audit_row('project.deleted', 'id');
 
+CREATE TRIGGER zz_defer_large_deletion
+  BEFORE DELETE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.defer_large_deletion('5000');
+
+CREATE TRIGGER zz_forget_pending_deletion
+  AFTER DELETE ON public.projects
+  FOR EACH ROW
+  EXECUTE FUNCTION private.forget_pending_deletion();
+
 CREATE POLICY "no row estimates" ON "public"."projects"
   AS RESTRICTIVE
   FOR SELECT
   TO "authenticated"
   USING ((NOT private.is_row_estimate()));
+
+CREATE POLICY "not being deleted" ON "public"."projects"
+  AS RESTRICTIVE
+  FOR ALL
+  TO "authenticated"
+  USING ((id <> ALL (( SELECT private.ids_being_deleted('public.projects'::regclass) AS ids_being_deleted)::uuid[])))
+  WITH CHECK (true);
 
 CREATE POLICY "permitted members delete" ON "public"."projects"
   FOR DELETE
@@ -11349,6 +12084,11 @@ CREATE TRIGGER _200_version
   BEFORE UPDATE ON public.tickets
   FOR EACH ROW
   EXECUTE FUNCTION private.version_ticket();
+
+CREATE TRIGGER _300_advance_counters
+  AFTER INSERT ON public.tickets REFERENCING NEW TABLE AS added
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.advance_ticket_counters();
 
 CREATE TRIGGER _500_audit_delete
   AFTER DELETE ON public.tickets

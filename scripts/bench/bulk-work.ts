@@ -10,7 +10,7 @@ import { cpuMs, peakMemoryMb } from "./process-usage.ts";
 import { entrypointOf, fetchOk, headersOf, type Site } from "./site.ts";
 
 const JobRun = z.object({ counts: z.record(z.string(), z.number()), failures: z.array(z.unknown()) });
-const ExportEnd = z.object({ complete: z.literal(true), counts: z.object({ tickets: z.number() }) });
+const ExportEnd = z.object({ counts: z.record(z.string(), z.number()), next_cursor: z.string().optional() });
 
 interface Cost {
   ms: number;
@@ -35,7 +35,7 @@ function summarize(name: string, costs: Cost[]): BulkWork {
 
 const backlogOf = ({ size }: Site): number => size.tickets / 100;
 
-async function runJob(url: string, secret: string, job: string): Promise<Record<string, number>> {
+export async function runJob(url: string, secret: string, job: string): Promise<Record<string, number>> {
   const [id, now, body] = [crypto.randomUUID(), new Date(), JSON.stringify({ job })];
   const headers = {
     "Content-Type": "application/json",
@@ -73,18 +73,24 @@ async function drain(sites: Site[], job: string, counter: string): Promise<Cost[
   return sides.map((side) => ({ ...side, memoryMb: peakMemoryMb(side.host.pid) }));
 }
 
+/** In parts of the size that the typed client asks for. */
 async function exportOnce(site: Site): Promise<Cost> {
   const headers = await headersOf(site, idOf("user", 0));
   await using host = await hostFunction(entrypointOf("organizations"), hostedSettings(site.info));
-  const cpuBefore = cpuMs(host.pid);
-  let tail = "";
+  const url = `${host.url}/organizations/${LARGE_ORGANIZATION}/export?max_bytes=8000000`;
+  let [tickets, mostCpuMs, cursor] = [0, 0, ""];
   const ms = await timed(async () => {
-    const { body } = await fetchOk(`${host.url}/organizations/${LARGE_ORGANIZATION}/export`, { headers });
-    for await (const chunk of body ?? []) tail = tail.slice(-2000) + new TextDecoder().decode(chunk.subarray(-2000));
+    do {
+      const cpuBefore = cpuMs(host.pid);
+      const text = await (await fetchOk(`${url}&cursor=${cursor}`, { headers })).text();
+      const closing = ExportEnd.parse(JSON.parse(text.slice(text.lastIndexOf("\n", text.length - 2) + 1)));
+      tickets += closing.counts.tickets ?? 0;
+      cursor = closing.next_cursor ?? "";
+      mostCpuMs = Math.max(mostCpuMs, cpuMs(host.pid) - cpuBefore);
+    } while (cursor);
   });
-  const { counts } = ExportEnd.parse(JSON.parse(tail.trimEnd().split("\n").at(-1) ?? ""));
-  if (counts.tickets !== site.size.tickets / 10) throw new Error(`The export held ${counts.tickets} tickets.`);
-  return { ms, memoryMb: peakMemoryMb(host.pid), cpuMs: cpuMs(host.pid) - cpuBefore };
+  if (tickets !== site.size.largest) throw new Error(`The export held ${tickets} tickets.`);
+  return { ms, memoryMb: peakMemoryMb(host.pid), cpuMs: mostCpuMs };
 }
 
 const named = (verb: string, count: number, things: string) => `${verb} ${count.toLocaleString("en")} ${things}`;
@@ -92,12 +98,12 @@ const named = (verb: string, count: number, things: string) => `${verb} ${count.
 export async function measureExport(sites: [Site, Site], { minRounds }: Effort): Promise<BulkWork> {
   await resolveImports(entrypointOf("organizations"));
   const sides = sites.map((site) => () => exportOnce(site));
-  const costs = (await interleave(sides, { budgetMs: 0, minRounds: Math.min(minRounds, 5) })).map((samples) => ({
+  const costs = (await interleave(sides, { budgetMs: 0, minRounds: Math.min(minRounds, 2) })).map((samples) => ({
     ms: median(samples.map(({ ms }) => ms)),
     memoryMb: median(samples.map(({ memoryMb }) => memoryMb)),
     cpuMs: Math.max(...samples.map((sample) => sample.cpuMs)),
   }));
-  return summarize(named("Export", sites[0].size.tickets / 10, "tickets"), costs);
+  return summarize(named("Export", sites[0].size.largest, "tickets"), costs);
 }
 
 export async function measureMail(sites: [Site, Site]): Promise<BulkWork> {

@@ -8,11 +8,14 @@ const BATCH = 50_000;
 export interface DataSize {
   tickets: number;
   organizations: number;
+  /** The tickets of the large organization: a tenth of them, or all. */
+  largest: number;
 }
 
 /** There are always enough organizations for the caller who is in 500. */
 export function sizeAt(scale: number): DataSize {
-  return { tickets: Math.round(1000 * scale) * 1000, organizations: Math.max(Math.round(10_000 * scale), 500) };
+  const tickets = Math.round(1000 * scale) * 1000;
+  return { tickets, organizations: Math.max(Math.round(10_000 * scale), 500), largest: tickets / 10 };
 }
 
 /** The same as `bench.id` in data.sql. */
@@ -43,7 +46,8 @@ export function loadData(adminDbUrl: string, size: DataSize, onProgress?: (messa
     await sql.unsafe(`
       set session_replication_role = replica; set synchronous_commit = off;
       set work_mem = '128MB'; set maintenance_work_mem = '512MB';
-      set bench.tickets = ${size.tickets}; set bench.organizations = ${size.organizations}`);
+      set bench.tickets = ${size.tickets}; set bench.organizations = ${size.organizations};
+      set bench.largest = ${size.largest}`);
     onProgress?.(`Loading ${size.organizations.toLocaleString("en")} organizations`);
     await sql.unsafe(await readSql("data.sql"));
 

@@ -1,6 +1,5 @@
 // The results as Markdown tables, which read as well in a terminal as in docs/performance.md.
 import { BUNDLE_LIMITS } from "./bundles.ts";
-import { STATEMENT_TIMEOUT_MS } from "./cascades.ts";
 import type { Comparison, Section } from "./measure.ts";
 import type { Results } from "./run.ts";
 
@@ -87,12 +86,11 @@ function writersTable(writers: Results["writers"]): string[] {
 function cascadesTable(cascades: Results["cascades"]): string[] {
   return table(
     "Requests that touch many tickets",
-    ["Request", "Tickets", "ms", "Tickets in 8 s, at that rate"],
+    ["Request", "Tickets", "ms"],
     cascades.map(({ name, tickets, ms }) => [
       name,
       tickets.toLocaleString("en"),
       figure(ms),
-      figure(Number((tickets / ms * STATEMENT_TIMEOUT_MS).toPrecision(2))),
     ]),
   );
 }

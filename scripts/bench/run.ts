@@ -5,10 +5,11 @@ import type { StackOptions } from "../stack/stack.ts";
 import { accessSections } from "./access.ts";
 import { type BulkWork, measureExport, measureInvoices, measureMail } from "./bulk-work.ts";
 import { type Bundle, bundleOf } from "./bundles.ts";
-import { type Cascade, measureCascades } from "./cascades.ts";
+import { type Cascade, measureCascades, memberRemovalSection } from "./cascades.ts";
 import { coldStartSections } from "./cold-start.ts";
 import { type DataSize, sizeAt } from "./data.ts";
 import { growthSections } from "./growth.ts";
+import { insertSections } from "./inserts.ts";
 import type { Effort, Section } from "./measure.ts";
 import { policySections } from "./policies.ts";
 import { requestLimitSections } from "./request-limit.ts";
@@ -35,6 +36,8 @@ interface Run {
   site(): Promise<Site>;
   /** The site, and one with a tenth of its data. */
   bothSites(): Promise<[Site, Site]>;
+  /** A site on which one organization has all the tickets. */
+  oneTenantSite(): Promise<Site>;
 }
 
 async function collect({ results }: Run, sections: AsyncIterable<Section>): Promise<unknown> {
@@ -46,12 +49,18 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   "sql": async (run) => collect(run, policySections(await run.site(), run.effort)),
   "access": async (run) => collect(run, accessSections(await run.site(), run.effort)),
   "growth": async (run) => collect(run, growthSections(await run.bothSites(), run.effort)),
-  "export": async (run) => run.results.bulkWork.push(await measureExport(await run.bothSites(), run.effort)),
+  "export": async (run) =>
+    run.results.bulkWork.push(await measureExport([await run.oneTenantSite(), await run.site()], run.effort)),
   "cold-start": async (run) => collect(run, coldStartSections(await run.site(), run.effort)),
   "http": async (run) => collect(run, throughputSections(await run.site(), run.effort)),
   "writers": async (run) => run.results.writers.push(...await measureWriters(await run.site(), run.effort)),
   "request-limit": async (run) => collect(run, requestLimitSections(await run.site(), run.effort)),
-  "cascades": async (run) => run.results.cascades.push(...await measureCascades(await run.site())),
+  "inserts": async (run) => run.results.sections.push(...await insertSections(await run.site(), run.effort)),
+  "cascades": async (run) => {
+    const site = await run.oneTenantSite();
+    run.results.sections.push(await memberRemovalSection(site, run.effort));
+    run.results.cascades.push(...await measureCascades(site));
+  },
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),
   "bundles": async ({ results }) => {
@@ -84,6 +93,7 @@ export async function runBenchmark(
   };
   await using cleanup = new AsyncDisposableStack();
   let full: Promise<Site> | undefined;
+  let oneTenant: Promise<Site> | undefined;
   let tenth: Promise<Site> | undefined;
   const site = () => full ??= openSite(results.size, options, cleanup);
   const run: Run = {
@@ -91,6 +101,7 @@ export async function runBenchmark(
     effort: effortAt(scale),
     site,
     bothSites: async () => [await site(), await (tenth ??= openSite(sizeAt(scale / 10), options, cleanup))],
+    oneTenantSite: () => oneTenant ??= openSite({ ...results.size, largest: results.size.tickets }, options, cleanup),
   };
 
   const interrupted = new Promise((_, reject) => options.signal?.addEventListener("abort", reject));

@@ -1,5 +1,6 @@
 // A database connection that acts as a caller and times statements on the server's own clock.
 import postgres from "postgres";
+import { timed } from "./measure.ts";
 import type { Query } from "./queries.ts";
 
 export type Role = "authenticated" | "bench_without_rls" | "bench_per_row" | "bench_release_0_1";
@@ -97,4 +98,14 @@ export async function openSession(adminDbUrl: string, userId: string): Promise<S
       ),
     [Symbol.asyncDispose]: () => sql.end({ timeout: 1 }),
   };
+}
+
+/** How long the statement takes as this user, with its triggers. */
+export async function timeAndRollBack(sql: postgres.Sql, userId: string, statement: string): Promise<number> {
+  await sql`begin`;
+  const claims = JSON.stringify(claimsOf(userId));
+  await sql`select set_config('role', 'authenticated', true), set_config('request.jwt.claims', ${claims}, true)`;
+  const ms = await timed(() => sql.unsafe(statement));
+  await sql`rollback`;
+  return ms;
 }

@@ -76,7 +76,7 @@ begin
   update public.organization_members set role = 'owner'
   where organization_id = org_id and user_id = (
     select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
-    where m.organization_id = org_id order by r.rank desc nulls last, m.created_at, m.user_id limit 1
+    where m.organization_id = org_id and m.role <> '' order by r.rank desc nulls last, m.created_at, m.user_id limit 1
   );
   if not found and private.unsettled_billing(org_id) is null and not private.has_content(org_id) then
     delete from public.organizations where id = org_id;
@@ -89,14 +89,15 @@ begin
   -- A write and not just the lock, so that under REPEATABLE READ the second of two leaving owners fails instead of
   -- counting from its old snapshot. No row means that the organization itself is going.
   update public.organizations set name = name where id = old.organization_id;
-  if not found or exists (
+  if not found or private.is_being_deleted(old.organization_id) or exists (
     select from public.organization_members where organization_id = old.organization_id and role = 'owner'
   ) then
     return null;
   end if;
 
   -- Only when they leave or are deleted, and not when the service role removes them.
-  if tg_op = 'DELETE' and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
+  if (tg_op = 'DELETE' or new.role = '')
+    and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
     and private.may_abandon(old.organization_id, old.user_id) then
     perform private.settle_abandoned_organization(old.organization_id);
   else
@@ -115,11 +116,12 @@ begin
   perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = leaver order by o.id for update of m
+    where m.user_id = leaver and m.role <> '' order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
     others := array(
-      select distinct role from public.organization_members where organization_id = organization.id and user_id <> leaver
+      select distinct role from public.organization_members
+      where organization_id = organization.id and user_id <> leaver and role <> ''
     );
     may_abandon := private.may_abandon(organization.id, leaver);
     if others = '{}' and not (may_abandon and private.unsettled_billing(organization.id) is not null) then

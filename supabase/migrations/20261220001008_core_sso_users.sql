@@ -50,12 +50,12 @@ returns void language plpgsql volatile set search_path = '' as $$
 begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
-    where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
+    where p.email = address and m.organization_id = org_id and m.role <> '' and not private.is_sso_user(p.id)
     -- A profile may have an international domain in its own script, which no index finds.
     union all
     select from public.organization_members m join public.profiles p on p.id = m.user_id
     where address like '%xn--%' and m.organization_id = org_id and private.ascii_email(p.email) = address
-      and not private.is_sso_user(p.id)
+      and m.role <> '' and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;

@@ -1,6 +1,9 @@
 -- Auth's soft deletion only sets deleted_at and scrambles the address. Here it counts as deletion: the profile goes,
 -- and with it everything that refers to the user.
 
+alter table public.profiles add is_deleted boolean not null default false;
+comment on column public.profiles.is_deleted is 'The user is gone, and a job is still clearing the rows that refer to them.';
+
 create function private.erase_user(leaver auth.users)
 returns void language plpgsql volatile set search_path = '' as $$
 declare

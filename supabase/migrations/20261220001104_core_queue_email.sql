@@ -13,7 +13,7 @@ begin
   insert into private.mail_outbox (template, organization_id, recipient_id, sender_id, data)
   select $3, m.organization_id, m.user_id, (select id from public.profiles where id = auth.uid()), $4
   from public.organization_members m join public.organizations o on o.id = m.organization_id
-  where m.organization_id = $1 and m.user_id = $2
+  where m.organization_id = $1 and m.user_id = $2 and m.role <> ''
     -- Repeating an action must not build up a backlog for the recipient.
     and not exists (
       select from private.mail_outbox queued

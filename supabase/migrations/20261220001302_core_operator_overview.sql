@@ -1,4 +1,4 @@
--- The operator overview, with notifications among the stuck email, and what needs attention in billing.
+-- The operator overview, with notifications among the stuck email, unfinished work, and what needs attention in billing.
 
 create or replace function private.operator_overview(after_id uuid, max_rows integer)
 returns jsonb language plpgsql volatile security definer set search_path = '' as $$
@@ -24,18 +24,24 @@ begin
       'over_limit', private.exceeded_limits(o.id) <> '{}',
       'restricted_at', private.restricted_at(o.id)
     )
-    from (select * from public.organizations where after_id is null or id > after_id order by id limit page_size) as o,
+    from (
+      select * from public.organizations where (after_id is null or id > after_id) and not private.is_being_deleted(id)
+      order by id limit page_size
+    ) as o,
       private.current_plan(o.id) as plan
     order by o.id
   ));
 
   return jsonb_build_object(
-    'organization_count', (select count(*) from public.organizations),
+    'organization_count', (select count(*) from public.organizations)
+      - (select count(*) from private.pending_deletions where relation = 'public.organizations'::regclass),
     'organizations', organizations,
     'next_after_id', organizations -> (page_size - 1) -> 'id',
     'deleted_organizations', array(
       select to_jsonb(d) from private.deleted_organizations d order by deleted_at desc limit 100
     ),
+    'pending_deletions', array(select to_jsonb(d) from private.pending_deletions d order by requested_at limit 100),
+    'backfills', array(select step from private.backfills order by step),
     'job_runs', array(
       select to_jsonb(run) from private.job_schedule s,
         lateral (select * from private.job_runs r where r.job = s.job order by r.id desc limit 5) as run

@@ -146,7 +146,7 @@ begin
 end $$;
 
 create trigger _300_require_role after insert or update of role on public.organization_members
-for each row execute function private.require_existing_role();
+for each row when (new.role <> '') execute function private.require_existing_role();
 create trigger _300_require_role after insert or update of role on public.invitations
 for each row execute function private.require_existing_role();
 

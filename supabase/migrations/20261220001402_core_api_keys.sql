@@ -5,10 +5,10 @@ select private.add_permission('api_keys.manage', 'See, create and revoke API key
 
 alter table public.profiles add is_api_key boolean not null default false;
 alter table public.profiles
-  add auth_user_id uuid generated always as (case when not is_api_key then id end) stored
+  add auth_user_id uuid generated always as (case when not (is_api_key or is_deleted) then id end) stored
     unique references auth.users on delete cascade;
 comment on column public.profiles.is_api_key is 'Then display_name is the key''s name. The row outlives the key.';
-comment on column public.profiles.auth_user_id is 'The same as id, unless this is an API key. It carries the foreign key.';
+comment on column public.profiles.auth_user_id is 'The same as id, unless is_api_key or is_deleted. It carries the foreign key.';
 
 -- By its columns, as a project may have given the table another name.
 do $$
@@ -85,7 +85,7 @@ returns trigger language plpgsql volatile security definer set search_path = '' 
 begin
   delete from public.api_keys
   where organization_id = (select id from public.organizations where id = old.organization_id)
-    and not exists (select from public.organization_members where organization_id = old.organization_id);
+    and not exists (select from public.organization_members where organization_id = old.organization_id and role <> '');
   return null;
 end $$;
 
@@ -116,7 +116,7 @@ for each row execute function private.refuse_api_key('change its name');
 create function private.refuse_api_key_member()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  if exists (select from public.profiles where id = new.user_id and is_api_key) then
+  if exists (select from public.profiles where id = new.user_id and auth_user_id is null) then
     raise foreign_key_violation using message = 'No such user.';
   end if;
   return null;

@@ -10,7 +10,7 @@ create function private.role_of(org_id uuid, actor_id uuid)
 returns text language plpgsql stable set search_path = '' as $$
 begin
   return coalesce(
-    (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
+    (select role from public.organization_members where organization_id = org_id and user_id = actor_id and role <> ''),
     (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
   );
 end $$;
@@ -21,7 +21,8 @@ returns boolean language plpgsql stable set search_path = '' as $$
 begin
   return exists (
     select from public.organizations o join public.organization_members m on m.organization_id = o.id
-    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and (auth.jwt() ->> 'aal') is distinct from 'aal2'
+    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and m.role <> ''
+      and (auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;
 

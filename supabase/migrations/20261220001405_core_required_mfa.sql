@@ -9,7 +9,8 @@ returns uuid[] language plpgsql stable parallel unsafe security definer set sear
 begin
   return array(
     select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and o.require_mfa and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
+    where m.user_id = (select auth.uid()) and m.role <> '' and o.require_mfa
+      and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;
 comment on function private.closed_organizations is 'Those of the caller''s organizations for which their session is too weak.';

@@ -159,7 +159,7 @@ testBothApis(
         "conflict",
       );
     }
-    for (const name of ["", " a", "a/b", "..", "\u200b", "a\u202eb", "a\nb", "x".repeat(65)]) {
+    for (const name of ["", " a", "a/b", "..", "\u200b", "a\u202bb", "a\nb", "x".repeat(65)]) {
       assert.match(
         JSON.stringify(refused(await api.createRole(owner, org, name, []), 422)),
         /name/,

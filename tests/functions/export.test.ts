@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { clientOf, counting } from "../support/client.ts";
 import { completeExport, parseLines } from "../support/export.ts";
 import { info, ok, refused, sql, team, uniqueEmail } from "../support/mod.ts";
 import { notesTable } from "../support/notes.ts";
@@ -62,4 +63,45 @@ Deno.test("an export streams, and says so when it is cut short", async () => {
   const lines = parseLines(await response.text());
   assert.equal(lines[0].row.id, org);
   assert.deepEqual([lines.at(-1).complete, lines.at(-1).code], [false, "forbidden"]);
+
+  const rest = parseLines(ok(await admin.get(`/organizations/${org}/export?cursor=${lines.at(-1).next_cursor}`)));
+  assert.equal(rest.at(-1).complete, true);
+  assert.deepEqual(Object.keys(rest.at(-1).counts).filter((table) => table in lines.at(-1).counts), []);
+});
+
+Deno.test("the client follows an export part by part, and resumes from any of them", async () => {
+  await using notes = await notesTable();
+  const { org, owner, admin } = await team();
+  // Keys that JavaScript cannot tell apart.
+  await sql.unsafe(`alter table ${notes.table} alter id drop default, alter id type bigint using 0`);
+  await sql`insert into ${sql(notes.table)} (id, organization_id, body)
+    select 2::int8 << 60 | n, ${org}, '{"complete":' from generate_series(1, 4500) as n`;
+  const whole = ok(await owner.get(`/organizations/${org}/export`)).replace(/.*\n$/, "");
+  assert.equal(whole.split(`"${notes.table}"`).length - 1, 4500);
+
+  const requests = [];
+  const client = clientOf(owner, counting(requests));
+  const parts = await Array.fromAsync(client.exportOrganization(org, { maxBytes: 100_000 }));
+  const textOf = (parts) => parts.map(({ lines }) => lines).join("");
+  assert.deepEqual([textOf(parts), requests.length >= 3], [whole, true]);
+  const rest = await Array.fromAsync(client.exportOrganization(org, { cursor: parts[0].next_cursor }));
+  assert.equal(textOf([parts[0], ...rest]), whole);
+
+  await assert.rejects(clientOf(admin).exportOrganization(org).next(), { code: "forbidden" });
+  const cut = async (url, init) => new Response((await (await fetch(url, init)).text()).slice(0, -5));
+  await assert.rejects(clientOf(owner, cut).exportOrganization(org).next(), { code: "unavailable" });
+});
+
+Deno.test("an export refuses a cursor that it did not give out", async () => {
+  const { org, owner } = await team();
+  const forged = [
+    { position: 1e6 },
+    { position: 1, key: { id: "x" } },
+    { position: 1, key: {} },
+    { position: "1" },
+    [],
+  ];
+  for (const cursor of ["junk", ...forged.map((position) => btoa(JSON.stringify(position)).replace(/=+$/, ""))]) {
+    refused(await owner.get(`/organizations/${org}/export?cursor=${cursor}`), 400, "invalid_cursor");
+  }
 });

@@ -14,7 +14,7 @@ Deno.test("a small run gives a figure for each statement, as JSON, tables and a 
   const chart = join(directory, "chart.svg");
   const { success, stdout, stderr } = await bench(
     "--scale=0.01",
-    "--only=sql,access,writers,cascades",
+    "--only=sql,access,writers,inserts,cascades",
     "--json",
     "--chart",
     chart,
@@ -23,7 +23,7 @@ Deno.test("a small run gives a figure for each statement, as JSON, tables and a 
   assert.match(stderr, /Loading tickets/);
 
   const results = JSON.parse(stdout);
-  assert.equal(results.sections.length, 6);
+  assert.equal(results.sections.length, 9);
   assert.ok(results.sections.flatMap(({ rows }) => rows).every(({ ours, baseline }) => ours > 0 && baseline > 0));
   assert.deepEqual(results.writers.map(({ errors, deadlocks }) => errors + deadlocks), [0, 0]);
   assert.match(report(results), /\| Search, rare word +\| [\d.]+ +\| [\d.]+ +\| [\d.]+× /);

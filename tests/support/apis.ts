@@ -56,7 +56,9 @@ const dataApi = {
   myInvitations: async (as) => ok(await as.rpc("my_invitations")),
 };
 
+export const bothApis = [functions, dataApi];
+
 /** Declares the test twice: once through the functions, and once through the Data API. */
 export function testBothApis(story, test) {
-  for (const api of [functions, dataApi]) Deno.test(`${story} (${api.name})`, () => test(api));
+  for (const api of bothApis) Deno.test(`${story} (${api.name})`, () => test(api));
 }

@@ -13,6 +13,7 @@ const jobs = {
   "send-emails": sendEmailsJob(),
   "backfill": lazyJob(() => import("./backfill.ts")),
   ...billingJobs(),
+  "finish-deletions": lazyJob(() => import("./finish-deletions.ts")),
   "remove-files": lazyJob(() => import("./remove-files.ts")),
   "prune": lazyJob(() => import("./prune.ts")),
 };

@@ -11,6 +11,7 @@ const acceptOrDecline = {
   method: "post",
   request: { body: jsonBody(InvitationKey) },
   ...canFail(
+    "conflict",
     "billing_restricted",
     "not_found",
     "forbidden",

@@ -1,5 +1,5 @@
 import { createRoute } from "@hono/zod-openapi";
-import { one, run } from "../../../functions-shared/database.ts";
+import { deleteOne, one, run } from "../../../functions-shared/database.ts";
 import { IdParam, Membership } from "../../../functions-shared/fields.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
@@ -60,7 +60,7 @@ memberRoutes.openapi(
   async (c) => {
     const { id, user_id } = c.req.valid("param");
     const removal = c.var.db.from("organization_members").delete().match({ organization_id: id, user_id });
-    await one("member", removal.select("user_id"));
+    await deleteOne("member", removal.select("user_id"));
     return c.body(null, 204);
   },
 );

@@ -1,5 +1,5 @@
 import { createRoute } from "@hono/zod-openapi";
-import { one, run } from "../../../functions-shared/database.ts";
+import { deleteOne, one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
@@ -98,7 +98,8 @@ routes.openapi(
     ...canFail("not_found", "forbidden", "unsettled_billing"),
   }),
   async (c) => {
-    await one("organization", c.var.db.from("organizations").delete().eq("id", c.req.valid("param").id).select("id"));
+    const deletion = c.var.db.from("organizations").delete().eq("id", c.req.valid("param").id);
+    await deleteOne("organization", deletion.select("id"));
     return c.body(null, 204);
   },
 );

@@ -1,0 +1,112 @@
+-- Follows foreign keys as a delete would, but only for so many rows: to measure a cascade, or to do part of it.
+-- Rows are passed by ctid, which suits any table, and is safe within one statement of the caller's.
+
+create type private.reference as (
+  parent regclass,
+  child regclass,
+  join_condition text,
+  effect text, -- What deleting a parent row does to its children: 'delete', 'update' or 'refuse'.
+  assignments text, -- For 'update'.
+  whole_tenant boolean -- The children belong to an organization that is being deleted.
+);
+
+-- Where a whole tenant goes, its rows are deleted whatever the key says, which also puts children before parents.
+create function private.references_to(parent regclass, whole_tenant boolean)
+returns setof private.reference language plpgsql stable set search_path = '' as $$
+begin
+  return query
+  select parent, k.conrelid::regclass, pairs.condition,
+    case when k.confdeltype = 'c' or tenant.goes then 'delete' when k.confdeltype in ('n', 'd') then 'update' else 'refuse' end,
+    pairs.assignments, tenant.goes
+  from pg_constraint k,
+    lateral (
+      select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
+        string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')
+          filter (where c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as assignments,
+        min(c.attnum) filter (
+          where c.attname = 'organization_id'
+            and p.attname = case parent when 'public.organizations'::regclass then 'id' else 'organization_id' end
+        ) as tenant_column
+      from unnest(k.conkey, k.confkey) as pair (child_column, parent_column)
+      join pg_attribute c on c.attrelid = k.conrelid and c.attnum = pair.child_column
+      join pg_attribute p on p.attrelid = k.confrelid and p.attnum = pair.parent_column
+    ) as pairs,
+    lateral (
+      select whole_tenant and exists (
+        select from pg_constraint o
+        where o.conrelid = k.conrelid and o.confrelid = 'public.organizations'::regclass and o.confdeltype = 'c'
+          and o.conkey = array[pairs.tenant_column]
+      )
+    ) as tenant (goes)
+  where k.confrelid = parent and k.contype = 'f'
+    and has_table_privilege(k.conrelid, 'select') and has_table_privilege(k.conrelid, 'update')
+  order by k.confdeltype in ('a', 'r') desc, k.oid;
+end $$;
+
+-- By index, so that each batch skips what those before it have deleted.
+create function private.referring_rows(link private.reference, parents tid[], max_rows integer, locking boolean)
+returns tid[] language plpgsql volatile set search_path = '' set jit = off
+set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off set enable_mergejoin = off as $$
+declare
+  children tid[];
+begin
+  execute format(
+    'select array(select c.ctid from only %s p join only %s c on %s where p.ctid = any ($1) limit $2 %s)',
+    link.parent, link.child, link.join_condition, case when locking then 'for update of c skip locked' end
+  ) into children using parents, max_rows;
+  return children;
+end $$;
+
+-- How many rows a delete of the parents reaches through this key, up to max_rows. Null if one of them would refuse it.
+create function private.measure_cascade(link private.reference, parents tid[], max_rows integer, depth integer default 1)
+returns integer language plpgsql volatile set search_path = '' as $$
+declare
+  children tid[] := private.referring_rows(link, parents, max_rows, locking => false);
+  total integer := cardinality(children);
+  next_link private.reference;
+begin
+  if total > 0 and link.effect = 'refuse' then
+    return null;
+  elsif total > 0 and link.effect = 'delete' and depth < 8 then
+    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
+      exit when total is null or total >= max_rows;
+      total := total + private.measure_cascade(next_link, children, max_rows - total, depth + 1);
+    end loop;
+  end if;
+  return total;
+end $$;
+
+-- Deletes or updates about max_rows of those rows, the farthest first. Returns how many.
+create function private.advance_cascade(link private.reference, parents tid[], max_rows integer, depth integer default 1)
+returns integer language plpgsql volatile set search_path = '' as $$
+declare
+  children tid[] := private.referring_rows(link, parents, max_rows, locking => true);
+  total integer := 0;
+  changed integer;
+  next_link private.reference;
+begin
+  if children = '{}' or link.effect = 'refuse' then
+    return 0;
+  elsif link.effect = 'delete' and depth < 8 then
+    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
+      total := total + private.advance_cascade(next_link, children, max_rows, depth + 1);
+      -- There may be more, so the children have to wait.
+      if total >= max_rows then
+        return total;
+      end if;
+    end loop;
+  end if;
+
+  begin
+    execute format(
+      case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
+      link.child, link.assignments
+    ) using children;
+    get diagnostics changed = row_count;
+    return total + changed;
+  exception
+    when transaction_rollback then raise;
+    -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
+    when others then return total;
+  end;
+end $$;

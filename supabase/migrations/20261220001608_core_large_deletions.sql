@@ -1,0 +1,153 @@
+-- Organizations, members and users of any size can be deleted. While the job is at work, a member's row has the empty
+-- role, which has no permission and takes no seat, and a profile has is_deleted and no user. No policy shows either.
+
+select private.defer_large_deletions('public.organizations', 50000);
+select private.defer_large_deletions('public.organization_members', 5000);
+select private.defer_large_deletions('public.profiles', 5000);
+
+create policy "not being deleted" on public.organization_members as restrictive to authenticated
+using (role <> '') with check (true);
+create policy "not being deleted" on public.profiles as restrictive to authenticated
+using (not is_deleted) with check (true);
+
+-- Does at once what cannot wait for the row to go.
+create function private.begin_deletion()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  member_id uuid := new.key ->> 'user_id';
+begin
+  if new.relation = 'public.organizations'::regclass then
+    delete from public.api_keys where organization_id = new.organization_id;
+    delete from public.invitations where organization_id = new.organization_id and status = 'pending';
+    update public.organization_members set role = '' where organization_id = new.organization_id and role <> '';
+    -- It no longer counts among the organizations that one user may create.
+    update public.organizations set created_by = null where id = new.organization_id;
+  elsif new.relation = 'public.organization_members'::regclass then
+    update public.organization_members set role = ''
+    where organization_id = new.organization_id and user_id = member_id and role <> '';
+  elsif new.relation = 'public.profiles'::regclass then
+    update public.profiles set is_deleted = true, display_name = null, email = null where id = (new.key ->> 'id')::uuid;
+  end if;
+  return null;
+end $$;
+
+create trigger _300_begin after insert on private.pending_deletions for each row execute function private.begin_deletion();
+
+-- Losing the role has the effects of a removal, and the later delete has none.
+create function private.record_removal()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  if not private.is_being_deleted(old.organization_id) then
+    perform private.write_audit_entry(old.organization_id, 'member.removed', old.user_id, jsonb_build_object(
+      'before', to_jsonb(old) - '{organization_id,user_id,created_at}'::text[], 'after', null
+    ));
+    insert into private.seat_changes (organization_id, change) values (old.organization_id, -1);
+    perform private.review_limits(old.organization_id);
+    perform private.remember_member(old.organization_id, old.user_id);
+  end if;
+  return null;
+end $$;
+
+create trigger _500_record_removal after update of role on public.organization_members
+for each row when (old.role <> '' and new.role = '') execute function private.record_removal();
+create trigger _600_discard_emails_early after update of role on public.organization_members
+for each row when (new.role = '') execute function private.discard_member_emails();
+create trigger _620_revoke_abandoned_keys_early after update of role on public.organization_members
+for each row when (old.role = 'owner' and new.role = '') execute function private.revoke_abandoned_api_keys();
+
+create or replace trigger _500_audit_update after update on public.organization_members
+for each row when (new.role <> '') execute function private.audit_row('member.role_changed', 'user_id');
+create or replace trigger _500_audit_delete after delete on public.organization_members
+for each row when (old.role <> '') execute function private.audit_row('member.removed', 'user_id');
+
+create or replace function private.member_count(org_id uuid)
+returns bigint language sql stable set search_path = '' as $$
+  select count(*) from public.organization_members where organization_id = org_id and role <> ''
+$$;
+
+create or replace function private.record_seat_changes()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  -- Members who go with their organization have no ledger left to enter.
+  insert into private.seat_changes (organization_id, change)
+  select c.organization_id, case tg_op when 'INSERT' then count(*) else -count(*) end
+  from changed c
+  where c.role <> '' and exists (select from public.organizations o where o.id = c.organization_id)
+  group by c.organization_id;
+  return null;
+end $$;
+
+create or replace function private.write_audit_entry(org_id uuid, action text, target_id uuid, changes jsonb)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  -- Rows that go with their organization have no log left to enter.
+  if changes is not null and not private.is_being_deleted(org_id) then
+    insert into public.audit_log (organization_id, actor_id, action, target_id, changes)
+    select id, auth.uid(), action, target_id, changes from public.organizations where id = org_id;
+  end if;
+end $$;
+
+create or replace function private.require_user()
+returns uuid language plpgsql stable security definer set search_path = '' as $$
+begin
+  if not exists (select from public.profiles where id = auth.uid() and not is_deleted) then
+    perform private.fail(401, 'unknown_user', 'The token''s subject has no row in auth.users.');
+  end if;
+  return auth.uid();
+end $$;
+
+create or replace function private.accept_invitation(token text, invitation_id uuid)
+returns public.organization_members language plpgsql volatile security definer set search_path = '' as $$
+declare
+  invitation public.invitations := private.lock_own_invitation(token, invitation_id);
+  membership public.organization_members;
+begin
+  select * into membership from public.organization_members
+  where organization_id = invitation.organization_id and user_id = auth.uid() and role <> '';
+  -- A double click or a retry gets the first response again.
+  if found and invitation.status = 'accepted' then
+    return membership;
+  end if;
+
+  perform private.require_open(invitation);
+  update public.invitations set status = 'accepted', answered_by = auth.uid() where id = invitation.id;
+  if membership is null then
+    insert into public.organization_members (organization_id, user_id, role)
+    values (invitation.organization_id, auth.uid(), invitation.role)
+    returning * into membership;
+  end if;
+  return membership;
+end $$;
+
+-- Only a deletion takes the role away, and nothing brings it back. Runs once the organization is locked.
+create function private.guard_pending_membership()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  is_pending boolean := private.is_being_deleted(new.organization_id) or exists (
+    select from private.pending_deletions
+    where relation = tg_relid and key = jsonb_build_object('organization_id', new.organization_id, 'user_id', new.user_id)
+  );
+begin
+  if is_pending and (new.role <> '' or tg_op = 'INSERT') then
+    perform private.fail(409, 'conflict', 'This membership is still being removed. Try again in a few minutes.');
+  elsif new.role = '' and not is_pending then
+    raise foreign_key_violation using message = 'The organization has no role ''''.';
+  end if;
+  return new;
+end $$;
+
+create trigger _220_guard_pending before insert or update of role on public.organization_members
+for each row execute function private.guard_pending_membership();
+
+-- The job would take the profile from a user who is restored, or made again with the same id.
+create function private.guard_pending_profile()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  if exists (select from public.profiles where id = new.id and is_deleted) then
+    perform private.fail(409, 'conflict', 'This user is still being deleted. Try again in a few minutes.');
+  end if;
+  return new;
+end $$;
+
+create trigger _220_guard_pending before insert on public.profiles
+for each row execute function private.guard_pending_profile();
