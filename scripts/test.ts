@@ -1,19 +1,23 @@
 // deno task test [files and flags for deno test]
 // Runs the tests against a throwaway stack, or against the one that BULKHEAD_STACK describes.
+// In Bulkhead's own repository, no arguments mean all but the long suites, and --long means those.
 import { delimiter, dirname } from "node:path";
 import { projectTestArguments } from "./package/test-arguments.ts";
 import { runCommand } from "./stack/command.ts";
 import { startDatabase } from "./stack/database.ts";
 import { guard, signalProcess } from "./stack/processes.ts";
 import { CHECKOUT, PACKAGE_ROOT } from "./stack/project.ts";
-import { type Stack, startStack } from "./stack/stack.ts";
+import { startStack } from "./stack/stack.ts";
 import { TEMPLATE_VARIABLE } from "./stack/template.ts";
+import { type Lane, LANES, runSuites, suiteFiles } from "./test-suites.ts";
 
 // `deno test` takes any test.ts for a test file. deno.json excludes this one, which would start itself without end.
 if (!import.meta.main) throw new Error("scripts/test.ts is the test runner, not a test.");
 
-/** Also leaves a template for the tests that start a stack of their own. */
-async function startSharedStack(cleanup: AsyncDisposableStack, signal: AbortSignal): Promise<Stack> {
+/** Returns each stack's description. Also leaves a template for the tests that start a stack of their own. */
+async function startSharedStacks(count: number, cleanup: AsyncDisposableStack, signal: AbortSignal): Promise<string[]> {
+  const given = Deno.env.get("BULKHEAD_STACK");
+  if (given) return [given];
   const options = { onProgress: console.error, signal };
   const dataDir = cleanup.adopt(
     await Deno.makeTempDir({ prefix: "bulkhead-" }),
@@ -21,30 +25,54 @@ async function startSharedStack(cleanup: AsyncDisposableStack, signal: AbortSign
   );
   await (await startDatabase({ ...options, dataDir })).stop();
   Deno.env.set(TEMPLATE_VARIABLE, dataDir);
-  return cleanup.use(await startStack({ ...options, schedule: true }));
+  const stacks: string[] = [];
+  while (stacks.length < count) {
+    stacks.push(JSON.stringify(cleanup.use(await startStack({ ...options, schedule: true })).info));
+  }
+  return stacks;
+}
+
+async function denoTest(
+  stack: string,
+  args: string[],
+  output: "inherit" | "piped",
+  signal: AbortSignal,
+): Promise<Deno.CommandStatus & { output: string }> {
+  signal.throwIfAborted();
+  const tests = new Deno.Command(Deno.execPath(), {
+    args: ["test", "--allow-all", "--no-check", ...args],
+    env: {
+      BULKHEAD_STACK: stack,
+      PATH: [dirname(Deno.execPath()), Deno.env.get("PATH")].join(delimiter),
+      DO_NOT_TRACK: "1",
+      ...output === "piped" && { NO_COLOR: "1" },
+    },
+    stdout: output,
+    stderr: output,
+  }).spawn();
+  const stop = () => signalProcess(tests.pid, "SIGTERM");
+  signal.addEventListener("abort", stop);
+  const streams = output === "piped" ? [tests.stdout, tests.stderr] : [];
+  const [status, ...texts] = await Promise.all([
+    guard(tests, "SIGKILL"),
+    ...streams.map((stream) => new Response(stream).text()),
+  ]);
+  signal.removeEventListener("abort", stop);
+  signal.throwIfAborted();
+  return { ...status, output: texts.join("") };
 }
 
 await runCommand(async (signal) => {
-  const given = Deno.env.get("BULKHEAD_STACK");
   await using cleanup = new AsyncDisposableStack();
-  const stack = given ? undefined : await startSharedStack(cleanup, signal);
+  const isBulkhead = CHECKOUT === PACKAGE_ROOT;
+  const selection = Deno.args.join(" ");
+  if (isBulkhead && (selection === "" || selection === "--long")) {
+    const stacks = await startSharedStacks(LANES, cleanup, signal);
+    const lanes = stacks.map((stack): Lane => (file) => denoTest(stack, [file], "piped", signal));
+    return await runSuites(suiteFiles(selection === "--long"), lanes);
+  }
 
-  const tests = new Deno.Command(Deno.execPath(), {
-    args: [
-      "test",
-      "--allow-all",
-      "--no-check",
-      ...CHECKOUT === PACKAGE_ROOT ? [] : projectTestArguments(Deno.args),
-      ...Deno.args,
-    ],
-    env: {
-      BULKHEAD_STACK: given || JSON.stringify(stack?.info),
-      PATH: [dirname(Deno.execPath()), Deno.env.get("PATH")].join(delimiter),
-      DO_NOT_TRACK: "1",
-    },
-  }).spawn();
-  signal.addEventListener("abort", () => signalProcess(tests.pid, "SIGTERM"));
-  const { code } = await guard(tests, "SIGKILL");
-  signal.throwIfAborted();
-  return code;
+  const args = [...isBulkhead ? [] : projectTestArguments(Deno.args), ...Deno.args];
+  const [stack = ""] = await startSharedStacks(1, cleanup, signal);
+  return (await denoTest(stack, args, "inherit", signal)).code;
 });

@@ -1006,7 +1006,10 @@ declare
 begin
   -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
   if row_security_active(tg_relid) then
-    if tg_nargs = 2 then
+    -- The policy has the last word on each new row.
+    if tg_name = '_100_authorize_insert' and not private.is_first_check('insert_' || tg_relid, affected.organization_id) then
+      return affected;
+    elsif tg_nargs = 2 then
       -- Through JSON, because plpgsql_check also checks this line for tables that have no such column.
       if (to_jsonb(affected) ->> 'created_by')::uuid = auth.uid()
         and own_row_permission = any (private.permissions_in(affected.organization_id)) then
@@ -3653,6 +3656,32 @@ GRANT EXECUTE ON FUNCTION "private"."ids_being_deleted"(regclass) TO "authentica
 
 REVOKE ALL ON FUNCTION "private"."ids_being_deleted"(regclass) FROM PUBLIC;
 
+-- private/functions/index_new_tickets
+
+CREATE OR REPLACE FUNCTION private.index_new_tickets()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  batch public.tickets[] := '{}';
+  ticket public.tickets;
+begin
+  -- As they are now: another trigger may have changed them since.
+  for ticket in select t.* from added, lateral (select * from public.tickets where id = added.id offset 0) as t loop
+    batch := batch || ticket;
+    if cardinality(batch) = 500 then
+      perform private.store_search_entries(batch);
+      batch := '{}';
+    end if;
+  end loop;
+  perform private.store_search_entries(batch);
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."index_new_tickets"() FROM PUBLIC;
+
 -- private/functions/index_ticket
 
 CREATE OR REPLACE FUNCTION private.index_ticket()
@@ -3662,7 +3691,7 @@ CREATE OR REPLACE FUNCTION private.index_ticket()
   SET search_path TO ''
   AS $function$
 begin
-  perform private.store_search_entry(new);
+  perform private.store_search_entries(array[new]);
   return null;
 end $function$;
 
@@ -3866,6 +3895,27 @@ $function$;
 GRANT EXECUTE ON FUNCTION "private"."is_email"(text) TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."is_email"(text) FROM PUBLIC;
+
+-- private/functions/is_first_check
+
+CREATE OR REPLACE FUNCTION private.is_first_check (
+  name   text,
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  setting text := 'bulkhead.checked_' || name;
+  subject text := concat(org_id, date_part('epoch', statement_timestamp()), current_setting('request.jwt.claims', true));
+begin
+  return case when current_setting(setting, true) = subject then false else set_config(setting, subject, true) is not null end;
+end $function$;
+
+GRANT EXECUTE ON FUNCTION "private"."is_first_check"(text, uuid) TO "authenticated";
+
+REVOKE ALL ON FUNCTION "private"."is_first_check"(text, uuid) FROM PUBLIC;
 
 -- private/functions/is_live
 
@@ -6324,7 +6374,7 @@ CREATE OR REPLACE FUNCTION private.refuse_restricted_member (
   SET search_path TO ''
   AS $function$
 begin
-  if private.restricted_at(org_id) <= now() and private.role_in(org_id) is not null then
+  if (private.restricted_at(org_id) <= now()) is true and private.role_in(org_id) is not null then
     perform private.refuse_if_restricted(org_id);
   end if;
 end $function$;
@@ -6342,7 +6392,7 @@ CREATE OR REPLACE FUNCTION private.refuse_restricted_write()
   AS $function$
 begin
   -- Definer functions and the service role are not bound by RLS, nor by this.
-  if row_security_active(tg_relid) then
+  if row_security_active(tg_relid) and private.is_first_check('restriction', new.organization_id) then
     perform private.refuse_restricted_member(new.organization_id);
   end if;
   return new;
@@ -6393,7 +6443,7 @@ begin
     select * from public.tickets
     where id = any (ids) and (labels <> '{}' or octet_length(title || body) <> length(title || body)) order by id for share
   loop
-    perform private.store_search_entry(ticket);
+    perform private.store_search_entries(array[ticket]);
     if clock_timestamp() > deadline then
       return to_jsonb(ticket.id);
     end if;
@@ -7429,32 +7479,31 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."store_invoice"(uuid, jsonb) FROM PUBLIC;
 
--- private/functions/store_search_entry
+-- private/functions/store_search_entries
 
-CREATE OR REPLACE FUNCTION private.store_search_entry (
-  ticket public.tickets
+CREATE OR REPLACE FUNCTION private.store_search_entries (
+  tickets public.tickets[]
 )
   RETURNS void
   LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
-declare
-  cleaned text[] := private.clean_labels(ticket.labels);
 begin
-  insert into private.ticket_search as s values (
-    ticket.organization_id, ticket.id, ticket.created_at,
-    array_to_tsvector(private.words_of(ticket.title || ' ' || ticket.body)), cleaned
+  with stored as (
+    insert into private.ticket_search as s
+    select organization_id, id, created_at, array_to_tsvector(private.words_of(title || ' ' || body)),
+      case labels when '{}' then labels else private.clean_labels(labels) end
+    from unnest(tickets)
+    on conflict (organization_id, ticket_id) do update
+      set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
+      where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels)
   )
-  on conflict (organization_id, ticket_id) do update
-    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
-    where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels);
-  if cleaned <> '{}' then
-    insert into private.ticket_labels select ticket.organization_id, label from unnest(cleaned) as label
-    where label <> '' order by label on conflict do nothing;
-  end if;
+  insert into private.ticket_labels
+  select distinct t.organization_id, label from unnest(tickets) as t, unnest(private.clean_labels(nullif(t.labels, '{}'))) as label
+  where label <> '' order by 1, 2 on conflict do nothing;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."store_search_entry"(public.tickets) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."store_search_entries"(public.tickets[]) FROM PUBLIC;
 
 -- private/functions/store_subscription
 
@@ -8007,6 +8056,10 @@ declare
   unspaced constant text :=
     '\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u109f\u1780-\u17d3\u3005\u3040-\u312f\u3400-\u9fff\U00020000-\U0003ffff';
 begin
+  -- The same for ASCII, several times quicker.
+  if octet_length(value) = length(value) and value collate "C" !~ '[A-Za-z0-9]{101}' then
+    return array_remove(string_to_array(regexp_replace(lower(value collate "C"), '[^a-z0-9 ]+', ' ', 'g'), ' '), '');
+  end if;
   return array(
     select left(word[1], 100)
     from regexp_matches(private.fold_text(value) collate private.unicode, format('[%1$s]|[^\W_%1$s]+', unspaced), 'g') as word
@@ -12104,9 +12157,9 @@ CREATE TRIGGER _600_index_changed
   EXECUTE FUNCTION private.index_ticket();
 
 CREATE TRIGGER _600_index_new
-  AFTER INSERT ON public.tickets
-  FOR EACH ROW
-  EXECUTE FUNCTION private.index_ticket();
+  AFTER INSERT ON public.tickets REFERENCING NEW TABLE AS added
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.index_new_tickets();
 
 CREATE POLICY "no row estimates" ON "public"."tickets"
   AS RESTRICTIVE

@@ -46,7 +46,7 @@ begin
 end $$;
 
 create or replace function private.make_room_for_invitation(org_id uuid, address text, renewed_id uuid default null)
-returns void language plpgsql volatile set search_path = '' as $$
+returns void language plpgsql volatile set search_path = '' set plan_cache_mode = force_generic_plan as $$
 begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id

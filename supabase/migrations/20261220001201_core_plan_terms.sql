@@ -41,9 +41,10 @@ for each row when (new.currency <> old.currency) execute function private.keep_s
 
 -- Null where the plan charges for extra seats and has no price in this currency.
 create function private.seat_price(plan public.plans, currency text)
-returns integer language sql stable set search_path = '' as $$
-  select case when plan.currency = $2 then plan.extra_seat_price else coalesce(
+returns integer language plpgsql stable set search_path = '' as $$
+begin
+  return case when plan.currency = $2 then plan.extra_seat_price else coalesce(
     (select p.extra_seat_price from private.seat_prices p where p.plan_id = plan.id and p.currency = $2),
     case when plan.extra_seat_price = 0 then 0 end
-  ) end
-$$;
+  ) end;
+end $$;

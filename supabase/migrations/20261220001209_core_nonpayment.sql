@@ -52,17 +52,30 @@ end $$;
 create function private.refuse_restricted_member(org_id uuid)
 returns void language plpgsql stable security definer set search_path = '' as $$
 begin
-  if private.restricted_at(org_id) <= now() and private.role_in(org_id) is not null then
+  if (private.restricted_at(org_id) <= now()) is true and private.role_in(org_id) is not null then
     perform private.refuse_if_restricted(org_id);
   end if;
 end $$;
 grant execute on function private.refuse_restricted_member to authenticated;
 
+-- False if this check has just been made for this organization, so that a statement's later rows are spared it.
+create function private.is_first_check(name text, org_id uuid)
+returns boolean language plpgsql volatile set search_path = '' as $$
+declare
+  setting text := 'bulkhead.checked_' || name;
+  subject text := concat(org_id, date_part('epoch', statement_timestamp()), current_setting('request.jwt.claims', true));
+begin
+  return case when current_setting(setting, true) = subject then false else set_config(setting, subject, true) is not null end;
+end $$;
+grant execute on function private.is_first_check to authenticated;
+
 create function private.refuse_restricted_write()
 returns trigger language plpgsql volatile set search_path = '' as $$
 begin
   -- Definer functions and the service role are not bound by RLS, nor by this.
-  if row_security_active(tg_relid) then
+  if not row_security_active(tg_relid) then
+    return new;
+  elsif private.is_first_check('restriction', new.organization_id) then
     perform private.refuse_restricted_member(new.organization_id);
   end if;
   return new;

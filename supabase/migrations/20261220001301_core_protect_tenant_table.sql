@@ -10,7 +10,10 @@ declare
 begin
   -- Cascades, definer functions and the service role are not bound by RLS, nor by this.
   if row_security_active(tg_relid) then
-    if tg_nargs = 2 then
+    -- The policy has the last word on each new row.
+    if tg_name = '_100_authorize_insert' and not private.is_first_check('insert_' || tg_relid, affected.organization_id) then
+      return affected;
+    elsif tg_nargs = 2 then
       -- Through JSON, because plpgsql_check also checks this line for tables that have no such column.
       if (to_jsonb(affected) ->> 'created_by')::uuid = auth.uid()
         and own_row_permission = any (private.permissions_in(affected.organization_id)) then

@@ -35,10 +35,13 @@ select private.audit_table('public.organization_roles', 'role'), private.clean_n
 
 -- Null for a custom role. Should private.roles later get the name of one, that organization keeps its own.
 create function private.rank_of(org_id uuid, role text)
-returns integer language sql stable set search_path = '' as $$
-  select rank from private.roles
-  where name = $2 and not exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
-$$;
+returns integer language plpgsql stable set search_path = '' as $$
+begin
+  return (
+    select rank from private.roles
+    where name = $2 and not exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
+  );
+end $$;
 
 create function private.role_exists(org_id uuid, role text)
 returns boolean language sql stable set search_path = '' as $$

@@ -61,9 +61,10 @@ create or replace trigger _500_audit_delete after delete on public.organization_
 for each row when (old.role <> '') execute function private.audit_row('member.removed', 'user_id');
 
 create or replace function private.member_count(org_id uuid)
-returns bigint language sql stable set search_path = '' as $$
-  select count(*) from public.organization_members where organization_id = org_id and role <> ''
-$$;
+returns bigint language plpgsql stable set search_path = '' as $$
+begin
+  return (select count(*) from public.organization_members where organization_id = org_id and role <> '');
+end $$;
 
 create or replace function private.record_seat_changes()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$

@@ -43,6 +43,10 @@ declare
   unspaced constant text :=
     '\u0e01-\u0eff\u0f40-\u0fbc\u1000-\u109f\u1780-\u17d3\u3005\u3040-\u312f\u3400-\u9fff\U00020000-\U0003ffff';
 begin
+  -- The same for ASCII, several times quicker.
+  if octet_length(value) = length(value) and value collate "C" !~ '[A-Za-z0-9]{101}' then
+    return array_remove(string_to_array(regexp_replace(lower(value collate "C"), '[^a-z0-9 ]+', ' ', 'g'), ' '), '');
+  end if;
   return array(
     select left(word[1], 100)
     from regexp_matches(private.fold_text(value) collate private.unicode, format('[%1$s]|[^\W_%1$s]+', unspaced), 'g') as word

@@ -47,30 +47,51 @@ create table private.ticket_labels (
 );
 comment on table private.ticket_labels is 'Each label that was ever used, so that listing them need not read every ticket.';
 
-create function private.store_search_entry(ticket public.tickets)
+create function private.store_search_entries(tickets public.tickets[])
 returns void language plpgsql volatile set search_path = '' as $$
-declare
-  cleaned text[] := private.clean_labels(ticket.labels);
 begin
-  insert into private.ticket_search as s values (
-    ticket.organization_id, ticket.id, ticket.created_at,
-    array_to_tsvector(private.words_of(ticket.title || ' ' || ticket.body)), cleaned
+  with stored as (
+    insert into private.ticket_search as s
+    select organization_id, id, created_at, array_to_tsvector(private.words_of(title || ' ' || body)),
+      case labels when '{}' then labels else private.clean_labels(labels) end
+    from unnest(tickets)
+    on conflict (organization_id, ticket_id) do update
+      set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
+      where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels)
   )
-  on conflict (organization_id, ticket_id) do update
-    set created_at = excluded.created_at, words = excluded.words, labels = excluded.labels
-    where (s.created_at, s.words, s.labels) <> (excluded.created_at, excluded.words, excluded.labels);
-  if cleaned <> '{}' then
-    insert into private.ticket_labels select ticket.organization_id, label from unnest(cleaned) as label
-    where label <> '' order by label on conflict do nothing;
-  end if;
+  insert into private.ticket_labels
+  select distinct t.organization_id, label from unnest(tickets) as t, unnest(private.clean_labels(nullif(t.labels, '{}'))) as label
+  where label <> '' order by 1, 2 on conflict do nothing;
 end $$;
 
 create or replace function private.index_ticket()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  perform private.store_search_entry(new);
+  perform private.store_search_entries(array[new]);
   return null;
 end $$;
+
+-- Some hundreds at a time, which is quicker than one by one and keeps the arrays small.
+create function private.index_new_tickets()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  batch public.tickets[] := '{}';
+  ticket public.tickets;
+begin
+  -- As they are now: another trigger may have changed them since.
+  for ticket in select t.* from added, lateral (select * from public.tickets where id = added.id offset 0) as t loop
+    batch := batch || ticket;
+    if cardinality(batch) = 500 then
+      perform private.store_search_entries(batch);
+      batch := '{}';
+    end if;
+  end loop;
+  perform private.store_search_entries(batch);
+  return null;
+end $$;
+
+create or replace trigger _600_index_new after insert on public.tickets
+referencing new table as added for each statement execute function private.index_new_tickets();
 
 -- A label that the search index has under no ticket any more is left out.
 create function private.list_ticket_labels(org_id uuid, after text, max_rows integer)
@@ -105,7 +126,7 @@ begin
     select * from public.tickets
     where id = any (ids) and (labels <> '{}' or octet_length(title || body) <> length(title || body)) order by id for share
   loop
-    perform private.store_search_entry(ticket);
+    perform private.store_search_entries(array[ticket]);
     if clock_timestamp() > deadline then
       return to_jsonb(ticket.id);
     end if;

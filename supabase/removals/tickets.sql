@@ -11,6 +11,7 @@ declare
     tickets.delete, comments.write, comments.delete}';
   functions constant regprocedure[] := array[
     'private.are_labels(text[])', 'private.number_ticket()', 'private.version_ticket()', 'private.index_ticket()',
+    'private.index_new_tickets()', 'private.advance_ticket_counters()',
     'private.stamp_comment()', 'private.fold_text(text)', 'private.words_of(text)', 'private.exact_terms(text)',
     'private.unaccent(text)', 'private.plain_text(text)', 'private.clean_labels(text[])', 'private.clean_ticket()',
     'private.clean_comment()', 'private.audit_deleted_ticket()', 'private.reindex_tickets(jsonb)',
@@ -23,7 +24,7 @@ declare
     'public.create_attachment(uuid, text, text, bigint, text)',
     'public.create_ticket(jsonb, text)', 'public.create_comment(uuid, text, text)',
     'public.created_by_name(public.tickets)', 'public.created_by_name(public.ticket_comments)',
-    'public.actor_name(public.ticket_history)', 'private.store_search_entry(public.tickets)',
+    'public.actor_name(public.ticket_history)', 'private.store_search_entries(public.tickets[])',
     'public.list_tickets(uuid, text, integer, uuid, text[], text[], text[], uuid, boolean, uuid, date, timestamptz, text, jsonb, integer)',
     'public.search_tickets(uuid, text, uuid, text, text, uuid, text, timestamptz, uuid, integer)'
   ];
@@ -46,6 +47,7 @@ begin
   delete from private.exported_tables where relation = any (tables);
   delete from private.retention_rules where relation = any (tables);
   delete from private.idempotency_keys where target = any (tables);
+  delete from private.pending_deletions where relation = any (tables);
   delete from private.backfills where step = 'private.reindex_tickets';
   delete from private.permissions where name = any (permission_names);
 

@@ -251,6 +251,7 @@ Deno.test("large deletions", async (t) => {
     await holder.blocks();
     await stack.services.postgres.kill();
     await killed;
+    await stack.services.postgres.start();
 
     await eventually(finish);
     assert.equal(await count("cards", sql`organization_id = ${org}`), 0);

@@ -7,7 +7,7 @@ import * as queries from "../../scripts/bench/queries.ts";
 import { withLiterals } from "../../scripts/bench/session.ts";
 import { startDatabase } from "../../scripts/stack/database.ts";
 
-const SIZE = { tickets: 30_000, organizations: 2000 };
+const SIZE = { tickets: 30_000, organizations: 2000, largest: 3000 };
 const HELPER = "private.organizations_with(text)";
 
 /** What a statement did as the caller, inside functions too: rows taken from each index, and calls of the helper. */
