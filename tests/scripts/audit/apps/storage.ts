@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { findingOf, leaks, schema, statusOf } from "../support.ts";
+import { findingOf, leaks, statusOf } from "../support.ts";
 import { CLINICS } from "./parts.ts";
 
 const policy = (name, rule, condition) =>
@@ -7,8 +7,8 @@ const policy = (name, rule, condition) =>
 
 export const STORAGE = [[
   "each bucket is tried, at the paths that its policies expect",
-  CLINICS + schema("storage") +
-  "insert into storage.buckets values ('scans', 'scans', false), ('logos', 'logos', true), ('unused', 'unused', false);" +
+  CLINICS +
+  "insert into storage.buckets (id, name, public) values ('scans', 'scans', false), ('logos', 'logos', true), ('unused', 'unused', false);" +
   policy("scans", "for all", "bucket_id = 'scans' and internal.works_at(((storage.foldername(name))[1])::uuid)") +
   policy("logos", "for select", "bucket_id = 'logos'") +
   policy("own", "for all", "bucket_id = 'drafts' and owner = auth.uid()") +
