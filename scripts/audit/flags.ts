@@ -53,8 +53,19 @@ const FLAGS = {
 
 export type Flags = ReturnType<typeof parseFlags>;
 
+function readArgs(args: string[]) {
+  const config = { args, options: FLAGS, allowPositionals: true };
+  // The parser's own message would advise passing the option as a positional argument, and the audit takes none.
+  for (const token of parseArgs({ ...config, strict: false, tokens: true }).tokens) {
+    if (token.kind === "option" && !Object.hasOwn(FLAGS, token.name)) {
+      throw new Error(`Unknown option '${token.rawName}'; see --help`);
+    }
+  }
+  return parseArgs(config);
+}
+
 export function parseFlags(args: string[]) {
-  const { values: flags, positionals } = parseArgs({ args, options: FLAGS, allowPositionals: true });
+  const { values: flags, positionals } = readArgs(args);
   // It is not repeated, as it may well be a URL with its password.
   if (positionals.length > 0) throw new Error("it takes only options. Give the database with --db-url; see --help");
   if (flags.json && flags.sarif) {

@@ -12,6 +12,7 @@ Deno.test("a bad flag is named, with what it takes", () => {
     [["--tenancy", "claim", "--members-table", "seats"], /--tenancy claim has no use for --members-table/],
     [["--claims", "[1]"], /--claims takes a JSON object/],
     [["--claims", "eyJ.secret"], /^(?!.*secret).*--claims takes a JSON object/],
+    [["--bogus"], /Unknown option '--bogus'; see --help$/],
     [["--json", "--sarif"], /give one of them/],
   ];
   for (const [args, message] of cases) assert.throws(() => parseFlags(args), message);
