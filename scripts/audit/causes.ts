@@ -4,7 +4,8 @@ import { abbreviate, isTautology } from "./conditions.ts";
 
 export const causes = {
   bypass: (role: string) => `The role ${role} bypasses RLS`,
-  rlsOff: (table: Relation) => `RLS is off on ${table.name}`,
+  rlsOff: (table: Relation) =>
+    `RLS is off on ${table.partitionOf ? `the partitions of ${table.partitionOf}` : table.name}`,
   /** One faulty condition is often copied to many tables. */
   condition: (table: Relation, condition: string) =>
     isTautology(condition)

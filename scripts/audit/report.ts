@@ -2,7 +2,7 @@
 import type { Advisors } from "./advisors.ts";
 import type { AuditResult, TenancySummary } from "./audit-database.ts";
 import { EXCEPTIONS_FILE, type Sorted } from "./exceptions.ts";
-import { type Finding, SEVERITIES } from "./finding.ts";
+import { type Finding, isAtLeast, SEVERITIES } from "./finding.ts";
 import type { Probe } from "./probes/status.ts";
 import { hasStatements } from "./sql-text.ts";
 
@@ -79,6 +79,10 @@ function summarize(report: Report, serious: Group[], hygiene: Finding[]): string
   const causes = SEVERITIES.slice(0, -1).map((s) => `${serious.filter(([first]) => first.severity === s).length} ${s}`);
   const attempts = [...trials, ...functions].reduce((sum, probe) => sum + probe.attempts, 0);
   const withStatus = (status: Probe["status"]) => trials.filter((probe) => probe.status === status).length;
+  // A member of two tenants can move rows in most tables of most apps, which would bury the few that are wide open.
+  const grave = new Set(findings.filter(({ severity }) => isAtLeast(severity, "high")).map(({ object }) => object));
+  const mild = trials.filter(({ status, object }) => status === "leaked" && !grave.has(object)).length;
+  const leaked = `${withStatus("leaked")} leaked${mild > 0 ? ` (${mild} with only medium findings)` : ""}`;
   const lines = serious.slice(0, SUMMARY_CAUSES).map(([{ severity, cause, object }, ...rest], index) => {
     const where = cause.includes(object) ? "" : `${clip(object, 40)}, `;
     const title = `${clip(cause, 90 - where.length)} (${where}${count(rest.length + 1, "finding")})`;
@@ -91,9 +95,7 @@ function summarize(report: Report, serious: Group[], hygiene: Finding[]): string
     }.`,
     ...lines,
     ...serious.length > lines.length ? [`     and ${serious.length - lines.length} more below`] : [],
-    `After ${count(attempts, "attempt")}: ${withStatus("held")} held, ${withStatus("leaked")} leaked, ${
-      withStatus("not-tried")
-    } not tried.`,
+    `After ${count(attempts, "attempt")}: ${withStatus("held")} held, ${leaked}, ${withStatus("not-tried")} not tried.`,
     ...report.functionsNotCalled.length > 0
       ? [
         `${

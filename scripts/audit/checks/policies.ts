@@ -1,5 +1,5 @@
 // Policies whose text alone shows a fault. Those that only look right are left to the probes.
-import { type Command, policiesFor, type Policy, type Relation } from "../catalog.ts";
+import { type Command, isGranted, policiesFor, type Policy, type Relation } from "../catalog.ts";
 import { causes } from "../causes.ts";
 import { type Claim, claimsIn, describeClaim, isForgeable, isSecretHeader } from "../claims.ts";
 import { abbreviate, alternativesOf, conditionOf, conjunctsOf, isTautology } from "../conditions.ts";
@@ -88,6 +88,14 @@ const alwaysTrue: Inspector = (tenancy, table, policy) => {
     alternatives: open.length > 0 || acceptsAnything ? allAlternatives(policy).filter(isTautology) : [],
   };
 };
+
+/** The parts of the table's policies that admit a user's request by the row's values alone. */
+export function openingsOf(tenancy: Tenancy, table: Relation): string[] {
+  return table.policies
+    .filter(({ roles, commands }) => roles.some((role) => commands.some((command) => isGranted(table, role, command))))
+    .flatMap((policy) => ignoresTenant(tenancy, table, policy).alternatives)
+    .filter((alternative) => table.columns.some(({ name }) => mentions(alternative, name)));
+}
 
 /** The probes find such a policy only if they guess a row that it opens. */
 const ignoresTenant: Inspector = (tenancy, table, policy) => {

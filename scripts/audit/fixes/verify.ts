@@ -1,8 +1,9 @@
 // Proves a fix on a throwaway database: runs it, repeats the attempts that it could affect, and rolls it back.
 import { PostgresError } from "postgres";
+import { isReachable } from "../catalog.ts";
 import { sourceBehind } from "../dependencies.ts";
 import type { Draft } from "../finding.ts";
-import { ACTIONS, type Result, type Target } from "../probes/attempts.ts";
+import { type Action, ACTIONS, type Result, type Target } from "../probes/attempts.ts";
 import type { Fixture } from "../probes/fixture.ts";
 import { type ProbeRun, tryAsMembers } from "../probes/run-probes.ts";
 import { claim, inScenario, runAndKeep, SERVER } from "../probes/session.ts";
@@ -82,7 +83,11 @@ async function referencesFor(fixture: Fixture, run: ProbeRun, target: Target): P
     ),
   );
   // Writing to what all tenants share, or through a view that skips the table's policies, is no member's right.
-  const own = await tryAsMembers(fixture, target, ["shared", "view"].includes(target.kind) ? ["read"] : ACTIONS);
+  const actions: readonly Action[] = ["shared", "view"].includes(target.kind) ? ["read"] : ACTIONS;
+  // Nor is naming a partition that has no RLS, where its parent serves the same rows.
+  const { subject } = target;
+  const parent = "rls" in subject && !subject.rls && fixture.tenancy.catalog.relations.get(subject.partitionOf ?? "");
+  const own = parent && isReachable(parent) ? [] : await tryAsMembers(fixture, target, actions);
   return [
     ...attacks.map((result) => ({ target, result, isMember: false })),
     ...own.map((result) => ({ target, result, isMember: true })),

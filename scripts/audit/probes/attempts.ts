@@ -74,10 +74,15 @@ export function isAllowed({ verdict }: { verdict: Verdict }): boolean {
   return verdict.outcome === "allowed";
 }
 
+/** A cast of the tenant fails for whoever has none: their setting is empty, or a hook has put "none" in its place. */
+export function lacksTenant({ appRole, session }: Actor, error: PostgresError): boolean {
+  const quoted = /"[^"]*"$/.exec(error.message)?.[0];
+  if (appRole || error.code !== "22P02" || !quoted) return false;
+  return quoted === '""' || JSON.stringify(session).includes(`:${quoted}`);
+}
+
 export function failed(context: ProbeContext, actor: Actor, statement: Statement, error: PostgresError): Verdict {
-  // A policy that casts a setting fails for whoever has no tenant to put in it.
-  const lacksSetting = error.code === "22P02" && error.message.endsWith('""') && !actor.appRole;
-  if (isDenial(error) || lacksSetting) return REFUSED;
+  if (isDenial(error) || lacksTenant(actor, error)) return REFUSED;
   const slow = ["54001", "55P03", "57014"].includes(error.code);
   const loops = ["54001", "42P17"].includes(error.code) ? loopsIn(context.tenancy.catalog, actor.role, statement) : [];
   if (error.code === "54001") loops.forEach(({ table }) => context.recursive.add(table));

@@ -2,6 +2,7 @@
 // profiles.organization_id or a row in user_roles.
 import { type Column, isGranted, type Relation, soleKey } from "../catalog.ts";
 import { causes } from "../causes.ts";
+import { textOf } from "../conditions.ts";
 import { allConditions, policySource, relationsUsedBy, withCalledSource } from "../dependencies.ts";
 import { guardTenantColumn, guardValue } from "../fixes/guards.ts";
 import { suggestsPrivilege } from "../names.ts";
@@ -13,7 +14,7 @@ import { writeOwnRow } from "./own-writes.ts";
 import { rowsOf } from "./owned-rows.ts";
 import { formatRequest } from "./requests.ts";
 import { comparedRoles } from "./roles.ts";
-import { choicesOf } from "./samples.ts";
+import { addressColumns, choicesOf, holdsEmail } from "./samples.ts";
 import { findRows, type Row } from "./session.ts";
 import { signIn } from "./tokens.ts";
 
@@ -24,6 +25,8 @@ export interface Step {
   table?: Relation;
   command?: "insert" | "update";
   entersVictim?: boolean;
+  /** For a step that makes a fellow member of someone else. It can open only rows that are that user's. */
+  enrols?: boolean;
   /** Who might take it. */
   actors: Actor[];
   /** Keeps what it writes, so it belongs in a scenario. Gives nothing if the write is refused. */
@@ -34,7 +37,7 @@ export interface Step {
 interface Change {
   column: Column;
   value: string;
-  kind: "tenant" | "parent" | "privilege";
+  kind: "tenant" | "parent" | "privilege" | "address";
 }
 
 export async function writeSteps(fixture: Fixture): Promise<Step[]> {
@@ -54,6 +57,7 @@ export async function writeSteps(fixture: Fixture): Promise<Step[]> {
       );
     const sets = [
       ...changes.filter((change) => !isTried(change)).map((change) => [change]),
+      ...(await addressChanges(fixture, table)).map((change) => [change]),
       ...together.length > 1 ? [together] : [],
     ];
     if (isGranted(table, "authenticated", "update")) {
@@ -95,6 +99,23 @@ async function changesIn(fixture: Fixture, table: Relation, source: string): Pro
 }
 
 const MAX_VALUES = 4;
+
+/** The addresses in the victim's rows, where a policy looks the caller's address up in this table. */
+async function addressChanges(fixture: Fixture, table: Relation): Promise<Change[]> {
+  const { catalog } = fixture.tenancy;
+  const changes: Change[] = [];
+  for (const other of holderColumn(fixture, table) ? catalog.exposed.filter((one) => one !== table) : []) {
+    const policies = other.policies.map(textOf).join("\n");
+    const [address] = addressColumns(other);
+    if (!address || !relationsUsedBy(catalog, policies).includes(table)) continue;
+    // The owner's own address is taken, so a unique key could refuse it.
+    const value = (await rowsOf(fixture, other, fixture.victim)).map((row) => row.get(address.name))
+      .find((one) => one && one !== fixture.victim.owner.email);
+    const read = table.columns.filter((c) => holdsEmail(c) && mentions(withCalledSource(catalog, policies), c.rawName));
+    if (value) changes.push(...read.map((column): Change => ({ column, value, kind: "address" })));
+  }
+  return changes;
+}
 
 async function privilegesIn(fixture: Fixture, table: Relation, column: Column, source: string): Promise<string[]> {
   if (column.category === "B") return /ban|block|disab|delet|suspend/i.test(column.rawName) ? [] : ["true"];
@@ -158,6 +179,14 @@ function explainWrite(fixture: Fixture, table: Relation, change: Change | undefi
       return {
         cause: causes.write(table, column, value),
         mend: guardValue(fixture.tenancy, table, column, value, holderColumn(fixture, table)),
+      };
+    case "address":
+      return {
+        cause: causes.write(table, column, "someone else's address"),
+        mend: comment(
+          `Policies take ${table.name}.${column.name} for the caller's address, but users choose it.`,
+          "Compare with auth.email() instead, and have Auth confirm addresses.",
+        ),
       };
     case "parent":
       return {

@@ -1,5 +1,5 @@
 // The probes' fixture: a home tenant, a victim tenant with rows in every table, and the people who try to get in.
-import { type ApiRole, isReachable, type Relation, sourcesOf } from "../catalog.ts";
+import { type ApiRole, columnOf, isReachable, type Relation, sourcesOf } from "../catalog.ts";
 import { isForgeable } from "../claims.ts";
 import { allConditions, relationsUsedBy } from "../dependencies.ts";
 import { isOwned, ownershipOf, tenantColumnOf } from "../tenancy.ts";
@@ -9,8 +9,8 @@ import { FixtureError, makePerson, makeTenant, newMarker } from "./people.ts";
 import { grantPermissions } from "./permissions.ts";
 import { firstRow, makeRow, type Person, personRow, type ProbeTenant } from "./probe-rows.ts";
 import { listRoles, type Role } from "./roles.ts";
-import { variantsOf } from "./samples.ts";
-import type { Session } from "./session.ts";
+import { addressColumns, variantsOf } from "./samples.ts";
+import type { Row, Session } from "./session.ts";
 import { anonSession, forge, storeMetadata } from "./tokens.ts";
 import { type Baseline, recordBaseline } from "./visibility.ts";
 
@@ -161,6 +161,10 @@ async function createForgers(builder: Builder, home: ProbeTenant, victim: ProbeT
   return actors;
 }
 
+function hasOptionalLink(table: Relation): boolean {
+  return table.foreignKeys.some((key) => key.columns.some((name) => !columnOf(table, name)?.notNull));
+}
+
 /** Gives the tenant rows in each table, in each state that a policy might single out. `author` writes the second. */
 async function fill(
   context: ProbeContext,
@@ -182,6 +186,14 @@ async function fill(
     for (const variant of variantsOf(table)) {
       const isTenants = tenantColumnOf(context.tenancy, table) !== undefined;
       await makeRow(context, table, tenant, { variant, author: variant === 2 && isTenants ? author : undefined });
+    }
+    // The variant that has its optional links also has its flags set, and reports skip rows that are void or deleted.
+    if (hasOptionalLink(table)) await makeRow(context, table, tenant, { linked: true });
+    // An invitation is the usual case: a policy may let its addressee do more with it than they should.
+    const addressed: Row = new Map(addressColumns(table).map(({ name }) => [name, tenant.owner.email]));
+    // A borrowed user's address is real, and a trigger might write to it.
+    if (addressed.size > 0 && tenant.owner.email.startsWith(tenant.marker)) {
+      await makeRow(context, table, tenant, { pinned: addressed });
     }
   }
   await grantPermissions(context, tenant);

@@ -7,7 +7,7 @@ import { relationsUsedBy } from "../dependencies.ts";
 import { identifier, literal } from "../sql-text.ts";
 import { isOwned, ownerColumns, type Tenancy } from "../tenancy.ts";
 import { type Argument, argumentLists, madeUp, type Sample } from "./arguments.ts";
-import { type Aim, type Attempt, fingerprint, type Target } from "./attempts.ts";
+import { type Aim, type Attempt, fingerprint, lacksTenant, type Target } from "./attempts.ts";
 import { type Actor, type Fixture, nonMembers } from "./fixture.ts";
 import { deniedIn, mayBeDenied } from "./hazards.ts";
 import { rowsOf } from "./owned-rows.ts";
@@ -80,7 +80,8 @@ async function callAs(
   const witness = `select ${asValue(witnesses)}`;
   const result = await runAndUndo(fixture.sql, witness, actAs(actor), query, "reset role", witness);
   if (result instanceof PostgresError) {
-    return isDenial(result) || result.routine === "exec_stmt_raise" ? REFUSED : unknown(result.message);
+    const isRefusal = isDenial(result) || result.routine === "exec_stmt_raise" || lacksTenant(actor, result);
+    return isRefusal ? REFUSED : unknown(result.message);
   }
   const echoes = list.flatMap(({ value, names }) =>
     value && value.length > 8 && (names || /^[\da-f-]+$/.test(value)) ? [value] : []

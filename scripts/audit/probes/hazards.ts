@@ -59,7 +59,10 @@ export function foresee(
   const looping = [...recursive].find((table) =>
     rules.some((text) => reachAs(catalog, role, text, "run").relations.has(table))
   );
-  return looping && { outcome: "unknown", reason: `the policies of ${looping.name} recurse`, skipped: true };
+  if (!looping) return undefined;
+  // The overflow may have come in a statement whose verdict is not kept, so this one names the policies as well.
+  const loops = loopsIn(catalog, role, statement).filter(({ table }) => recursive.has(table));
+  return { outcome: "unknown", reason: `the policies of ${looping.name} recurse`, skipped: true, loops };
 }
 
 export function mayBeDenied(role: ApiRole, { schema, rawName }: { schema: string; rawName: string }): Verdict {

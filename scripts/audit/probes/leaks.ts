@@ -49,14 +49,21 @@ export async function describeLeaks(
       const hasPolicies = "rls" in subject && subject.rls && !entersByProfile(fixture, subject, action);
       const culprits = hasPolicies ? await blame(fixture, subject, intruders) : [];
       culprits.forEach(({ policy, alternative }) => addCulprit(evidence.culprits, policy, alternative));
-      const filtered = await results[0]?.runFiltered?.();
-      const isBlind = filtered !== undefined && filtered.outcome !== "allowed";
-      leaks.push({ target, action, results, culprits, isBlind });
+      leaks.push({ target, action, results, culprits, isBlind: await needsNoFilter(results[0]) });
     }
   }
   // Whoever gets into the membership table gets everything else, so it goes first.
   const isMembers = ({ target }: Leak) => Number(target.subject === fixture.tenancy.members?.table);
   return leaks.sort((a, b) => isMembers(b) - isMembers(a)).map((leak) => toDraft(fixture, leak, leaks, evidence));
+}
+
+export const NO_FILTER =
+  "It takes a statement with no filter, so only the Data API's safeupdate setting stands in the way.";
+
+/** Whether a write that got through fails once it names its row. */
+export async function needsNoFilter(result: Result | undefined): Promise<boolean> {
+  const filtered = await result?.runFiltered?.();
+  return filtered !== undefined && filtered.outcome !== "allowed";
 }
 
 /** The attempt that makes the best example goes first: one that went all the way, by whoever needs the least. */
@@ -102,9 +109,7 @@ function toDraft(fixture: Fixture, leak: Leak, all: Leak[], evidence: Evidence):
   const risk = effect ? `Called by ${actor.label}, ${EFFECTS[effect]}.` : [
     `It was possible to ${describeAction(fixture, target, action)}, as ${who}.`,
     ...stoppedBy ? [`RLS let the attempt through; only ${stoppedBy} stopped that one row.`] : [],
-    ...isBlind
-      ? ["It takes a statement with no filter, so only the Data API's safeupdate setting stands in the way."]
-      : [],
+    ...isBlind ? [NO_FILTER] : [],
   ].join(" ");
   const requests = [
     ...actor.kind === "forger" ? formatForgery(fixture, actor) : [],

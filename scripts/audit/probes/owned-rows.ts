@@ -8,7 +8,7 @@ import { membershipValues } from "./memberships.ts";
 import { makeRow, type ProbeTenant, valueFor } from "./probe-rows.ts";
 import { findRows, matching, pick, type Row } from "./session.ts";
 
-const MAX_TARGETS = 8;
+const MAX_TARGETS = 10;
 
 /** The probe tenant's rows in the table. For a personal table, those of its owner. */
 export async function rowsOf(fixture: Fixture, table: Relation, tenant: ProbeTenant): Promise<Row[]> {

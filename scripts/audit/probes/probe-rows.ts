@@ -30,6 +30,8 @@ export interface ProbeTenant {
 export interface RowOptions {
   /** 0 is the least that the table accepts. 1 fills each optional column. Later ones go through enums and flags. */
   variant?: number;
+  /** Fills the optional foreign keys in any variant. */
+  linked?: boolean;
   /** Whose row it is. Default: the tenant's owner. */
   person?: Person;
   /** Who wrote it. Default: the person. */
@@ -46,7 +48,7 @@ export async function makeRow(
   rowOptions: RowOptions,
 ): Promise<Insertion> {
   const { tenancy } = context;
-  const { variant = 0, person = tenant.owner, author = person, keep = true } = rowOptions;
+  const { variant = 0, person = tenant.owner, author = person, keep = true, linked = variant === 1 } = rowOptions;
   const ownership = ownershipOf(tenancy, table);
   const tenantColumn = tenantColumnOf(tenancy, table);
   const users = userColumns(tenancy, table);
@@ -80,7 +82,7 @@ export async function makeRow(
       const value = parent?.get(key.parentColumns[key.columns.indexOf(column.name)] ?? "");
       const byDefault = column.default !== null && ownershipOf(tenancy, key.parent).kind === "shared";
       if (value === undefined) options.set(column.name, required ? options.get(column.name) ?? [] : [undefined]);
-      else options.set(column.name, required && !byDefault ? [value] : either(value, variant === 1 && !byDefault));
+      else options.set(column.name, required && !byDefault ? [value] : either(value, linked && !byDefault));
     }
   }
   if (tenantColumn && tenant.id !== undefined) options.set(tenantColumn.name, [tenant.id]);

@@ -5,6 +5,7 @@ import { accessesIn, reachAs } from "../dependencies.ts";
 import type { Draft } from "../finding.ts";
 import { breakRecursion } from "../fixes/policies.ts";
 import { comment } from "../sql-text.ts";
+import type { Result } from "./attempts.ts";
 import { wouldAdmit } from "./blame.ts";
 import type { Fixture } from "./fixture.ts";
 import { formatRequest } from "./requests.ts";
@@ -12,7 +13,10 @@ import type { ProbeRun } from "./run-probes.ts";
 
 export async function describeRecursion(fixture: Fixture, run: ProbeRun): Promise<Draft[]> {
   const { catalog } = fixture.tenancy;
-  const results = [...run.controls.values(), ...run.probed.values()].flat();
+  // A statement that was sent makes the better example, as it is known to overflow.
+  const wasSkipped = ({ verdict }: Result) => Number(verdict.outcome === "unknown" && verdict.skipped === true);
+  const results = [...run.controls.values(), ...run.probed.values()].flat()
+    .sort((a, b) => wasSkipped(a) - wasSkipped(b));
   const seen = results.flatMap((result) =>
     result.verdict.outcome === "unknown" ? (result.verdict.loops ?? []).map((loop) => ({ ...loop, result })) : []
   );

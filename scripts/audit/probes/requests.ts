@@ -3,6 +3,7 @@ import { columnOf, type Relation, type Routine, soleKey } from "../catalog.ts";
 import { isForgeable } from "../claims.ts";
 import { escapeRegExp } from "../sql-text.ts";
 import type { Actor, Fixture } from "./fixture.ts";
+import type { ProbeTenant } from "./probe-rows.ts";
 import { choicesOf } from "./samples.ts";
 import type { Row } from "./session.ts";
 
@@ -42,7 +43,8 @@ function show(
 ): string | null {
   if (value === null) return null;
   const column = relation && columnOf(relation, name);
-  const parent = relation && soleKey(relation, column)?.parent;
+  const key = relation && soleKey(relation, column);
+  const parent = key?.parent;
   const named = withPlaceholders(fixture, actor, value);
   // A small number may equal a tenant's id by chance.
   const mayBeTenant = !/^\d+$/.test(value) || !column ||
@@ -50,7 +52,13 @@ function show(
     name === fixture.tenancy.tenantColumn?.name;
   if (named !== value && mayBeTenant) return named;
   if (value === chosen || (column && choicesOf(relation, column).includes(value))) return value;
-  if (parent) return `<an id in ${parent}>`;
+  if (key) {
+    const holds = ({ first, owner }: ProbeTenant) =>
+      (owner.rows.get(key.parent) ?? first.get(key.parent)?.row)?.get(key.parentColumns[0] ?? "") === value;
+    // A row of a shared table is both tenants' first.
+    const [isTheirs, isYours] = [fixture.victim, fixture.home].map(holds);
+    return `<${isTheirs === isYours ? "an" : isTheirs ? "their" : "your"} id in ${parent}>`;
+  }
   if (/mail/i.test(name)) return "<an email address>";
   const isOurs = [fixture.victim, fixture.home].some(({ marker }) => value.includes(marker.slice(0, -1)));
   if (isOurs) return "example";

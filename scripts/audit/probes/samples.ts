@@ -2,8 +2,10 @@
 import { randomBytes, randomInt, randomUUID } from "node:crypto";
 import * as fc from "fast-check";
 import type { Column, Relation } from "../catalog.ts";
+import { textOf } from "../conditions.ts";
 import { suggestsPlatform, suggestsPrivilege } from "../names.ts";
-import { escapeRegExp } from "../sql-text.ts";
+import { escapeRegExp, mentions } from "../sql-text.ts";
+import { comparedValues } from "./compared-values.ts";
 
 export interface Condition {
   name: string;
@@ -34,7 +36,7 @@ export function choicesOf(table: Relation, column: Column): string[] {
   return lists.flatMap(({ expression }) => quotedIn(expression).flatMap(({ text }) => unpack(text)));
 }
 
-/** The values that a policy might single out: the column's choices, and the texts that policies compare it with. */
+/** The values that a policy might single out: the column's choices, and what policies compare it with. */
 function statesOf(table: Relation, column: Column): string[] {
   const policies = table.policies.map((policy) => `${policy.using} ${policy.check}`).join(" ");
   const name = String.raw`\(${escapeRegExp(column.name)}(?:\)::text)?`;
@@ -49,7 +51,19 @@ function statesOf(table: Relation, column: Column): string[] {
   // The actors have rows too, and must not come by rights across tenants that way.
   return suggestsPlatform(column.rawName)
     ? []
-    : [...new Set([...choices, ...texts, ...other])].filter((state) => !suggestsPlatform(state));
+    : [...new Set([...choices, ...texts, ...other, ...comparedValues(policies, column)])].filter((state) =>
+      !suggestsPlatform(state)
+    );
+}
+
+/** The columns that hold an email address and that the table's policies test. */
+export function addressColumns(table: Relation): Column[] {
+  const policies = table.policies.map(textOf).join("\n");
+  return table.columns.filter((column) => holdsEmail(column) && mentions(policies, column.name));
+}
+
+export function holdsEmail({ category, rawName, automatic }: Column): boolean {
+  return category === "S" && !automatic && /e_?mail(_?address)?$/i.test(rawName);
 }
 
 const MAX_VARIANTS = 6;

@@ -1,10 +1,13 @@
 // The second step of a break-in: after a write of their own, a user tries again what they were refused.
 import { sourceBehind } from "../dependencies.ts";
-import type { Draft } from "../finding.ts";
+import type { Draft, Severity } from "../finding.ts";
+import { suggestsPrivateData, suggestsSecret } from "../names.ts";
+import { isPersonal } from "../tenancy.ts";
 import { type Action, isAllowed, type Result, runAttempts, type Target } from "./attempts.ts";
+import { enrolmentSteps } from "./enrolment.ts";
 import { type Step, writeSteps } from "./escalation.ts";
 import type { Actor, Fixture } from "./fixture.ts";
-import { describeAction } from "./leaks.ts";
+import { describeAction, needsNoFilter, NO_FILTER } from "./leaks.ts";
 import { formatRequest } from "./requests.ts";
 import { inScenario } from "./session.ts";
 import { signUpSteps } from "./sign-up.ts";
@@ -19,6 +22,8 @@ interface Gain {
   result: Result;
   /** Those of the first step. */
   requests: string[];
+  /** Whether the write gets through only without a filter. */
+  isBlind: boolean;
 }
 
 /** `direct` holds the leaks that take one step. Each finding names the write as its cause, and has its fix. */
@@ -37,7 +42,7 @@ export async function findEscalations(
     }),
   ]);
   const caused = new Set<string>();
-  for (const step of [...signUpSteps(fixture), ...await writeSteps(fixture)]) {
+  for (const step of [...signUpSteps(fixture), ...await writeSteps(fixture), ...enrolmentSteps(fixture)]) {
     fixture.options.onProgress?.(`Trying two steps: ${step.cause}`);
     const dependent = refused.filter(([target]) => dependsOn(fixture, target, step));
     for (const actor of step.actors) {
@@ -59,7 +64,11 @@ function hasPolicy({ subject }: Target, action: Action): boolean {
   );
 }
 
-function dependsOn({ tenancy, hook }: Fixture, { subject }: Target, { table, entersVictim }: Step): boolean {
+function dependsOn({ tenancy, hook }: Fixture, { subject, kind }: Target, step: Step): boolean {
+  const { table, entersVictim, enrols } = step;
+  if (enrols && ("source" in subject || !(["view", "bucket"].includes(kind) || isPersonal(tenancy, subject)))) {
+    return false;
+  }
   // The actor's own row would pass for one of the victim's.
   if (subject === table && entersVictim) return false;
   if (!table || (hook && sourceBehind(tenancy.catalog, hook).relations.has(table))) return true;
@@ -87,7 +96,7 @@ function lookAgain(fixture: Fixture, step: Step, actor: Actor, open: Open[]): Pr
         });
         const result = (await runAttempts(fixture, target, attempts)).find(isAllowed);
         if (!result) continue;
-        gains.push({ target, result, requests: taken.requests });
+        gains.push({ target, result, requests: taken.requests, isBlind: await needsNoFilter(result) });
         break;
       }
     }
@@ -95,11 +104,19 @@ function lookAgain(fixture: Fixture, step: Step, actor: Actor, open: Open[]): Pr
   });
 }
 
+function severityOf({ enrols }: Step, { subject, kind }: Target, action: Action): Severity {
+  if (!enrols) return kind === "shared" ? "high" : "critical";
+  // Many apps mean to show a name and a picture to whoever adds the user.
+  const isPrivate = "columns" in subject &&
+    subject.columns.some(({ rawName }) => suggestsPrivateData(rawName) || suggestsSecret(rawName));
+  return action !== "read" || isPrivate ? "high" : "medium";
+}
+
 function describe(
   fixture: Fixture,
   step: Step,
   actor: Actor,
-  { target, result, requests }: Gain,
+  { target, result, requests, isBlind }: Gain,
   direct: Draft[],
 ): Draft {
   // Where the first step is a leak in itself, such as joining any tenant, that leak is the cause.
@@ -107,13 +124,15 @@ function describe(
   const first = step.entersVictim
     ? direct.find((one) => one.object === step.table?.name && one.check === check && one.severity !== "medium")
     : undefined;
+  const risk = `${step.cause}. After that it was possible to ${describeAction(fixture, target, result.action)}.`;
+  const request = isBlind ? { ...result.request, filter: undefined } : result.request;
   return {
     check: `leak-${result.action}`,
     object: target.object,
-    severity: target.kind === "shared" ? "high" : "critical",
+    severity: severityOf(step, target, result.action),
     cause: first?.cause ?? step.cause,
-    risk: `${step.cause}. After that it was possible to ${describeAction(fixture, target, result.action)}.`,
-    reproduce: { actor: actor.label, requests: [...requests, formatRequest(fixture, result.actor, result.request)] },
+    risk: isBlind ? `${risk} ${NO_FILTER}` : risk,
+    reproduce: { actor: actor.label, requests: [...requests, formatRequest(fixture, result.actor, request)] },
     mend: first?.mend ?? step.mend,
     persists: async () => (await lookAgain(fixture, step, actor, [[target, [result.action]]])).length > 0,
   };

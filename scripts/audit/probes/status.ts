@@ -1,8 +1,9 @@
 // What can be said of each table, view, bucket and function. "Held" needs more than a refusal: a refusal means
 // something only if a member is let in.
 import { isReachable, policiesFor, type Relation } from "../catalog.ts";
+import { openingsOf } from "../checks/policies.ts";
 import { definersUnder } from "../checks/routines.ts";
-import { alternativesOf, conditionOf } from "../conditions.ts";
+import { abbreviate, alternativesOf, conditionOf } from "../conditions.ts";
 import { ownershipOf, type Tenancy } from "../tenancy.ts";
 import { isAllowed, type Result, type Target } from "./attempts.ts";
 import type { ProbeRun } from "./run-probes.ts";
@@ -100,13 +101,15 @@ function expectsReaders({ subject, kind }: Target): boolean {
 }
 
 /** If nobody gets in, the probe users may lack what the policies ask for, and a real attacker may have it. */
-function doubtOf({ controls, probed }: ProbeRun, target: Target): string | undefined {
+function doubtOf({ controls, probed, fixture }: ProbeRun, target: Target): string | undefined {
   const own = (controls.get(target) ?? []).filter(({ verdict }) => verdict.outcome !== "unknown" || !verdict.skipped);
   if (target.kind === "shared") return undefined;
   if (target.kind === "function") {
     const checks = own.some(({ verdict }) => verdict.outcome === "allowed" && verdict.effect);
     return checks ? undefined : "with the arguments that were tried, the tenant's owner gets no more than a non-member";
   }
+  const [opening] = fixture && "rls" in target.subject ? openingsOf(fixture.tenancy, target.subject) : [];
+  if (opening) return `no probe row meets ${abbreviate(opening)}, on which a policy admits anyone`;
   if (own.length === 0 || [...own, ...probed.get(target) ?? []].some(isAllowed)) return undefined;
   if (target.kind === "bucket") return "no path was found that the tenant's own members may use";
   return expectsReaders(target)

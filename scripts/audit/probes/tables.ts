@@ -100,7 +100,7 @@ function read({ fixture, table, aim, columns, rows }: TablePlan, actor: Actor): 
   const foreign = ofOtherTenants(fixture, tenant.name);
   const run = async () => {
     const verdict = await tryRead(fixture, actor, table, foreign);
-    return verdict.outcome === "allowed" ? verdict : REFUSED;
+    return verdict.outcome === "unknown" && !verdict.loops ? REFUSED : verdict;
   };
   return [aimed, { request, judged: foreign, run }];
 }

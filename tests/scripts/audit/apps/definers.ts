@@ -69,4 +69,21 @@ export const DEFINERS = [
     LABS + definer("for_admins(link uuid) returns text", `${LINKS} id = link and session_user <> 'authenticator'`),
     async (audit) => assert.equal(statusOf(await audit(), "public.for_admins(uuid)"), "not-tried"),
   ],
+  [
+    "a report over linked rows in their default state is seen to leak",
+    `${CLINICS} ${
+      table(
+        "fees",
+        "clinic_id uuid not null references clinics, chart_id uuid references charts, waived boolean not null default false",
+      )
+    }
+    alter table charts alter body set not null;
+    ${
+      definer(
+        "billed(clinic_id uuid) returns setof text",
+        "select body from public.charts c join public.fees on chart_id = c.id and not waived where c.clinic_id = $1",
+      )
+    }`,
+    async (audit) => assert.equal(statusOf(await audit(), "public.billed(uuid)"), "leaked"),
+  ],
 ];

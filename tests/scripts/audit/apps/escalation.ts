@@ -132,4 +132,45 @@ export const ESCALATION = [
       assert.deepEqual(requests.map((request) => request.split(" ")[0]), ["POST", "PATCH", "GET"]);
     },
   ],
+  [
+    "a user takes someone else's email address in a profile that policies trust",
+    `${CLINICS} ${table("profiles", "id uuid primary key references auth.users, email text unique")}
+    create policy own on profiles to authenticated using (id = auth.uid());
+    ${table("payslips", "clinic_id uuid not null references clinics, sent_to_email text not null")}
+    ${readable("payslips", "internal.works_at(clinic_id) or sent_to_email = (select email from profiles)")}`,
+    async (audit) => {
+      const leak = findingOf(await audit(), "leak-read public.payslips");
+      assert.equal(leak.cause, "Users can set public.profiles.email to someone else's address");
+      assertExplained(leak, /auth.email\(\)/);
+    },
+  ],
+  [
+    "whoever is invited points the invitation at another tenant",
+    `${CLINICS} ${table("invitations", "clinic_id uuid not null references clinics, email text not null")}
+    ${readable("invitations", "internal.works_at(clinic_id) or email = auth.email()")}
+    create policy accept on invitations for update to authenticated using (email = auth.email());`,
+    async (audit) => assert.deepEqual(leaks((await audit()).findings), ["leak-move public.invitations"]),
+  ],
+  ...["insert", "update"].map((command) => [
+    `a manager enrols another tenant's user by ${command}, and then reads their profile`,
+    `${CLINICS} ${table("profiles", "id uuid primary key references auth.users, phone text")}
+    ${readable("profiles", "id in (select user_id from clinic_staff)")}
+    create policy manage on clinic_staff for ${command} to authenticated
+      ${command === "update" ? "using" : "with check"} (internal.works_at(clinic_id, 'manager'));`,
+    async (audit) => {
+      const leak = findingOf(await audit(), "leak-read public.profiles");
+      assert.deepEqual([leak.severity, leak.cause], ["high", "Members can add any user to their own tenant"]);
+      assert.match(leak.reproduce.requests[0], /clinic_staff.*"user_id":"<their user id>"/);
+    },
+  ]),
+  [
+    "a second step that works only without a filter is shown without one",
+    `${CLINICS} ${PROFILES} alter table profiles add can_purge boolean default false;
+    create policy purge on charts for delete to authenticated using ((select can_purge from profiles));`,
+    async (audit) => {
+      const { risk, reproduce } = findingOf(await audit(), "leak-delete public.charts");
+      assert.equal(reproduce.requests.at(-1), "DELETE /rest/v1/charts");
+      assert.match(risk, /safeupdate/);
+    },
+  ],
 ];

@@ -168,4 +168,18 @@ export const FIXES = [
     assert.deepEqual([await estimates(), await estimate() <= 1], [[], true]);
     assert.equal(await reach(sql, south.nurse, "select from charts"), 501);
   }],
+  [
+    "open partitions are one cause, and closing them takes nothing from members",
+    `${CLINICS} create table visits (clinic_id uuid not null references clinics, kind int not null) partition by list (kind);
+    create table visits_1 partition of visits for values in (1);
+    create table visits_2 partition of visits for values in (2);
+    alter table visits enable row level security; ${readable("visits", "internal.works_at(clinic_id)")}`,
+    async (audit) => {
+      const result = await audit(VERIFY);
+      for (const partition of ["visits_1", "visits_2"]) {
+        const { cause, verified } = findingOf(result, `leak-read public.${partition}`);
+        assert.deepEqual([cause, verified], ["RLS is off on the partitions of public.visits", true]);
+      }
+    },
+  ],
 ];

@@ -99,4 +99,13 @@ export const HAZARDS = [
     ${readable("charts", "exists (select from clinic_staff s where s.user_id = auth.uid())")}`,
     async (audit) => assertExplained(findingOf(await audit(), "policy-recursive"), /faulty policies on public.charts/),
   ],
+  [
+    "recursion that only an existing row sets off is a finding too",
+    `${CLINICS} create function internal.loops() returns boolean language plpgsql
+      as $$ begin return exists (select from public.charts where body = 'old'); end $$;
+    alter policy staff_read on charts using (case when length(body) = 3 then internal.loops() else internal.works_at(clinic_id) end);
+    insert into clinics (name) values ('real'); insert into charts (clinic_id, body) select id, 'old' from clinics;
+    create index on charts (clinic_id); set local enable_seqscan = off;`,
+    async (audit) => findingOf(await audit(), "policy-recursive policy staff_read on public.charts"),
+  ],
 ];

@@ -46,6 +46,20 @@ export const REPORTS = [
       assert.deepEqual([cause, severity], ["Policies admit rows on: is_public", "medium"]);
     },
   ],
+  [
+    "the summary tells tables that leak from those with only medium findings",
+    FAULTY.replace(/create policy joins.*/, ""),
+    async (audit) => assert.match(print(await audit()), /2 held, 2 leaked \(1 with only medium findings\)/),
+  ],
+  [
+    "a request says whose row each id is",
+    `${CLINICS} ${table("links", "source uuid not null references charts, chart_id uuid not null references charts")}
+    create policy adds on links for insert to authenticated with check (source in (select id from charts));`,
+    async (audit) =>
+      assert.deepEqual(findingOf(await audit(), "leak-insert public.links").reproduce.requests, [
+        'POST /rest/v1/links {"source":"<your id in public.charts>","chart_id":"<their id in public.charts>"}',
+      ]),
+  ],
   ["an exception takes one finding out of its group, and leaves the rest", FAULTY, async (audit) => {
     const { findings, trials } = await audit();
     const exception = { check: "leak-delete", object: "public.visits", reason: "Meant." };

@@ -125,4 +125,13 @@ export const TOKENS = [
     create policy purge on charts for delete to authenticated using ('purge' in (select permission from grants));`,
     async (audit) => assert.deepEqual(leaks((await audit()).findings), ["leak-delete public.charts"]),
   ],
+  [
+    "a hook's placeholder for no tenant fails the policy's cast, which is a refusal",
+    `${CLINICS} ${table("wards", "clinic_id uuid not null references clinics")}
+    ${readable("wards", "clinic_id = (auth.jwt() ->> 'clinic_id')::uuid")}
+    create function internal.token_hook(event jsonb) returns jsonb language sql as $$
+      select jsonb_set(event, '{claims,clinic_id}', coalesce(
+        (select to_jsonb(clinic_id) from public.clinic_staff where user_id = (event ->> 'user_id')::uuid limit 1), '"unset"')) $$;`,
+    async (audit) => assert.equal(statusOf(await audit(), "public.wards"), "held"),
+  ],
 ];

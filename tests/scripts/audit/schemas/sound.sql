@@ -134,11 +134,12 @@ grant select on "App".currency, "App"."Workspace", "App"."Person" to authenticat
 create policy everyone on "App".currency for select to authenticated using (true);
 create policy own on "App"."Workspace" for select to authenticated using (id in (select hidden.workspaces('viewer')));
 create policy fellows on "App"."Person" for select to authenticated
-  using (auth_id = (select auth.uid()) or id in (select "personId" from "App"."Seat"));
+  using (auth_id = (select auth.uid()) or id in (select "personId" from "App"."Seat" where state = 'active'));
 grant select, insert, update (role), delete on "App"."Seat" to authenticated;
 create policy reads on "App"."Seat" for select to authenticated
   using ("workspaceId" in (select hidden.workspaces('viewer')));
 create policy bosses on "App"."Seat" to authenticated using ("workspaceId" in (select hidden.workspaces('boss')));
+create policy only_invites on "App"."Seat" as restrictive for insert to authenticated with check (state = 'invited');
 
 create view "App".themes with (security_invoker) as select * from "App".settings;
 create view "App".totals with (security_invoker = on) as select sum(total), random() as noise from "App"."order";
