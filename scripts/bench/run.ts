@@ -10,6 +10,7 @@ import { coldStartSections } from "./cold-start.ts";
 import { type DataSize, sizeAt } from "./data.ts";
 import { growthSections } from "./growth.ts";
 import type { Effort, Section } from "./measure.ts";
+import { peerSections } from "./peer.ts";
 import { policySections } from "./policies.ts";
 import { requestLimitSections } from "./request-limit.ts";
 import { MEASURED, openSite, type Site } from "./site.ts";
@@ -35,6 +36,9 @@ interface Run {
   site(): Promise<Site>;
   /** The site, and one with a tenth of its data. */
   bothSites(): Promise<[Site, Site]>;
+  /** For a part that opens a site of its own. */
+  options: StackOptions;
+  cleanup: AsyncDisposableStack;
 }
 
 async function collect({ results }: Run, sections: AsyncIterable<Section>): Promise<unknown> {
@@ -54,6 +58,7 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   "cascades": async (run) => run.results.cascades.push(...await measureCascades(await run.site())),
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),
+  "peer": (run) => collect(run, peerSections(run.effort, run.options, run.cleanup)),
   "bundles": async ({ results }) => {
     for (const { name, entrypoint } of findFunctions(MEASURED)) {
       results.bundles.push({ name, ...await bundleOf(entrypoint) });
@@ -91,11 +96,13 @@ export async function runBenchmark(
     effort: effortAt(scale),
     site,
     bothSites: async () => [await site(), await (tenth ??= openSite(sizeAt(scale / 10), options, cleanup))],
+    options,
+    cleanup,
   };
 
   const interrupted = new Promise((_, reject) => options.signal?.addEventListener("abort", reject));
   for (const [name, measure] of Object.entries(PARTS).filter(([name]) => parts.includes(name))) {
-    if (name !== "bundles") await Promise.race([site(), interrupted]);
+    if (name !== "bundles" && name !== "peer") await Promise.race([site(), interrupted]);
     options.onProgress?.(`Measuring: ${name}`);
     await Promise.race([measure(run), interrupted]);
   }
