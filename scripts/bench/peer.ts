@@ -66,8 +66,8 @@ async function speeds({ site, sql, urls }: Comparing, operation: Operation, effo
     return takeTurn(clients, effort.budgetMs / 2);
   });
   // The compilers need a few thousand requests to settle.
-  await medians(turns, { budgetMs: effort.budgetMs * 12, minRounds: 1 });
-  return medians(turns, { ...effort, budgetMs: effort.budgetMs * 18 });
+  await medians(turns, { budgetMs: effort.budgetMs * 10, minRounds: 1 });
+  return medians(turns, { ...effort, budgetMs: effort.budgetMs * 15 });
 }
 
 /** On a site of its own, with the least data. `cleanup` is the run's, which is also disposed of after Ctrl-C. */

@@ -1,7 +1,9 @@
 // That the benchmark still fits the schema. Its figures are not judged here.
 import assert from "node:assert/strict";
 import { join } from "node:path";
+import { z } from "zod";
 import { compare } from "../../scripts/bench/measure.ts";
+import { takeTurn } from "../../scripts/bench/peer/turn.ts";
 import { report } from "../../scripts/bench/report.ts";
 import { run } from "../../scripts/stack/processes.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
@@ -37,8 +39,21 @@ Deno.test("a ratio is judged in the direction of its target", () => {
   assert.deepEqual(verdict("requests/s", [50, 100], { atLeast: 0.6 }), [0.5, false]);
 });
 
+Deno.test("the part peer counts only a success with the expected content", async () => {
+  await using server = Deno.serve(
+    { hostname: "127.0.0.1", port: 0, onListen() {} },
+    ({ url }) => Response.json(url.endsWith("/empty") ? [] : [1], { status: url.endsWith("/refused") ? 429 : 200 }),
+  );
+  const expected = z.array(z.number()).length(1);
+  const turn = (path) =>
+    takeTurn([{ headers: {}, calls: [{ url: `http://127.0.0.1:${server.addr.port}/${path}`, expected }] }], 0);
+  assert.ok(await turn("full") > 0);
+  await assert.rejects(turn("refused"), /returned 429/);
+  await assert.rejects(turn("empty"), /returned \[\]/);
+});
+
 Deno.test("a bad flag is named before anything starts", async () => {
-  for (const [flag, cause] of [["--scale=lots", /--scale must be/], ["--only=sequel", /no part "sequel"/]]) {
+  for (const [flag, cause] of [["--scale=lots", /--scale must be/], ["--only=sequel", /no part "sequel".* peer,/]]) {
     const { success, stderr } = await bench(flag);
     assert.ok(!success);
     assert.match(stderr, cause);

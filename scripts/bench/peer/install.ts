@@ -9,6 +9,8 @@ const dependencies = { "better-auth": PEER_VERSION, "pg": "8.23.1" };
 
 /** Everything that those two ask for by a range. */
 const overrides = {
+  "@better-auth/utils": "0.5.2",
+  "@better-fetch/fetch": "1.3.3",
   "@noble/ciphers": "2.5.0",
   "@noble/hashes": "2.5.1",
   "@standard-schema/spec": "1.1.0",
