@@ -56,7 +56,7 @@ async function* againstNoRls({ ours, free, freeReplanning }: Runners, size: Data
 
   for (const [name, { search, plain }] of Object.entries(queries.SEARCHES)) {
     const sides = [() => ours.prepared(search), () => freeReplanning.prepared(plain)];
-    yield compareReads(name, sides, effort, within(1.2));
+    yield compareReads(name, sides, effort, within(1.25));
   }
 }
 

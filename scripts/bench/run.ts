@@ -11,6 +11,7 @@ import { type DataSize, sizeAt } from "./data.ts";
 import { growthSections } from "./growth.ts";
 import { insertSections } from "./inserts.ts";
 import type { Effort, Section } from "./measure.ts";
+import { peerSections } from "./peer.ts";
 import { policySections } from "./policies.ts";
 import { requestLimitSections } from "./request-limit.ts";
 import { MEASURED, openSite, type Site } from "./site.ts";
@@ -38,6 +39,9 @@ interface Run {
   bothSites(): Promise<[Site, Site]>;
   /** A site on which one organization has all the tickets. */
   oneTenantSite(): Promise<Site>;
+  /** For a part that opens a site of its own. */
+  options: StackOptions;
+  cleanup: AsyncDisposableStack;
 }
 
 async function collect({ results }: Run, sections: AsyncIterable<Section>): Promise<unknown> {
@@ -63,6 +67,7 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   },
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),
+  "peer": (run) => collect(run, peerSections(run.effort, run.options, run.cleanup)),
   "bundles": async ({ results }) => {
     for (const { name, entrypoint } of findFunctions(MEASURED)) {
       results.bundles.push({ name, ...await bundleOf(entrypoint) });
@@ -102,11 +107,13 @@ export async function runBenchmark(
     site,
     bothSites: async () => [await site(), await (tenth ??= openSite(sizeAt(scale / 10), options, cleanup))],
     oneTenantSite: () => oneTenant ??= openSite({ ...results.size, largest: results.size.tickets }, options, cleanup),
+    options,
+    cleanup,
   };
 
   const interrupted = new Promise((_, reject) => options.signal?.addEventListener("abort", reject));
   for (const [name, measure] of Object.entries(PARTS).filter(([name]) => parts.includes(name))) {
-    if (name !== "bundles") await Promise.race([site(), interrupted]);
+    if (name !== "bundles" && name !== "peer") await Promise.race([site(), interrupted]);
     options.onProgress?.(`Measuring: ${name}`);
     await Promise.race([measure(run), interrupted]);
   }
