@@ -1685,11 +1685,15 @@ CREATE OR REPLACE FUNCTION private.clean_labels (
   SET search_path TO ''
   AS $function$
 begin
-  return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
+  -- Such as the one plain word that most filters name.
+  if labels = '{}' or array_ndims(labels) > 1 or (cardinality(labels) = 1 and labels[1] collate "C" ~ '^[!-~]+$') then
+    return labels;
+  end if;
+  return array(
     select cleaned from unnest(labels) with ordinality as given (label, position),
       btrim(normalize(private.without_invisibles(label, keep_joiners => true)), E' \t\r\n') as cleaned
     group by cleaned order by min(position)
-  ) end;
+  );
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."clean_labels"(text[]) FROM PUBLIC;
@@ -3097,7 +3101,7 @@ begin
   if cited is not null then
     cited := (select number from public.tickets where organization_id = org_id and number = cited);
   end if;
-  if cited is null then
+  if cited is null and q <> '' then
     -- Words hold only letters and digits, so nothing in q can act as an operator.
     prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
     if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
@@ -3113,6 +3117,23 @@ begin
   -- Planned for each call, which drops the conditions and orders that are not asked for, and picks the index by the
   -- values. Set only now, to spare the statements above; the function's own SET clauses undo both on return.
   perform set_config('plan_cache_mode', 'force_custom_plan', true);
+
+  -- The statement below gives the same, but takes as long to plan as this one to run.
+  if sort = 'created_at' and num_nonnulls(
+    cited, literals, symbols, filter.number, filter.project_id, filter.statuses, filter.priorities, filter.assignee_id,
+    nullif(filter.unassigned, false), filter.created_by, filter.due_before, filter.updated_since
+  ) = 0 then
+    return array(
+      select s.ticket_id from private.ticket_search s
+      where s.organization_id = org_id
+        and (prefixes is null or s.words @@ prefixes)
+        and (wanted_labels is null or s.labels && wanted_labels)
+        and (last.id is null or (s.created_at, s.ticket_id) < (last.created_at, last.id))
+      order by s.created_at desc, s.ticket_id desc
+      limit least(greatest(max_rows, 0), 1000)
+    );
+  end if;
+
   return array(
     select s.ticket_id from private.ticket_search s
     -- A left join, which the planner drops when no condition needs it.
@@ -4712,6 +4733,7 @@ CREATE OR REPLACE FUNCTION private.make_room_for_invitation (
   RETURNS void
   LANGUAGE plpgsql
   SET search_path TO ''
+  SET plan_cache_mode TO 'force_generic_plan'
   AS $function$
 begin
   if exists (
@@ -4867,12 +4889,13 @@ CREATE OR REPLACE FUNCTION private.member_count (
   org_id uuid
 )
   RETURNS bigint
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select count(*) from public.organization_members where organization_id = org_id and role <> ''
-$function$;
+begin
+  return (select count(*) from public.organization_members where organization_id = org_id and role <> '');
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."member_count"(uuid) FROM PUBLIC;
 
@@ -5383,9 +5406,20 @@ CREATE OR REPLACE FUNCTION private.permissions_in (
   SET search_path TO ''
   AS $function$
 declare
-  role text := private.role_of(org_id, auth.uid());
+  permissions text[];
+  own_role text;
 begin
-  return case when role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, role) end;
+  -- The usual case in one query.
+  select array(select p.permission from private.role_permissions p where p.role = m.role order by 1) into permissions
+  from public.organization_members m join public.organizations o on o.id = m.organization_id and not o.require_mfa
+  where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner');
+  if found then
+    return permissions;
+  end if;
+  own_role := private.role_of(org_id, auth.uid());
+  return case
+    when own_role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, own_role)
+  end;
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."permissions_in"(uuid) TO "authenticated";
@@ -5905,13 +5939,16 @@ CREATE OR REPLACE FUNCTION private.rank_of (
   role   text
 )
   RETURNS integer
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select rank from private.roles
-  where name = $2 and not exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
-$function$;
+begin
+  return (
+    select rank from private.roles
+    where name = $2 and not exists (select from public.organization_roles r where r.organization_id = org_id and r.name = $2)
+  );
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."rank_of"(uuid, text) FROM PUBLIC;
 
@@ -6392,7 +6429,9 @@ CREATE OR REPLACE FUNCTION private.refuse_restricted_write()
   AS $function$
 begin
   -- Definer functions and the service role are not bound by RLS, nor by this.
-  if row_security_active(tg_relid) and private.is_first_check('restriction', new.organization_id) then
+  if not row_security_active(tg_relid) then
+    return new;
+  elsif private.is_first_check('restriction', new.organization_id) then
     perform private.refuse_restricted_member(new.organization_id);
   end if;
   return new;
@@ -7267,15 +7306,16 @@ CREATE OR REPLACE FUNCTION private.seat_price (
   currency text
 )
   RETURNS integer
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select case when plan.currency = $2 then plan.extra_seat_price else coalesce(
+begin
+  return case when plan.currency = $2 then plan.extra_seat_price else coalesce(
     (select p.extra_seat_price from private.seat_prices p where p.plan_id = plan.id and p.currency = $2),
     case when plan.extra_seat_price = 0 then 0 end
-  ) end
-$function$;
+  ) end;
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."seat_price"(public.plans, text) FROM PUBLIC;
 

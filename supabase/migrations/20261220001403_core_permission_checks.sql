@@ -73,9 +73,20 @@ end $$;
 create or replace function private.permissions_in(org_id uuid)
 returns text[] language plpgsql stable security definer set search_path = '' as $$
 declare
-  role text := private.role_of(org_id, auth.uid());
+  permissions text[];
+  own_role text;
 begin
-  return case when role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, role) end;
+  -- The usual case in one query.
+  select array(select p.permission from private.role_permissions p where p.role = m.role order by 1) into permissions
+  from public.organization_members m join public.organizations o on o.id = m.organization_id and not o.require_mfa
+  where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner');
+  if found then
+    return permissions;
+  end if;
+  own_role := private.role_of(org_id, auth.uid());
+  return case
+    when own_role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, own_role)
+  end;
 end $$;
 
 -- A non-member is told the same as for an organization that does not exist.

@@ -4,11 +4,15 @@
 create function private.clean_labels(labels text[])
 returns text[] language plpgsql immutable strict parallel safe set search_path = '' as $$
 begin
-  return case when labels = '{}' or array_ndims(labels) > 1 then labels else array(
+  -- Such as the one plain word that most filters name.
+  if labels = '{}' or array_ndims(labels) > 1 or (cardinality(labels) = 1 and labels[1] collate "C" ~ '^[!-~]+$') then
+    return labels;
+  end if;
+  return array(
     select cleaned from unnest(labels) with ordinality as given (label, position),
       btrim(normalize(private.without_invisibles(label, keep_joiners => true)), E' \t\r\n') as cleaned
     group by cleaned order by min(position)
-  ) end;
+  );
 end $$;
 
 -- Titles and bodies stay as they were typed, unless there is nothing to see in them.

@@ -38,7 +38,7 @@ begin
   if cited is not null then
     cited := (select number from public.tickets where organization_id = org_id and number = cited);
   end if;
-  if cited is null then
+  if cited is null and q <> '' then
     -- Words hold only letters and digits, so nothing in q can act as an operator.
     prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
     if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
@@ -54,6 +54,23 @@ begin
   -- Planned for each call, which drops the conditions and orders that are not asked for, and picks the index by the
   -- values. Set only now, to spare the statements above; the function's own SET clauses undo both on return.
   perform set_config('plan_cache_mode', 'force_custom_plan', true);
+
+  -- The statement below gives the same, but takes as long to plan as this one to run.
+  if sort = 'created_at' and num_nonnulls(
+    cited, literals, symbols, filter.number, filter.project_id, filter.statuses, filter.priorities, filter.assignee_id,
+    nullif(filter.unassigned, false), filter.created_by, filter.due_before, filter.updated_since
+  ) = 0 then
+    return array(
+      select s.ticket_id from private.ticket_search s
+      where s.organization_id = org_id
+        and (prefixes is null or s.words @@ prefixes)
+        and (wanted_labels is null or s.labels && wanted_labels)
+        and (last.id is null or (s.created_at, s.ticket_id) < (last.created_at, last.id))
+      order by s.created_at desc, s.ticket_id desc
+      limit least(greatest(max_rows, 0), 1000)
+    );
+  end if;
+
   return array(
     select s.ticket_id from private.ticket_search s
     -- A left join, which the planner drops when no condition needs it.
