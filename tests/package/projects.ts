@@ -1,5 +1,4 @@
-// The projects that `bulkhead` writes, run whole. That takes minutes, so `.ci/run` names this file and `deno task test`
-// leaves it out.
+// The projects that `bulkhead` writes, run whole. It is one of the long suites.
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";

@@ -1,4 +1,4 @@
-// The released commits. These tests need git history, so `.ci/run` names them and `deno task test` leaves them out.
+// The released commits. These tests need git history, and are among the long suites.
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
