@@ -497,6 +497,10 @@ begin
       link.child, link.assignments
     ) using children;
     get diagnostics changed = row_count;
+    -- In the job, a deferred key must fail here, and not at the commit.
+    if current_setting('bulkhead.delete_at_once', true) = 'on' then
+      set constraints all immediate;
+    end if;
     return total + changed;
   exception
     when transaction_rollback then raise;
@@ -1956,6 +1960,7 @@ declare
   pending private.pending_deletions;
   target tid[];
   link private.reference;
+  batch_size integer;
   changed integer;
   total integer := 0;
 begin
@@ -1967,15 +1972,18 @@ begin
   end if;
 
   begin
-    -- History and the audit log name whoever asked.
-    perform set_config('request.jwt.claims', jsonb_build_object('sub', pending.requested_by)::text, true);
+    -- History and the audit log name whoever asked, while they exist.
+    perform set_config('request.jwt.claims', jsonb_build_object(
+      'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
+    )::text, true);
     perform set_config('bulkhead.delete_at_once', 'on', true);
     target := private.locate_row(pending.relation, pending.key);
+    -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
+    batch_size := 1000 >> least(pending.failures, 9);
     <<links>>
     for link in select * from private.references_to(pending.relation, pending.relation = 'public.organizations'::regclass) loop
       loop
-        -- Smaller after a failure, which may have been a timeout.
-        changed := private.advance_cascade(link, target, 1000 >> least(pending.failures, 9));
+        changed := private.advance_cascade(link, target, batch_size);
         total := total + changed;
         exit links when total > 0 and clock_timestamp() > deadline;
         exit when changed = 0;
@@ -1984,13 +1992,16 @@ begin
 
     if total = 0 then
       execute format('delete from %s where ctid = any ($1)', pending.relation) using target;
+      set constraints all immediate;
     end if;
     if private.locate_row(pending.relation, pending.key) = '{}' then
       delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
     elsif total = 0 then
       raise exception 'A trigger has kept the row.';
     end if;
-    update private.pending_deletions set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null
+    update private.pending_deletions
+    set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null,
+      failures = case when total > 2 * batch_size then failures / 2 else failures end
     where (relation, key) = (pending.relation, pending.key);
     return jsonb_build_object('table', pending.relation, 'rows', total);
   exception when query_canceled or others then
@@ -2405,19 +2416,25 @@ begin
 
   for link in select * from private.references_to(tg_relid, is_organization) loop
     reached := reached + private.measure_cascade(link, this_row, allowed + 1 - reached);
-    exit when reached is null or reached > allowed;
+    exit when reached > allowed;
   end loop;
-  -- Where a foreign key refuses, Postgres is left to say so.
-  if reached is null or reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid)) then
-    perform set_config('bulkhead.cascade_allowance_used', (used + coalesce(reached, 0)::numeric / max_rows)::text, true);
+  if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
+    -- Postgres is then left to say so.
+    or private.is_cascade_refused(
+      this_row, array[tg_relid::regclass], format('select * from only %s where ctid = any ($1)', tg_relid::regclass), is_organization
+    ) then
+    perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
+  -- What is deleted next may have to wait for this, such as a user for their organization.
+  perform set_config('bulkhead.cascade_allowance_used', '1', true);
 
   insert into private.pending_deletions (relation, key, organization_id, requested_by)
   values (tg_relid, private.key_of(tg_relid, to_jsonb(old)), org_id, auth.uid()) on conflict do nothing;
   this_row := private.locate_row(tg_relid, private.key_of(tg_relid, to_jsonb(old)));
-  -- Tables with few rows need not wait, and are often those that give access.
-  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' loop
+  -- Tables with few rows need not wait, and are often those that give access. This table's are left to
+  -- the statement, which may be about to delete them.
+  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' and child <> tg_relid loop
     if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;
@@ -2449,6 +2466,7 @@ begin
      create or replace trigger zz_forget_pending_deletion after delete on %1$s for each row
        execute function private.forget_pending_deletion()', target, max_rows
   );
+  perform private.guard_references();
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."defer_large_deletions"(regclass, integer) FROM PUBLIC;
@@ -3553,6 +3571,33 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."guard_pending_profile"() FROM PUBLIC;
 
+-- private/functions/guard_references
+
+CREATE OR REPLACE FUNCTION private.guard_references()
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  child regclass;
+begin
+  for child in
+    select distinct k.conrelid from pg_constraint k
+    join pg_trigger waits on waits.tgrelid = k.confrelid and waits.tgname = 'zz_defer_large_deletion'
+    join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
+    where k.confrelid not in ('public.organizations'::regclass, 'public.profiles'::regclass)
+      and exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
+      and not exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_310_refuse_deleted_parent')
+  loop
+    execute format(
+      'create trigger _310_refuse_deleted_parent after insert or update on %s for each row
+       execute function private.refuse_deleted_parent()', child
+    );
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."guard_references"() FROM PUBLIC;
+
 -- private/functions/has_content
 
 CREATE OR REPLACE FUNCTION private.has_content (
@@ -3897,6 +3942,49 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."is_being_deleted"(uuid) FROM PUBLIC;
+
+-- private/functions/is_cascade_refused
+
+CREATE OR REPLACE FUNCTION private.is_cascade_refused (
+  deleted      tid[],
+  path         regclass[],
+  parents      text,
+  whole_tenant boolean
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  link private.reference;
+  children text;
+  going text;
+  refused boolean := false;
+begin
+  for link in select * from private.references_to(path[cardinality(path)], whole_tenant) loop
+    children := format(
+      'select c.* from only %s c where exists (select from (%s) as p where %s)', link.child, parents, link.join_condition
+    );
+    if link.effect = 'refuse' then
+      select string_agg(condition, ' or ') into going from (
+        select format('exists (select from only %s p where p.ctid = any ($1) and %s)', r.parent, r.join_condition)
+        from private.references_to(path[1], false) as r where r.child = link.child and r.effect = 'delete'
+        union all
+        select 'c.organization_id in (
+          select d.organization_id from private.pending_deletions d where d.relation = ''public.organizations''::regclass)'
+        from private.references_to('public.organizations', true) as r where r.child = link.child and r.whole_tenant
+      ) as ways (condition);
+      execute format('select exists (select from (%s) as c where (%s) is not true)', children, coalesce(going, 'false'))
+      into refused using deleted;
+    elsif link.effect = 'delete' and link.child <> all (path) and not (link.whole_tenant and cardinality(path) > 1) then
+      refused := private.is_cascade_refused(deleted, path || link.child, children, link.whole_tenant);
+    end if;
+    exit when refused;
+  end loop;
+  return refused;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."is_cascade_refused"(tid[], regclass[], text, boolean) FROM PUBLIC;
 
 -- private/functions/is_email
 
@@ -4870,11 +4958,9 @@ declare
   total integer := cardinality(children);
   next_link private.reference;
 begin
-  if total > 0 and link.effect = 'refuse' then
-    return null;
-  elsif total > 0 and link.effect = 'delete' and depth < 8 then
-    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
-      exit when total is null or total >= max_rows;
+  if total > 0 and link.effect = 'delete' and depth < 8 then
+    for next_link in select * from private.references_to(link.child, link.whole_tenant) where not whole_tenant loop
+      exit when total >= max_rows;
       total := total + private.measure_cascade(next_link, children, max_rows - total, depth + 1);
     end loop;
   end if;
@@ -5679,6 +5765,7 @@ begin
 
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
+  perform private.guard_references();
   perform private.restrict_writes_when_unpaid(target);
   execute format('alter table %s enable row level security, force row level security', target);
   foreach command in array '{select,insert,update,delete}'::text[] loop
@@ -6153,17 +6240,22 @@ CREATE OR REPLACE FUNCTION private.references_to (
   LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
+  SET plan_cache_mode TO 'force_generic_plan'
   AS $function$
 begin
   return query
   select parent, k.conrelid::regclass, pairs.condition,
-    case when k.confdeltype = 'c' or tenant.goes then 'delete' when k.confdeltype in ('n', 'd') then 'update' else 'refuse' end,
+    case
+      when k.confdeltype = 'c' or (tenant.goes and k.conrelid <> parent) then 'delete'
+      when k.confdeltype in ('n', 'd') or tenant.goes then 'update'
+      else 'refuse'
+    end,
     pairs.assignments, tenant.goes
   from pg_constraint k,
     lateral (
       select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
         string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')
-          filter (where c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as assignments,
+          filter (where c.attnum = any (coalesce(k.confdelsetcols, k.conkey)) and (k.confdeltype = 'd' or not c.attnotnull)) as assignments,
         min(c.attnum) filter (
           where c.attname = 'organization_id'
             and p.attname = case parent when 'public.organizations'::regclass then 'id' else 'organization_id' end
@@ -6181,7 +6273,7 @@ begin
     ) as tenant (goes)
   where k.confrelid = parent and k.contype = 'f'
     and has_table_privilege(k.conrelid, 'select') and has_table_privilege(k.conrelid, 'update')
-  order by k.confdeltype in ('a', 'r') desc, k.oid;
+  order by k.oid;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."references_to"(regclass, boolean) FROM PUBLIC;
@@ -6273,6 +6365,7 @@ begin
   end loop;
 
   perform private.maintain_updated_at(target);
+  perform private.guard_references();
   notify pgrst, 'reload schema';
 end $function$;
 
@@ -6346,6 +6439,37 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."refuse_api_key_member"() FROM PUBLIC;
+
+-- private/functions/refuse_deleted_parent
+
+CREATE OR REPLACE FUNCTION private.refuse_deleted_parent()
+  RETURNS TRIGGER
+  LANGUAGE plpgsql
+  SECURITY DEFINER
+  SET search_path TO ''
+  AS $function$
+declare
+  pending private.pending_deletions;
+  link private.reference;
+  is_new_reference boolean;
+begin
+  for pending in select * from private.pending_deletions where organization_id = new.organization_id loop
+    for link in select * from private.references_to(pending.relation, false) where child = tg_relid loop
+      execute format(
+        'select exists (select from %1$s p, (select ($2).*) as c where p.ctid = any ($1) and %2$s)
+           and not exists (select from %1$s p, (select ($3::%3$s).*) as c where p.ctid = any ($1) and %2$s)',
+        link.parent, link.join_condition, link.child
+      ) into is_new_reference using private.locate_row(pending.relation, pending.key), new, old;
+      if is_new_reference then
+        perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
+          coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
+      end if;
+    end loop;
+  end loop;
+  return null;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."refuse_deleted_parent"() FROM PUBLIC;
 
 -- private/functions/refuse_if_restricted
 
@@ -8494,6 +8618,8 @@ CREATE TABLE "private"."pending_deletions" (
   CONSTRAINT "pending_deletions_pkey" PRIMARY KEY (relation, key)
 );
 
+CREATE INDEX pending_deletions_organization_id_idx ON private.pending_deletions USING btree (organization_id);
+
 CREATE TRIGGER _300_begin
   AFTER INSERT ON private.pending_deletions
   FOR EACH ROW
@@ -9613,7 +9739,9 @@ declare
   max_rows constant integer := 2000;
   max_bytes constant integer := 1024 * 1024;
   source record;
-  exported record;
+  -- Typed, so that plpgsql_check, and so `supabase db lint`, can follow the dynamic query.
+  line text;
+  row_key jsonb;
   lines text[] := '{}';
   bytes integer := 0;
   next_page jsonb;
@@ -9631,10 +9759,10 @@ begin
     perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
   end if;
 
-  for exported in execute format(
-    'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r))::text as line,
-       (select to_jsonb(k) from (select %2$s) as k) as key
-     from %1$s r where %3$s %4$s order by %2$s limit %5$s',
+  for line, row_key in execute format(
+    'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r.*))::text as line,
+       (select to_jsonb(k.*) from (select %2$s) as k) as key
+     from (select * from %1$s r where %3$s %4$s order by %2$s limit %5$s) as r',
     source.relation, source.key, source.row_filter,
     case when after ? 'key'
       then format('and (%2$s) > (select %2$s from jsonb_populate_record(null::%1$s, $2))', source.relation, source.key)
@@ -9642,12 +9770,12 @@ begin
     max_rows
   ) using org_id, after -> 'key', source.name
   loop
-    lines := array_append(lines, exported.line || E'\n');
-    bytes := bytes + octet_length(exported.line);
+    lines := array_append(lines, line || E'\n');
+    bytes := bytes + octet_length(line);
     if cardinality(lines) = max_rows or bytes >= max_bytes then
       next_page := jsonb_build_object('position', source.position, 'key', (
         select jsonb_object_agg(key, case jsonb_typeof(value) when 'number' then to_jsonb(value::text) else value end)
-        from jsonb_each(exported.key)
+        from jsonb_each(row_key)
       ));
       exit;
     end if;
@@ -12182,6 +12310,11 @@ CREATE TRIGGER _300_advance_counters
   AFTER INSERT ON public.tickets REFERENCING NEW TABLE AS added
   FOR EACH STATEMENT
   EXECUTE FUNCTION private.advance_ticket_counters();
+
+CREATE TRIGGER _310_refuse_deleted_parent
+  AFTER INSERT OR UPDATE ON public.tickets
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_deleted_parent();
 
 CREATE TRIGGER _500_audit_delete
   AFTER DELETE ON public.tickets

@@ -13,6 +13,7 @@ create table private.pending_deletions (
   last_error text,
   primary key (relation, key)
 );
+create index on private.pending_deletions (organization_id);
 comment on column private.pending_deletions.key is 'The row''s primary key, by column.';
 
 create function private.key_of(target regclass, fields jsonb)
@@ -71,19 +72,25 @@ begin
 
   for link in select * from private.references_to(tg_relid, is_organization) loop
     reached := reached + private.measure_cascade(link, this_row, allowed + 1 - reached);
-    exit when reached is null or reached > allowed;
+    exit when reached > allowed;
   end loop;
-  -- Where a foreign key refuses, Postgres is left to say so.
-  if reached is null or reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid)) then
-    perform set_config('bulkhead.cascade_allowance_used', (used + coalesce(reached, 0)::numeric / max_rows)::text, true);
+  if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
+    -- Postgres is then left to say so.
+    or private.is_cascade_refused(
+      this_row, array[tg_relid::regclass], format('select * from only %s where ctid = any ($1)', tg_relid::regclass), is_organization
+    ) then
+    perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
+  -- What is deleted next may have to wait for this, such as a user for their organization.
+  perform set_config('bulkhead.cascade_allowance_used', '1', true);
 
   insert into private.pending_deletions (relation, key, organization_id, requested_by)
   values (tg_relid, private.key_of(tg_relid, to_jsonb(old)), org_id, auth.uid()) on conflict do nothing;
   this_row := private.locate_row(tg_relid, private.key_of(tg_relid, to_jsonb(old)));
-  -- Tables with few rows need not wait, and are often those that give access.
-  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' loop
+  -- Tables with few rows need not wait, and are often those that give access. This table's are left to
+  -- the statement, which may be about to delete them.
+  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' and child <> tg_relid loop
     if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;
@@ -115,6 +122,51 @@ begin
   return null;
 end $$;
 
+-- The foreign key would accept such a row, and the job would then delete or change the new one.
+create function private.refuse_deleted_parent()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  pending private.pending_deletions;
+  link private.reference;
+  is_new_reference boolean;
+begin
+  for pending in select * from private.pending_deletions where organization_id = new.organization_id loop
+    for link in select * from private.references_to(pending.relation, false) where child = tg_relid loop
+      execute format(
+        'select exists (select from %1$s p, (select ($2).*) as c where p.ctid = any ($1) and %2$s)
+           and not exists (select from %1$s p, (select ($3::%3$s).*) as c where p.ctid = any ($1) and %2$s)',
+        link.parent, link.join_condition, link.child
+      ) into is_new_reference using private.locate_row(pending.relation, pending.key), new, old;
+      if is_new_reference then
+        perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
+          coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
+      end if;
+    end loop;
+  end loop;
+  return null;
+end $$;
+
+-- For each tenant table that refers to members, or to another table whose rows can wait for the job.
+create function private.guard_references()
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  child regclass;
+begin
+  for child in
+    select distinct k.conrelid from pg_constraint k
+    join pg_trigger waits on waits.tgrelid = k.confrelid and waits.tgname = 'zz_defer_large_deletion'
+    join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
+    where k.confrelid not in ('public.organizations'::regclass, 'public.profiles'::regclass)
+      and exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
+      and not exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_310_refuse_deleted_parent')
+  loop
+    execute format(
+      'create trigger _310_refuse_deleted_parent after insert or update on %s for each row
+       execute function private.refuse_deleted_parent()', child
+    );
+  end loop;
+end $$;
+
 -- The names sort after those of the project's triggers, any of which may still refuse the delete.
 create function private.defer_large_deletions(target regclass, max_rows integer)
 returns void language plpgsql volatile set search_path = '' as $$
@@ -125,6 +177,7 @@ begin
      create or replace trigger zz_forget_pending_deletion after delete on %1$s for each row
        execute function private.forget_pending_deletion()', target, max_rows
   );
+  perform private.guard_references();
 end $$;
 
 create function private.ids_being_deleted(target regclass)

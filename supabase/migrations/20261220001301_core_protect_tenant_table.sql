@@ -65,6 +65,7 @@ begin
 
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
+  perform private.guard_references();
   perform private.restrict_writes_when_unpaid(target);
   execute format('alter table %s enable row level security, force row level security', target);
   foreach command in array '{select,insert,update,delete}'::text[] loop

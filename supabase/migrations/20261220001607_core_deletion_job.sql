@@ -8,6 +8,7 @@ declare
   pending private.pending_deletions;
   target tid[];
   link private.reference;
+  batch_size integer;
   changed integer;
   total integer := 0;
 begin
@@ -19,15 +20,18 @@ begin
   end if;
 
   begin
-    -- History and the audit log name whoever asked.
-    perform set_config('request.jwt.claims', jsonb_build_object('sub', pending.requested_by)::text, true);
+    -- History and the audit log name whoever asked, while they exist.
+    perform set_config('request.jwt.claims', jsonb_build_object(
+      'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
+    )::text, true);
     perform set_config('bulkhead.delete_at_once', 'on', true);
     target := private.locate_row(pending.relation, pending.key);
+    -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
+    batch_size := 1000 >> least(pending.failures, 9);
     <<links>>
     for link in select * from private.references_to(pending.relation, pending.relation = 'public.organizations'::regclass) loop
       loop
-        -- Smaller after a failure, which may have been a timeout.
-        changed := private.advance_cascade(link, target, 1000 >> least(pending.failures, 9));
+        changed := private.advance_cascade(link, target, batch_size);
         total := total + changed;
         exit links when total > 0 and clock_timestamp() > deadline;
         exit when changed = 0;
@@ -36,13 +40,16 @@ begin
 
     if total = 0 then
       execute format('delete from %s where ctid = any ($1)', pending.relation) using target;
+      set constraints all immediate;
     end if;
     if private.locate_row(pending.relation, pending.key) = '{}' then
       delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
     elsif total = 0 then
       raise exception 'A trigger has kept the row.';
     end if;
-    update private.pending_deletions set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null
+    update private.pending_deletions
+    set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null,
+      failures = case when total > 2 * batch_size then failures / 2 else failures end
     where (relation, key) = (pending.relation, pending.key);
     return jsonb_build_object('table', pending.relation, 'rows', total);
   exception when query_canceled or others then

@@ -31,7 +31,7 @@ const SCHEMA = `
     foreign key (organization_id, user_id) references public.organization_members on delete cascade
   );
   select private.protect_tenant_table('public.passes');
-  create table private.holds (board_id uuid references public.boards);
+  create table private.holds (board_id uuid references public.boards, card_id bigint references public.cards);
   -- So that few rows are many.
   select private.defer_large_deletions('public.organizations', 1200);
   select private.defer_large_deletions('public.organization_members', 50);
@@ -87,6 +87,7 @@ Deno.test("large deletions", async (t) => {
       assert.equal(await count("invitations", sql`email = ${email} and status = 'revoked'`), 1);
       assert.equal((await sql`select private.queue_email(${org}, ${admin.id}, 'news') as sent`)[0].sent, false);
       refused(await owner.delete(`/organizations/${org}/members/${admin.id}`), 404, "not_found");
+      refused(await owner.from("cards").insert({ organization_id: org, owner_id: admin.id }), 422, "invalid_reference");
       refused(await owner.rpc("invite_member", { org_id: org, new_user_id: admin.id }), 409, "conflict");
       const { token } = ok(await owner.post("/invitations", { organization_id: org, email: admin.email }));
       refused(await admin.post("/invitations/accept", { token }), 409, "conflict");
@@ -219,6 +220,80 @@ Deno.test("large deletions", async (t) => {
     await sql`insert into private.holds values (${board})`;
     assert.equal((await owner.from("boards").delete().eq("id", board)).error?.code, "23503");
     assert.deepEqual([await pending(), await count("cards", sql`board_id = ${board}`)], [[], 30]);
+  });
+
+  await t.step("so does a key on the last of many rows further down", async () => {
+    const { org, owner } = await team();
+    const board = await addBoard(org);
+    await addCards(org, 1300, { board });
+    await sql`insert into private.holds (card_id) select max(id) from cards where board_id = ${board}`;
+    assert.equal((await owner.from("boards").delete().eq("id", board)).error?.code, "23503");
+    assert.equal((await owner.from("organizations").delete().eq("id", org)).error?.code, "23503");
+    assert.deepEqual([await pending(), await count("cards", sql`board_id = ${board}`)], [[], 1300]);
+  });
+
+  await t.step(
+    "nothing can be moved into a row that is being deleted, and what is there can be moved out",
+    async () => {
+      const { org, owner } = await team();
+      const [gone, kept] = [await addBoard(org), await addBoard(org)];
+      await addCards(org, 1100, { board: gone });
+      await addCards(org, 1, { board: kept });
+      ok(await owner.from("boards").delete().eq("id", gone), 202);
+      const moved = refused(await owner.from("cards").update({ board_id: gone }).eq("board_id", kept), 422);
+      assert.equal(moved.details, "board_id");
+      const [{ id }] = ok(await owner.from("cards").select("id").eq("board_id", gone).limit(1));
+      ok(await owner.from("cards").update({ owner_id: owner.id }).eq("id", id));
+      ok(await owner.from("cards").update({ board_id: kept }).eq("id", id));
+      await finish();
+      assert.equal(await count("cards", sql`organization_id = ${org}`), 2);
+    },
+  );
+
+  await t.step("chains, trees, deferred keys and keys between rows that all go are done in batches", async () => {
+    await sql.unsafe(`
+      create table public.steps (
+        id integer primary key, organization_id uuid not null, board_id uuid, card_id bigint, previous integer,
+        created_by uuid references public.profiles,
+        unique (organization_id, id),
+        foreign key (organization_id, board_id) references public.boards (organization_id, id) on delete cascade,
+        foreign key (organization_id, card_id) references public.cards (organization_id, id),
+        foreign key (organization_id, previous) references public.steps (organization_id, id) deferrable initially deferred
+      );
+      create index on public.steps (organization_id, previous);
+      select private.protect_tenant_table('public.steps');
+      alter table public.boards add parent_id uuid,
+        add foreign key (organization_id, parent_id) references public.boards (organization_id, id) on delete cascade`);
+    const author = await user();
+    const org = await bulkhead.organization(author);
+    const [parent, child] = [await addBoard(org), await addBoard(org)];
+    await sql`update boards set parent_id = ${parent} where id = ${child}`;
+    await addCards(org, 1, { board: parent });
+    await sql`insert into steps (id, organization_id, board_id, card_id)
+      select -n, ${org}, ${parent}, (select id from cards where board_id = ${parent}) from generate_series(1, 1100) as n`;
+    await sql`insert into steps (id, organization_id, previous, created_by)
+      select n, ${org}, nullif(n - 1, 0), ${author.id} from generate_series(1, 3000) as n`;
+    ok(await author.from("boards").delete().in("id", [parent, child]), 202);
+    await finish();
+
+    ok(await author.delete("/profile"), 204);
+    assert.ok(ok(await runJob("finish-deletions")).counts.rows >= 3000);
+    await sql`update private.pending_deletions set due_at = now()`;
+    await finish();
+    assert.equal(await count("profiles", sql`id = ${author.id}`), 0);
+  });
+
+  await t.step("the job does not act as a user who is gone, and its batches grow again after a failure", async () => {
+    const { org, admin } = await team();
+    const board = await addBoard(org);
+    await addCards(org, 1100, { board });
+    ok(await admin.from("boards").delete().eq("id", board), 202);
+    await deleteUser(admin);
+    await sql`update private.pending_deletions set failures = 4`;
+    ok(await service.rpc("continue_deletion"));
+    assert.equal((await overview()).pending_deletions[0].failures, 2);
+    await finish();
+    assert.equal((await entries(org, "board.deleted"))[0].actor_id, null);
   });
 
   await t.step("a deletion that fails shows why, holds up no other, and is tried again", async () => {

@@ -105,3 +105,20 @@ Deno.test("an export refuses a cursor that it did not give out", async () => {
     refused(await owner.get(`/organizations/${org}/export?cursor=${cursor}`), 400, "invalid_cursor");
   }
 });
+
+Deno.test("an export is whole whatever the columns are called", async () => {
+  const { org, owner } = await team();
+  await sql.unsafe(`
+    create table public.odd_names (
+      organization_id uuid, k integer, line integer, key integer, r integer default 7, primary key (organization_id, k, line, key)
+    );
+    select private.protect_tenant_table('public.odd_names')`);
+  try {
+    await sql`insert into odd_names select ${org}, n / 100, n % 100, -n from generate_series(1, 4500) as n`;
+    assert.equal((await completeExport(owner, org)).rowsOf("odd_names")[0].r, 7);
+  } finally {
+    await sql.unsafe(
+      "delete from private.exported_tables where relation = 'odd_names'::regclass; drop table odd_names",
+    );
+  }
+});

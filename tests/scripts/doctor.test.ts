@@ -233,7 +233,11 @@ Deno.test("the doctor, after the push", async (t) => {
     assertNoFailure(retimed);
     assertProblems(retimed, "migrations");
     assertProblems(await local(`delete from ${history} where name ~ '^(ticket|projects)'`), "migrations");
-    assertProblems(await local(`delete from ${history} where name = 'core_lint'`), "migrations", /^note.*core_lint/);
+    assertProblems(
+      await local(`delete from ${history} where name = 'core_export'`),
+      "migrations",
+      /^note.*core_export/,
+    );
     const unrecorded = await local(`delete from ${history}`);
     assertNoFailure(unrecorded);
     assertProblems(unrecorded, "migrations", /^note.*cannot be known/);
