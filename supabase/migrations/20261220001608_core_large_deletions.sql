@@ -17,7 +17,6 @@ declare
   member_id uuid := new.key ->> 'user_id';
 begin
   if new.relation = 'public.organizations'::regclass then
-    delete from public.api_keys where organization_id = new.organization_id;
     delete from public.invitations where organization_id = new.organization_id and status = 'pending';
     update public.organization_members set role = '' where organization_id = new.organization_id and role <> '';
     -- It no longer counts among the organizations that one user may create.

@@ -52,11 +52,19 @@ export function* checkPolicies(tenancy: Tenancy, culprits: Culprits): Generator<
   }
 }
 
-/** Whether a restrictive policy narrows what this one allows. */
-function isRestricted({ catalog }: Tenancy, table: Relation, policy: Policy, command: Command): boolean {
+/** Whether the condition may depend on whose row it is, or on who is calling. A subquery may lean on other policies. */
+function mayNarrow(tenancy: Tenancy, table: Relation, condition: string): boolean {
+  return /^false$|\bSELECT\b/.test(condition) ||
+    ownerColumns(tenancy, table).some((name) => mentions(condition, name)) ||
+    ASKS_FOR_CALLER.test(withCalledSource(tenancy.catalog, condition));
+}
+
+/** Whether a restrictive policy narrows what this one allows, and does not just leave out rows such as deleted ones. */
+function isRestricted(tenancy: Tenancy, table: Relation, policy: Policy, command: Command): boolean {
   return policy.roles.every((role) =>
-    policiesFor(table, role, command)
-      .some((p) => !p.permissive && !isTautology(conditionOf(p, command)) && !hidesEstimates(catalog, p))
+    policiesFor(table, role, command).filter((p) => !p.permissive && !hidesEstimates(tenancy.catalog, p))
+      .flatMap((p) => conjunctsOf(conditionOf(p, command)))
+      .some((part) => mayNarrow(tenancy, table, part) && !/^\(*\w+ <> ALL /.test(part))
   );
 }
 
@@ -100,13 +108,9 @@ export function openingsOf(tenancy: Tenancy, table: Relation): string[] {
 /** The probes find such a policy only if they guess a row that it opens. */
 const ignoresTenant: Inspector = (tenancy, table, policy) => {
   const owner = ownerColumns(tenancy, table);
-  // A subquery may lean on another table's policies.
-  const mayNarrow = (part: string) =>
-    /^false$|\bSELECT\b/.test(part) || owner.some((name) => mentions(part, name)) ||
-    ASKS_FOR_CALLER.test(withCalledSource(tenancy.catalog, part));
   const alternatives = owner.length === 0 || isPersonal(tenancy, table) ? [] : decidedCommands(tenancy, table, policy)
     .map((command) => conditionOf(policy, command)).filter((condition) => !isTautology(condition))
-    .flatMap(alternativesOf).filter((part) => !mayNarrow(part));
+    .flatMap(alternativesOf).filter((part) => !mayNarrow(tenancy, table, part));
   return {
     check: "policy-ignores-tenant",
     risk: `It admits a row on ${

@@ -54,7 +54,12 @@ export const OF_STRUCTURE = [
 
   // Memberships
   ["memberships have no key", dropConstraints("organization_members", "PRIMARY KEY"), ["members-without-key"]],
-  ["any text is a role", dropTriggers("organization_members", "require_existing_role"), ["members-role-unconstrained"]],
+  [
+    "any text is a role",
+    dropTriggers("organization_members", "require_existing_role") + ";" +
+    dropTriggers("organization_members", "guard_pending_membership"),
+    ["members-role-unconstrained"],
+  ],
   ["membership changes are not audited", dropTriggers("organization_members", "audit_row"), ["members-unaudited"]],
   ["the audit trigger for removals is disabled", "alter table organization_members disable trigger _500_audit_delete", [
     "members-unaudited",
