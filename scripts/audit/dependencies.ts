@@ -75,7 +75,7 @@ export function relationsUsedBy(catalog: Catalog, text: string): Relation[] {
 }
 
 /** The policies' conditions for a command. Postgres drops the other permissive ones if one is plainly `true`. */
-export function conditionsFor(table: Relation, role: ApiRole, command: Command): string[] {
+function conditionsFor(table: Relation, role: ApiRole, command: Command): string[] {
   const policies = table.rls ? policiesFor(table, role, command) : [];
   const clauses: Command[] = command === "update" ? ["update", "insert"] : [command];
   return clauses.flatMap((clause) => {

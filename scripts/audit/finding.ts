@@ -46,7 +46,7 @@ const DEFAULT_SEVERITY = {
 
 export type Check = keyof typeof DEFAULT_SEVERITY;
 
-export function isCheck(name: string): name is Check {
+function isCheck(name: string): name is Check {
   return Object.hasOwn(DEFAULT_SEVERITY, name);
 }
 

@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { runAdvisors } from "./advisors.ts";
 import { auditDatabase, type AuditOptions, withRollback } from "./audit-database.ts";
 import { reportCannotRun } from "./cannot-run.ts";
@@ -72,7 +73,7 @@ async function audit(flags: Flags, signal?: AbortSignal): Promise<Report> {
   }
 
   const root = Deno.cwd();
-  if (!existsSync(join(root, "supabase", "migrations"))) {
+  if (!existsSync(join(root, MIGRATIONS_DIR))) {
     throw new Error("there is no supabase/migrations here. Run it in a project, or give --db-url");
   }
   // Loaded only now: auditing by URL needs no Postgres of its own.

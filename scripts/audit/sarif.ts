@@ -2,11 +2,10 @@
 import { createHash } from "node:crypto";
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { type Finding, type Severity, worstOf } from "./finding.ts";
 import type { Report } from "./report.ts";
 import { mentions } from "./sql-text.ts";
-
-const MIGRATIONS = "supabase/migrations";
 
 /** GitHub ranks alerts by `score`. */
 const RANKS: Record<Severity, { level: string; score: string }> = {
@@ -54,10 +53,10 @@ export function toSarif({ findings, blocked }: Report, root: string) {
 
 /** Newest first. */
 function readMigrations(root: string): { uri: string; lines: string[] }[] {
-  const directory = join(root, MIGRATIONS);
+  const directory = join(root, MIGRATIONS_DIR);
   const names = existsSync(directory) ? readdirSync(directory).filter((name) => name.endsWith(".sql")) : [];
   return names.sort().reverse().map((name) => ({
-    uri: `${MIGRATIONS}/${encodeURIComponent(name)}`,
+    uri: `${MIGRATIONS_DIR}/${encodeURIComponent(name)}`,
     lines: readFileSync(join(directory, name), "utf8").split("\n"),
   }));
 }

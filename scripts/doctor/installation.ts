@@ -4,7 +4,7 @@ import { join } from "node:path";
 import type { ReservedSql } from "postgres";
 import { type Manifest, MANIFEST_FILE } from "../package/manifest.ts";
 import { belongsToTickets } from "../package/tickets.ts";
-import { PACKAGE_ROOT } from "../stack/project.ts";
+import { MIGRATIONS_DIR, PACKAGE_ROOT } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
 import { hasFunction, hasRelation } from "./database.ts";
 
@@ -53,7 +53,7 @@ async function readHistory(sql: ReservedSql): Promise<HistoryEntry[]> {
 }
 
 function readMigrations(root: string): Pick<Migration, "file" | "version" | "script">[] {
-  const directory = join(root, "supabase", "migrations");
+  const directory = join(root, MIGRATIONS_DIR);
   return (existsSync(directory) ? readdirSync(directory).sort() : []).flatMap((file) => {
     const version = /^(\d+)_.*\.sql$/.exec(file)?.[1];
     return version ? [{ file, version, script: readUserText(join(directory, file)) }] : [];

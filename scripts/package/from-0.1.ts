@@ -5,12 +5,13 @@ import { basename, dirname, join } from "node:path";
 import { z } from "zod";
 import { SCHEMA_FILE } from "../stack/dump-schema.ts";
 import { StackError } from "../stack/errors.ts";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { readPackageFile } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { migrationsOf, withoutVersion } from "./migration-names.ts";
 import { type Plan, planMerge, readProjectFile } from "./plan.ts";
 import { Texts, unpack } from "./release.ts";
-import { MIGRATIONS_DIR, reExport } from "./render.ts";
+import { reExport } from "./render.ts";
 import { objectsCreatedBy } from "./sql-objects.ts";
 import { listFiles } from "./tree.ts";
 

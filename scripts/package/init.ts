@@ -4,6 +4,7 @@ import { parseArgs } from "node:util";
 import { z } from "zod";
 import { EXCEPTIONS_FILE } from "../audit/exceptions.ts";
 import { StackError } from "../stack/errors.ts";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { beginMerge, endMerge, readJournal, regenerate, runDeno, toolingScript, writeChanges } from "./apply.ts";
 import { taskName, tasksTakenIn } from "./deno-config.ts";
 import { DENO } from "./files.js";
@@ -12,7 +13,7 @@ import { type Choices, MANIFEST_FILE } from "./manifest.ts";
 import { blockedPath, objectsInProject, obstaclesIn } from "./obstacles.ts";
 import { planMerge } from "./plan.ts";
 import { RELEASE_FILE } from "./release.ts";
-import { MIGRATIONS_DIR, render } from "./render.ts";
+import { render } from "./render.ts";
 import { explained, section } from "./report.ts";
 import { listFiles, packageTree, writeFile } from "./tree.ts";
 

@@ -1,7 +1,7 @@
 // `supabase db push` refuses a migration that sorts before an applied one, so ours go after the project's newest.
 import { basename } from "node:path";
 import { StackError } from "../stack/errors.ts";
-import { MIGRATIONS_DIR } from "./render.ts";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { listFiles } from "./tree.ts";
 
 export function migrationsOf(root: string): string[] {

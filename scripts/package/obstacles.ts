@@ -1,9 +1,9 @@
 // What in an existing project keeps `init` from writing anything.
 import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
-import { readConfig } from "../stack/project.ts";
+import { MIGRATIONS_DIR, readConfig } from "../stack/project.ts";
 import { migrationsOf } from "./migration-names.ts";
-import { DERIVED, MIGRATIONS_DIR } from "./render.ts";
+import { DERIVED } from "./render.ts";
 import { objectsCreatedBy, type SqlObject } from "./sql-objects.ts";
 import { belongsToTickets } from "./tickets.ts";
 import { filterTree, type Tree } from "./tree.ts";

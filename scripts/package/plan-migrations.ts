@@ -1,10 +1,10 @@
 // A migration is only ever added. One that the project has may have been applied, so it is never merged.
 import { readFileSync } from "node:fs";
 import { basename, join } from "node:path";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import type { Manifest } from "./manifest.ts";
 import { migrationsOf, placeAfter } from "./migration-names.ts";
 import type { Plan } from "./plan.ts";
-import { MIGRATIONS_DIR } from "./render.ts";
 import { functionsDefinedBy } from "./sql-objects.ts";
 import type { Tree } from "./tree.ts";
 

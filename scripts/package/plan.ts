@@ -4,7 +4,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join, relative } from "node:path";
 import { isDeepStrictEqual } from "node:util";
 import { messageOf, StackError } from "../stack/errors.ts";
-import { configFileOf } from "../stack/project.ts";
+import { configFileOf, MIGRATIONS_DIR } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
 import { denoConfigName, forLockedProject, parseDenoConfig, readDenoConfig } from "./deno-config.ts";
 import { packageVersion } from "./files.js";
@@ -14,7 +14,7 @@ import { combineFile, type Merged, mergeFile } from "./merge-file.ts";
 import { isObject } from "./merge-json.ts";
 import { planMigrations } from "./plan-migrations.ts";
 import type { Release } from "./release.ts";
-import { DERIVED, MIGRATIONS_DIR, render } from "./render.ts";
+import { DERIVED, render } from "./render.ts";
 import { functionsIn, withFunctions, withoutFunctions } from "./supabase-config.ts";
 import { filterTree, packageTree, type Tree } from "./tree.ts";
 

@@ -1,11 +1,11 @@
 import { isDeepStrictEqual, parseArgs } from "node:util";
 import { StackError } from "../stack/errors.ts";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { beginMerge, readJournal } from "./apply.ts";
 import { requireCleanTree, trackedFiles } from "./git.ts";
 import { Choices, readManifest } from "./manifest.ts";
 import { planMerge } from "./plan.ts";
 import { readRelease } from "./release.ts";
-import { MIGRATIONS_DIR } from "./render.ts";
 import { describeChanges } from "./report.ts";
 import { TICKETS_DIRECTORIES } from "./tickets.ts";
 import { listFiles, packageTree } from "./tree.ts";

@@ -1,13 +1,11 @@
 // A project's files as this package would write them, for the project's choices.
 import { dirname, join, relative } from "node:path";
-import { TOOLING_DIR } from "../stack/project.ts";
+import { MIGRATIONS_DIR, TOOLING_DIR } from "../stack/project.ts";
 import { renderDenoConfig, taskName } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import type { Choices } from "./manifest.ts";
 import { belongsToTickets, withoutTickets } from "./tickets.ts";
 import { filterTree, type Tree } from "./tree.ts";
-
-export const MIGRATIONS_DIR = "supabase/migrations";
 
 /** Made from the project's own migrations and routes, so never merged. */
 export const DERIVED = [

@@ -6,10 +6,9 @@ import type { DataDir } from "./data-dir.ts";
 import { messageOf, StackError } from "./errors.ts";
 import { checkOrder, type Migration, MigrationError, type OrderHooks } from "./migration-order.ts";
 import { withConnection } from "./postgres.ts";
+import { MIGRATIONS_DIR } from "./project.ts";
 import { type CliTarget, runSupabase } from "./supabase-cli.ts";
 import { decodeUserText, encodingOf, readOptionalUserText } from "./text-file.ts";
-
-const MIGRATIONS_DIR = "supabase/migrations";
 
 /** Applies pending migrations with the Supabase CLI, which is not started when there are none. */
 export async function migrate(target: CliTarget, dataDir: DataDir, hooks: OrderHooks): Promise<void> {

@@ -12,6 +12,8 @@ export const PACKAGE_ROOT = resolve(fileURLToPath(new URL("../..", import.meta.u
 /** Where a project unpacks the tooling. */
 export const TOOLING_DIR = ".bulkhead/tooling";
 
+export const MIGRATIONS_DIR = "supabase/migrations";
+
 /** The project that the tooling works on: the one that unpacked it, or else Bulkhead's own repository. */
 export const CHECKOUT = PACKAGE_ROOT.endsWith(`/${TOOLING_DIR}`) ? resolve(PACKAGE_ROOT, "../..") : PACKAGE_ROOT;
 

@@ -52,7 +52,7 @@ export interface Delivery {
   held: boolean;
 }
 
-export class Collection<T extends { id: string; customer?: unknown }> {
+class Collection<T extends { id: string; customer?: unknown }> {
   readonly #rows = new Map<string, T>();
   readonly #idsByCustomer = new Map<string, Set<string>>();
   onChange: (id: string, row: T | null) => void = () => {};

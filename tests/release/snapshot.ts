@@ -6,10 +6,10 @@ import { join } from "node:path";
 import { hashOf, SNAPSHOT_FILE } from "../../scripts/package/from-0.1.ts";
 import { migrationsOf } from "../../scripts/package/migration-names.ts";
 import { pack } from "../../scripts/package/release.ts";
-import { DERIVED, MIGRATIONS_DIR } from "../../scripts/package/render.ts";
+import { DERIVED } from "../../scripts/package/render.ts";
 import { listFiles } from "../../scripts/package/tree.ts";
 import { run } from "../../scripts/stack/processes.ts";
-import { CHECKOUT } from "../../scripts/stack/project.ts";
+import { CHECKOUT, MIGRATIONS_DIR } from "../../scripts/stack/project.ts";
 import { checkOut } from "./releases.ts";
 
 /** Not merged, and not removed: the project's own tests import these helpers, and Deno keeps the lock file. */

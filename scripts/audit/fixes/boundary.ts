@@ -56,7 +56,7 @@ function tenantsInClaim({ source, path, shape }: Claim): string {
 }
 
 /** A condition: the expression is one of the caller's tenants. Nothing if only the caller's own word says which. */
-export function isCallersTenant(tenancy: Tenancy, expression: string): Boundary | undefined {
+function isCallersTenant(tenancy: Tenancy, expression: string): Boundary | undefined {
   const { members, root, tenantColumn } = tenancy;
   const owner = root && userColumns(tenancy, root.table).find((column) => /owner/i.test(column.rawName));
   const claims = tenancy.claims.filter((claim) => isTenantClaim(tenancy, claim) && !isForgeable(claim));

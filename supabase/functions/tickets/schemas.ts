@@ -66,7 +66,7 @@ function repeatable<Value extends z.ZodType<string>>(value: Value) {
     });
 }
 
-export const Sort = z.enum(["created_at", "updated_at", "due_on", "priority"]);
+const Sort = z.enum(["created_at", "updated_at", "due_on", "priority"]);
 
 export const TicketQuery = PageQuery.extend({
   organization_id: Id,
