@@ -7,7 +7,7 @@ import { guard, run, signalProcess } from "../stack/processes.ts";
 import { PACKAGE_ROOT } from "../stack/project.ts";
 import type { StackInfo } from "../stack/stack.ts";
 
-export const HOSTED_DENO_VERSION = "2.1.4";
+const HOSTED_DENO_VERSION = "2.1.4";
 
 /** A cache of its own, since the two versions of Deno would keep discarding each other's. */
 export const HOSTED_CACHE = join(PACKAGE_ROOT, "node_modules", ".cache", `deno-${HOSTED_DENO_VERSION}`);

@@ -10,7 +10,7 @@ export function figure(value: number): string {
   );
 }
 
-export function ratioText({ ratio }: Comparison): string {
+function ratioText({ ratio }: Comparison): string {
   return `${ratio.toFixed(ratio < 10 ? 2 : 1)}×`;
 }
 

@@ -18,7 +18,7 @@ export const MEASURED = !choices || (choices.tickets && choices.profilesTable ==
 export const BARE_FUNCTION = fileURLToPath(new URL("bare/index.ts", import.meta.url));
 
 /** Room for all the data, and no checkpoint in the middle of a measurement. Commits are flushed as usual. */
-export const POSTGRES_SETTINGS = {
+const POSTGRES_SETTINGS = {
   shared_buffers: "1GB",
   max_wal_size: "4GB",
   checkpoint_timeout: "1h",

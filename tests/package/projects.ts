@@ -5,6 +5,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { run } from "../../scripts/stack/processes.ts";
 import { supabaseBinary } from "../../scripts/stack/binaries.ts";
+import { suiteFiles } from "../../scripts/test-suites.ts";
 import { assertHealthy, copyOfPackage, directory, fails, newProject, succeeds } from "./support.ts";
 
 const OWN_TABLES = `
@@ -127,7 +128,8 @@ Deno.test("removing tickets from a project with the frontend", async (t) => {
 
   await t.step("passes its own tests and the core's", async () => {
     await assertHealthy(project);
-    const core = ["database", "functions", "isolation.test.ts"].map((path) => `.bulkhead/tooling/tests/${path}`);
+    const core = suiteFiles(false).filter((file) => /^tests\/(database|functions|isolation)/.test(file))
+      .map((file) => `.bulkhead/tooling/${file}`);
     assert.match(succeeds(await project.task("test", ...core)), /ok \| \d{3} passed/);
   });
 
