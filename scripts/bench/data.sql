@@ -36,7 +36,10 @@ from bench.tenants;
 insert into public.organization_members (organization_id, user_id, role)
 select bench.id('organization', o), user_id, role from bench.memberships order by o;
 
+-- With its triggers, which fill in the terms.
+set session_replication_role = origin;
 insert into public.subscriptions (organization_id, plan_id, status) values (bench.id('organization', 0), 'pro', 'active');
+set session_replication_role = replica;
 
 insert into public.projects (id, organization_id, name)
 select bench.id('project', o * 100 + p), bench.id('organization', o), 'Project ' || p
