@@ -63,6 +63,7 @@ declare
   org_id uuid := to_jsonb(old) ->> case when is_organization then 'id' else 'organization_id' end;
   this_row tid[] := array[old.ctid];
   reached integer := 0;
+  row_key jsonb;
   link private.reference;
 begin
   if current_setting('bulkhead.delete_at_once', true) = 'on'
@@ -85,9 +86,11 @@ begin
   -- What is deleted next may have to wait for this, such as a user for their organization.
   perform set_config('bulkhead.cascade_allowance_used', '1', true);
 
+  row_key := private.key_of(tg_relid, to_jsonb(old));
   insert into private.pending_deletions (relation, key, organization_id, requested_by)
-  values (tg_relid, private.key_of(tg_relid, to_jsonb(old)), org_id, auth.uid()) on conflict do nothing;
-  this_row := private.locate_row(tg_relid, private.key_of(tg_relid, to_jsonb(old)));
+  values (tg_relid, row_key, org_id, auth.uid()) on conflict do nothing;
+  -- A trigger on that insert may have updated the row, which moves it.
+  this_row := private.locate_row(tg_relid, row_key);
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
   -- the statement, which may be about to delete them.
   for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' and child <> tg_relid loop
