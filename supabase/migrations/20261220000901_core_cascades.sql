@@ -113,41 +113,46 @@ begin
   return refused;
 end $$;
 
--- Deletes or updates about max_rows of those rows, the farthest first. Returns how many.
+-- Deletes or updates up to max_rows of those rows, and first what refers to them. Returns how many in all.
+-- It tries to finish the rows that it locks. One that another subtransaction deletes gets a multixact, so index scans
+-- cannot mark it as dead, and each later batch reads it again until a vacuum.
 create function private.advance_cascade(link private.reference, parents tid[], max_rows integer, depth integer default 1)
 returns integer language plpgsql volatile set search_path = '' as $$
 declare
-  children tid[] := private.referring_rows(link, parents, max_rows, locking => true);
+  children tid[];
   total integer := 0;
   changed integer;
   next_link private.reference;
 begin
+  children := private.referring_rows(link, parents, max_rows, locking => true);
   if children = '{}' or link.effect = 'refuse' then
     return 0;
   elsif link.effect = 'delete' and depth < 8 then
     for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
-      total := total + private.advance_cascade(next_link, children, max_rows, depth + 1);
-      -- There may be more, so the children have to wait.
-      if total >= max_rows then
-        return total;
-      end if;
+      loop
+        changed := private.advance_cascade(next_link, children, max_rows, depth + 1);
+        total := total + changed;
+        exit when changed < max_rows;
+        -- There may be more, so the children have to wait.
+        if total >= 5 * max_rows then
+          return total;
+        end if;
+      end loop;
     end loop;
   end if;
 
-  begin
-    execute format(
-      case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
-      link.child, link.assignments
-    ) using children;
-    get diagnostics changed = row_count;
-    -- In the job, a deferred key must fail here, and not at the commit.
-    if current_setting('bulkhead.delete_at_once', true) = 'on' then
-      set constraints all immediate;
-    end if;
-    return total + changed;
-  exception
-    when transaction_rollback then raise;
-    -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
-    when others then return total;
-  end;
+  execute format(
+    case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
+    link.child, link.assignments
+  ) using children;
+  get diagnostics changed = row_count;
+  -- In the job, a deferred key must fail here, and not at the commit.
+  if current_setting('bulkhead.delete_at_once', true) = 'on' then
+    set constraints all immediate;
+  end if;
+  return total + changed;
+exception
+  when transaction_rollback then raise;
+  -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
+  when others then return 0;
 end $$;

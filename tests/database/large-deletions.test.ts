@@ -178,15 +178,19 @@ Deno.test("large deletions", async (t) => {
     assert.deepEqual([await pending(), await count("organization_members", sql`user_id = ${member.id}`)], [[], 0]);
   });
 
-  for (const soft of [false, true]) {
-    await t.step(`a user's account, name and address go at once${soft ? " (soft)" : ""}`, async () => {
+  const deletions = {
+    "function": async (who) => ok(await who.delete("/profile"), 204),
+    "Data API": async (who) => ok(await who.rpc("delete_account")),
+    "soft": (who) => deleteUser(who, { soft: true }),
+  };
+  for (const [way, deleteAccount] of Object.entries(deletions)) {
+    await t.step(`a user's account, name and address go at once (${way})`, async () => {
       const { org, owner, admin } = await team();
       await addCards(org, 1100, { owner: admin.id, author: admin.id });
       const alone = await bulkhead.organization(admin);
       await addCards(alone, 1300, { author: admin.id });
       await sql`insert into private.operators (user_id) values (${admin.id})`;
-      if (soft) await deleteUser(admin, { soft });
-      else ok(await admin.delete("/profile"), 204);
+      await deleteAccount(admin);
 
       assert.deepEqual(await pending(), ["public.organization_members", "public.organizations", "public.profiles"]);
       assert.equal(await count("auth.users", sql`id = ${admin.id} and deleted_at is null`), 0);
@@ -198,7 +202,7 @@ Deno.test("large deletions", async (t) => {
       const elsewhere = await bulkhead.organization(owner);
       refused(await owner.rpc("invite_member", { org_id: elsewhere, new_user_id: admin.id }), 422, "invalid_reference");
       await assert.rejects(
-        soft
+        way === "soft"
           ? sql`update auth.users set deleted_at = null where id = ${admin.id}`
           : sql`insert into auth.users (id) values (${admin.id})`,
         /still being deleted/,
@@ -294,6 +298,22 @@ Deno.test("large deletions", async (t) => {
     assert.equal((await overview()).pending_deletions[0].failures, 2);
     await finish();
     assert.equal((await entries(org, "board.deleted"))[0].actor_id, null);
+  });
+
+  await t.step("batches leave no multixact, for which each would read the rows of those before it", async () => {
+    await sql.unsafe(`
+      create table private.marks (card_id bigint references public.cards on delete cascade);
+      create index on private.marks (card_id)`);
+    const { org, owner } = await team();
+    const board = await addBoard(org);
+    await addCards(org, 2500, { board });
+    await sql`insert into private.marks select id from cards, generate_series(1, 3) where board_id = ${board}`;
+    ok(await owner.from("boards").delete().eq("id", board), 202);
+    const multixacts = async () => (await sql`select mxid_age('1') as n`)[0].n;
+    const before = await multixacts();
+    assert.ok(ok(await service.rpc("continue_deletion")).rows >= 4000);
+    assert.equal(await multixacts(), before + 1, "the one is on the row of private.pending_deletions");
+    await finish();
   });
 
   await t.step("a deletion that fails shows why, holds up no other, and is tried again", async () => {
