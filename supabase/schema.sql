@@ -474,39 +474,42 @@ CREATE OR REPLACE FUNCTION private.advance_cascade (
   SET search_path TO ''
   AS $function$
 declare
-  children tid[] := private.referring_rows(link, parents, max_rows, locking => true);
+  children tid[];
   total integer := 0;
   changed integer;
   next_link private.reference;
 begin
+  children := private.referring_rows(link, parents, max_rows, locking => true);
   if children = '{}' or link.effect = 'refuse' then
     return 0;
   elsif link.effect = 'delete' and depth < 8 then
     for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
-      total := total + private.advance_cascade(next_link, children, max_rows, depth + 1);
-      -- There may be more, so the children have to wait.
-      if total >= max_rows then
-        return total;
-      end if;
+      loop
+        changed := private.advance_cascade(next_link, children, max_rows, depth + 1);
+        total := total + changed;
+        exit when changed < max_rows;
+        -- There may be more, so the children have to wait.
+        if total >= 5 * max_rows then
+          return total;
+        end if;
+      end loop;
     end loop;
   end if;
 
-  begin
-    execute format(
-      case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
-      link.child, link.assignments
-    ) using children;
-    get diagnostics changed = row_count;
-    -- In the job, a deferred key must fail here, and not at the commit.
-    if current_setting('bulkhead.delete_at_once', true) = 'on' then
-      set constraints all immediate;
-    end if;
-    return total + changed;
-  exception
-    when transaction_rollback then raise;
-    -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
-    when others then return total;
-  end;
+  execute format(
+    case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
+    link.child, link.assignments
+  ) using children;
+  get diagnostics changed = row_count;
+  -- In the job, a deferred key must fail here, and not at the commit.
+  if current_setting('bulkhead.delete_at_once', true) = 'on' then
+    set constraints all immediate;
+  end if;
+  return total + changed;
+exception
+  when transaction_rollback then raise;
+  -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
+  when others then return 0;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
@@ -1316,16 +1319,19 @@ CREATE OR REPLACE FUNCTION private.changes_between (
   new_row jsonb
 )
   RETURNS jsonb
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select jsonb_build_object('before', jsonb_object_agg(key, old_row -> key), 'after', jsonb_object_agg(key, value))
-  from jsonb_each(new_row)
-  where value is distinct from old_row -> key
-  having count(*) > 0
-$function$;
+begin
+  return (
+    select jsonb_build_object('before', jsonb_object_agg(key, old_row -> key), 'after', jsonb_object_agg(key, value))
+    from jsonb_each(new_row)
+    where value is distinct from old_row -> key
+    having count(*) > 0
+  );
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."changes_between"(jsonb, jsonb) FROM PUBLIC;
 
@@ -3469,13 +3475,14 @@ CREATE OR REPLACE FUNCTION private.gives_plan (
   status text
 )
   RETURNS boolean
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select status in ('active', 'trialing', 'past_due')
-$function$;
+begin
+  return status in ('active', 'trialing', 'past_due');
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."gives_plan"(text) FROM PUBLIC;
 
@@ -3994,14 +4001,15 @@ CREATE OR REPLACE FUNCTION private.is_email (
   address text
 )
   RETURNS boolean
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select char_length(address) <= 254
-    and address collate "C" ~ '^[a-z0-9!#$%&''*+/=?^_`{|}~-]+(\.[a-z0-9!#$%&''*+/=?^_`{|}~-]+)*@[a-z0-9-]+(\.[a-z0-9-]+)+$'
-$function$;
+begin
+  return char_length(address) <= 254
+    and address collate "C" ~ '^[a-z0-9!#$%&''*+/=?^_`{|}~-]+(\.[a-z0-9!#$%&''*+/=?^_`{|}~-]+)*@[a-z0-9-]+(\.[a-z0-9-]+)+$';
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."is_email"(text) TO "service_role";
 
@@ -4034,13 +4042,14 @@ CREATE OR REPLACE FUNCTION private.is_live (
   status text
 )
   RETURNS boolean
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select status not in ('canceled', 'incomplete_expired')
-$function$;
+begin
+  return status not in ('canceled', 'incomplete_expired');
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."is_live"(text) FROM PUBLIC;
 
@@ -4050,13 +4059,14 @@ CREATE OR REPLACE FUNCTION private.is_name (
   value text
 )
   RETURNS boolean
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select char_length(value) <= 200 and value ~ '\S'
-$function$;
+begin
+  return char_length(value) <= 200 and value ~ '\S';
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."is_name"(text) TO "authenticated";
 
@@ -5062,13 +5072,14 @@ CREATE OR REPLACE FUNCTION private.normalize_email (
   address text
 )
   RETURNS text
-  LANGUAGE sql
+  LANGUAGE plpgsql
   IMMUTABLE
   PARALLEL SAFE
   SET search_path TO ''
   AS $function$
-  select lower(btrim(address, E' \t\r\n') collate "C")
-$function$;
+begin
+  return lower(btrim(address, E' \t\r\n') collate "C");
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."normalize_email"(text) FROM PUBLIC;
 
@@ -5473,12 +5484,15 @@ CREATE OR REPLACE FUNCTION private.pending_invitation_count (
   org_id uuid
 )
   RETURNS bigint
-  LANGUAGE sql
+  LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
-  select count(*) from public.invitations
-  where organization_id = org_id and status = 'pending' and expires_at > clock_timestamp()
-$function$;
+begin
+  return (
+    select count(*) from public.invitations
+    where organization_id = org_id and status = 'pending' and expires_at > clock_timestamp()
+  );
+end $function$;
 
 REVOKE ALL ON FUNCTION "private"."pending_invitation_count"(uuid) FROM PUBLIC;
 
@@ -9007,11 +9021,12 @@ CREATE OR REPLACE FUNCTION public.accept_invitation (
   invitation_id uuid DEFAULT NULL::uuid
 )
   RETURNS public.organization_members
-  LANGUAGE sql
+  LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
-  select * from private.accept_invitation(token, invitation_id)
-$function$;
+begin
+  return private.accept_invitation(token, invitation_id);
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."accept_invitation"(text, uuid) TO "authenticated";
 
@@ -9182,12 +9197,13 @@ CREATE OR REPLACE FUNCTION public.caller_role (
   public .organizations
 )
   RETURNS text
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select private.role_in($1.id)
-$function$;
+begin
+  return private.role_in($1.id);
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."caller_role"(public.organizations) TO "authenticated";
 
@@ -9456,11 +9472,12 @@ CREATE OR REPLACE FUNCTION public.create_invitation (
   send_email boolean DEFAULT true
 )
   RETURNS jsonb
-  LANGUAGE sql
+  LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
-  select private.create_invitation(org_id, email, role, send_email)
-$function$;
+begin
+  return private.create_invitation(org_id, email, role, send_email);
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."create_invitation"(uuid, text, text, boolean) TO "authenticated";
 
@@ -9613,12 +9630,13 @@ CREATE OR REPLACE FUNCTION public.current_status (
   public .invitations
 )
   RETURNS text
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select case when $1.status = 'pending' and $1.expires_at <= now() then 'expired' else $1.status end
-$function$;
+begin
+  return case when $1.status = 'pending' and $1.expires_at <= now() then 'expired' else $1.status end;
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."current_status"(public.invitations) TO "authenticated";
 
@@ -10066,12 +10084,13 @@ CREATE OR REPLACE FUNCTION public.member_name (
   actor_id uuid
 )
   RETURNS text
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select private.member_name(org_id, actor_id)
-$function$;
+begin
+  return private.member_name(org_id, actor_id);
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."member_name"(uuid, uuid) TO "authenticated";
 
@@ -10137,12 +10156,13 @@ CREATE OR REPLACE FUNCTION public.org_role (
   org_id uuid
 )
   RETURNS text
-  LANGUAGE sql
+  LANGUAGE plpgsql
   STABLE
   SET search_path TO ''
   AS $function$
-  select private.role_in(org_id) where 'organization.read' = any (private.permissions_in(org_id))
-$function$;
+begin
+  return case when 'organization.read' = any (private.permissions_in(org_id)) then private.role_in(org_id) end;
+end $function$;
 
 GRANT EXECUTE ON FUNCTION "public"."org_role"(uuid) TO "authenticated";
 
@@ -11354,6 +11374,7 @@ CREATE TRIGGER _500_audit_insert
 CREATE TRIGGER _500_audit_update
   AFTER UPDATE ON public.organizations
   FOR EACH ROW
+  WHEN ((old.* *<> new.*))
   EXECUTE FUNCTION private.audit_row('organization.updated', 'id');
 
 CREATE TRIGGER _600_forget_emails

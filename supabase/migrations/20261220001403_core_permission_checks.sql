@@ -120,6 +120,7 @@ end $$;
 
 -- Policies that were written by hand may rely on it, so it is null for a session that lacks MFA.
 create or replace function public.org_role(org_id uuid)
-returns text language sql stable set search_path = '' as $$
-  select private.role_in(org_id) where 'organization.read' = any (private.permissions_in(org_id))
-$$;
+returns text language plpgsql stable set search_path = '' as $$
+begin
+  return case when 'organization.read' = any (private.permissions_in(org_id)) then private.role_in(org_id) end;
+end $$;

@@ -72,9 +72,10 @@ begin
 end $$;
 
 create function public.member_name(org_id uuid, actor_id uuid)
-returns text language sql stable set search_path = '' as $$
-  select private.member_name(org_id, actor_id)
-$$;
+returns text language plpgsql stable set search_path = '' as $$
+begin
+  return private.member_name(org_id, actor_id);
+end $$;
 comment on function public.member_name is 'The name of a member, a former member or an API key. For members.';
 
 create function public.actor_name(public.audit_log)
