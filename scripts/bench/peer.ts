@@ -7,13 +7,13 @@ import { hostedSettings, hostFunction, resolveImports } from "./hosted-runtime.t
 import { compare, type Comparison, type Effort, medians, type Section } from "./measure.ts";
 import { everyClient, loadFixture } from "./peer/fixture.ts";
 import { PEER_VERSION } from "./peer/install.ts";
-import { type Operation, OPERATIONS, type Side, type Urls } from "./peer/operations.ts";
+import { emptyCall, type Operation, OPERATIONS, type Side, type Urls } from "./peer/operations.ts";
 import { signIn, signUp } from "./peer/sessions.ts";
 import { startPeer } from "./peer/start.ts";
 import { takeTurn } from "./peer/turn.ts";
 import { entrypointOf, headersOf, openSite, type Site } from "./site.ts";
 
-const SIDES: Side[] = ["functions", "dataApi", "peer"];
+const SIDES: (Side | "empty")[] = ["functions", "dataApi", "peer", "empty"];
 const TARGET = { atLeast: 2 };
 
 interface Comparing {
@@ -61,7 +61,7 @@ async function speeds({ site, sql, urls }: Comparing, operation: Operation, effo
     await operation.beforeTurn?.(sql, steps);
     const clients = callers.map(({ ours, theirs, calls }) => ({
       headers: side === "peer" ? theirs : ours,
-      calls: calls.map((call) => call[side]),
+      calls: calls.map((call) => side === "empty" ? emptyCall(urls) : call[side]),
     }));
     return takeTurn(clients, effort.budgetMs / 2);
   });
@@ -86,13 +86,16 @@ export async function* peerSections(
 
   const throughFunctions: Comparison[] = [];
   const throughDataApi: Comparison[] = [];
+  const ceiling: Comparison[] = [];
   for (const operation of OPERATIONS) {
     options.onProgress?.(operation.name);
-    const [functions, dataApi, peer] = await speeds({ site, sql, urls }, operation, effort);
+    const [functions, dataApi, peer, empty] = await speeds({ site, sql, urls }, operation, effort);
     throughFunctions.push(compare(operation.name, "requests/s", [functions, peer], TARGET));
     throughDataApi.push(compare(operation.name, "requests/s", [dataApi, peer], TARGET));
+    ceiling.push(compare(operation.name, "requests/s", [empty, peer]));
   }
   const beside = `Better Auth ${PEER_VERSION} with its cookie cache and joins`;
   yield { title: "The functions", beside, rows: throughFunctions };
   yield { title: "The Data API", beside, rows: throughDataApi };
+  yield { title: "A Data API call that does nothing", beside, rows: ceiling };
 }

@@ -113,7 +113,6 @@ export async function runBenchmark(
 
   const interrupted = new Promise((_, reject) => options.signal?.addEventListener("abort", reject));
   for (const [name, measure] of Object.entries(PARTS).filter(([name]) => parts.includes(name))) {
-    if (name !== "bundles" && name !== "peer") await Promise.race([site(), interrupted]);
     options.onProgress?.(`Measuring: ${name}`);
     await Promise.race([measure(run), interrupted]);
   }

@@ -49,3 +49,7 @@ select gen_random_uuid(), organization_id, user_id, role, created_at from public
 
 insert into peer.invitation (id, "organizationId", email, role, status, "expiresAt", "createdAt", "inviterId")
 select id, organization_id, email, role, status, expires_at, created_at, invited_by from public.invitations;
+
+create function public.do_nothing() returns boolean language sql immutable return true;
+grant execute on function public.do_nothing to authenticated;
+notify pgrst, 'reload schema';

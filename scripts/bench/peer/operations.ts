@@ -122,3 +122,8 @@ const acceptInvitation: Operation = {
 };
 
 export const OPERATIONS = [listMembers, listOrganizations, createInvitation, acceptInvitation];
+
+/** What is left of a request when the database has no work to do: the most that tuning our SQL could reach. */
+export function emptyCall({ dataApi }: Urls): Call {
+  return { url: `${dataApi}/rpc/do_nothing`, expected: z.literal(true) };
+}
