@@ -6308,15 +6308,16 @@ CREATE OR REPLACE FUNCTION private.referring_rows (
   SET jit TO 'off'
   SET enable_seqscan TO 'off'
   SET enable_bitmapscan TO 'off'
-  SET enable_hashjoin TO 'off'
-  SET enable_mergejoin TO 'off'
   AS $function$
 declare
   children tid[];
 begin
   execute format(
-    'select array(select c.ctid from only %s p join only %s c on %s where p.ctid = any ($1) limit $2 %s)',
-    link.parent, link.child, link.join_condition, case when locking then 'for update of c skip locked' end
+    'select array(
+       select found.ctid from only %s p, lateral (select c.ctid from only %s c where %s offset 0 %s) as found
+       where p.ctid = any ($1) limit $2
+     )',
+    link.parent, link.child, link.join_condition, case when locking then 'for update skip locked' end
   ) into children using parents, max_rows;
   return children;
 end $function$;

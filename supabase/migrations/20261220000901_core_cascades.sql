@@ -48,16 +48,20 @@ begin
   order by k.oid;
 end $$;
 
--- By index, so that each batch skips what those before it have deleted.
+-- By index, so that each batch skips what those before it have deleted. The subquery is planned for one parent, as a
+-- foreign key's own look-up is. For a join, the planner may read all of a tenant's rows for each parent.
 create function private.referring_rows(link private.reference, parents tid[], max_rows integer, locking boolean)
 returns tid[] language plpgsql volatile set search_path = '' set jit = off
-set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off set enable_mergejoin = off as $$
+set enable_seqscan = off set enable_bitmapscan = off as $$
 declare
   children tid[];
 begin
   execute format(
-    'select array(select c.ctid from only %s p join only %s c on %s where p.ctid = any ($1) limit $2 %s)',
-    link.parent, link.child, link.join_condition, case when locking then 'for update of c skip locked' end
+    'select array(
+       select found.ctid from only %s p, lateral (select c.ctid from only %s c where %s offset 0 %s) as found
+       where p.ctid = any ($1) limit $2
+     )',
+    link.parent, link.child, link.join_condition, case when locking then 'for update skip locked' end
   ) into children using parents, max_rows;
   return children;
 end $$;

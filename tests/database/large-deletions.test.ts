@@ -316,6 +316,33 @@ Deno.test("large deletions", async (t) => {
     await finish();
   });
 
+  await t.step("a row's children are found by the index of their key, also where that is bloated", async () => {
+    await sql.unsafe(`
+      create table public.votes (
+        id uuid primary key default gen_random_uuid(), organization_id uuid not null, card_id bigint,
+        foreign key (organization_id, card_id) references public.cards (organization_id, id) on delete cascade
+      );
+      select private.protect_tenant_table('public.votes');
+      create index on public.votes (organization_id, card_id) with (fillfactor = 10)`);
+    const { org, owner } = await team();
+    const [gone, kept] = [await addBoard(org), await addBoard(org)];
+    for (const board of [gone, kept]) await addCards(org, 1100, { board });
+    await sql`insert into votes (organization_id, card_id) select ${org}, id from cards where board_id = ${kept}`;
+    await sql`analyze votes`;
+    ok(await owner.from("boards").delete().eq("id", gone), 202);
+    const read = await sql.begin(async (sql) => {
+      const fetched = async () =>
+        (await sql`
+          select sum(pg_stat_get_xact_tuples_returned(indexrelid))::int as n from pg_index
+          where indrelid = 'votes'::regclass`)[0].n;
+      const before = await fetched();
+      await sql`select private.continue_deletion()`;
+      return await fetched() - before;
+    });
+    assert.equal(read, 0);
+    await finish();
+  });
+
   await t.step("a deletion that fails shows why, holds up no other, and is tried again", async () => {
     const { org, owner } = await team();
     const [stuck, next] = [await addBoard(org), await addBoard(org)];
