@@ -467,52 +467,64 @@ CREATE OR REPLACE FUNCTION private.advance_cascade (
   link     private.reference,
   parents  tid[],
   max_rows integer,
-  depth    integer           DEFAULT 1
+  path     regclass[]            DEFAULT '{}'::regclass[],
+  OUT      changed integer,
+  OUT      is_unfinished boolean
 )
-  RETURNS integer
+  RETURNS record
   LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
 declare
-  children tid[];
-  total integer := 0;
-  changed integer;
-  next_link private.reference;
+  window_rows constant integer := 1000;
+  large_cascade constant integer := 1000;
+  max_refusals constant integer := 100;
+  -- A row that a key forbids to go waits until the rows that refer to it have gone.
+  is_free text := (
+    select string_agg(format('not exists (select from only %s c where %s offset 0)', r.child, r.join_condition), ' and ')
+    from private.references_to(link.child, link.whole_tenant) as r where r.effect = 'refuse' and link.effect = 'delete'
+  );
+  waiting tid[] := case link.effect
+    when 'refuse' then '{}' else private.referring_rows(link, parents, window_rows, coalesce(is_free, 'true'))
+  end;
+  may_be_more boolean := cardinality(waiting) = window_rows;
+  size integer := max_rows;
+  reached integer;
+  refusals integer := 0;
+  result record;
 begin
-  children := private.referring_rows(link, parents, max_rows, locking => true);
-  if children = '{}' or link.effect = 'refuse' then
-    return 0;
-  elsif link.effect = 'delete' and depth < 8 then
-    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
-      loop
-        changed := private.advance_cascade(next_link, children, max_rows, depth + 1);
-        total := total + changed;
-        exit when changed < max_rows;
-        -- There may be more, so the children have to wait.
-        if total >= 5 * max_rows then
-          return total;
-        end if;
-      end loop;
-    end loop;
-  end if;
+  changed := 0;
+  while waiting <> '{}' and changed < max_rows and refusals < max_refusals loop
+    size := least(size, cardinality(waiting));
+    reached := case link.effect
+      when 'delete' then private.measure_delete(link.child, waiting[:size], large_cascade + 1, false) else 0
+    end;
+    if size > 1 and reached > max_rows then
+      size := ceil(size / 4.0);
+      continue;
+    end if;
 
-  execute format(
-    case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
-    link.child, link.assignments
-  ) using children;
-  get diagnostics changed = row_count;
-  -- In the job, a deferred key must fail here, and not at the commit.
-  if current_setting('bulkhead.delete_at_once', true) = 'on' then
-    set constraints all immediate;
-  end if;
-  return total + changed;
-exception
-  when transaction_rollback then raise;
-  -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
-  when others then return 0;
+    result := private.apply_batch(link, parents, waiting[:size], reached > large_cascade, max_rows, path);
+    if result.is_unfinished then
+      select changed + result.changed, true into changed, is_unfinished;
+      return;
+    elsif result.changed is null and size > 1 then
+      size := ceil(size / 4.0);
+      continue;
+    end if;
+
+    waiting := waiting[size + 1:];
+    if result.changed > 0 then
+      changed := changed + result.changed + case when reached > large_cascade then 0 else reached end;
+      size := least(2 * size, max_rows);
+    else
+      refusals := refusals + 1;
+    end if;
+  end loop;
+  is_unfinished := changed > 0 and (may_be_more or waiting <> '{}');
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, regclass[]) FROM PUBLIC;
 
 -- private/functions/advance_stripe_scan
 
@@ -617,6 +629,64 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."anchor_tenant_table"(regclass) FROM PUBLIC;
+
+-- private/functions/apply_batch
+
+CREATE OR REPLACE FUNCTION private.apply_batch (
+  link     private.reference,
+  parents  tid[],
+  batch    tid[],
+  is_large boolean,
+  max_rows integer,
+  path     regclass[],
+  OUT      changed integer,
+  OUT      is_unfinished boolean
+)
+  RETURNS record
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  next_link private.reference;
+  earlier integer := 0;
+begin
+  -- In the subtransaction that deletes them. Otherwise they get a multixact, so index scans cannot mark them as dead,
+  -- and each later batch reads them again.
+  execute format('select array(select ctid from only %s where ctid = any ($1) for update skip locked)', link.child)
+  into batch using batch;
+
+  for next_link in
+    select * from private.references_to(link.child, link.whole_tenant) as r
+    where link.effect = 'delete' and cardinality(path) < 32 and case
+      when r.cascades or not r.whole_tenant then is_large
+      -- These go anyway, and would otherwise refuse or be updated for nothing. But not round a cycle.
+      else r.effect = 'update' or r.child <> all (path)
+    end
+  loop
+    select earlier + a.changed, a.is_unfinished into earlier, is_unfinished
+    from private.advance_cascade(next_link, batch, max_rows, path || link.child) as a;
+    if is_unfinished or earlier >= max_rows then
+      select earlier, true into changed, is_unfinished;
+      return;
+    end if;
+  end loop;
+
+  is_unfinished := false;
+  changed := earlier + case link.effect when 'delete' then private.delete_rows(link.child, batch) else
+    -- Counts those that no longer refer to the parents, which a column's default may name again.
+    private.run_cascade_write(format(
+      'with c as (update only %s set %s where ctid = any ($1) returning *)
+       select count(*) from c where not exists (select from only %s p where p.ctid = any ($2) and %s)',
+      link.child, link.assignments, link.parent, link.join_condition
+    ), batch, parents)
+  end;
+exception
+  when transaction_rollback then raise;
+  -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
+  when others then select null, false into changed, is_unfinished;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."apply_batch"(private.reference, tid[], tid[], boolean, integer, regclass[]) FROM PUBLIC;
 
 -- private/functions/are_labels
 
@@ -1277,6 +1347,38 @@ begin
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."cancel_mail_of_closed_invitation"() FROM PUBLIC;
+
+-- private/functions/cascade_queries
+
+CREATE OR REPLACE FUNCTION private.cascade_queries (
+  path         regclass[],
+  parents      text,
+  whole_tenant boolean
+)
+  RETURNS TABLE (
+    relation        regclass,
+    query           text,
+    in_whole_tenant boolean
+  )
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+declare
+  link private.reference;
+begin
+  return query select path[cardinality(path)], parents, whole_tenant;
+  for link in
+    select * from private.references_to(path[cardinality(path)], whole_tenant) as r
+    where r.effect = 'delete' and r.child <> all (path) and not (r.whole_tenant and cardinality(path) > 1)
+  loop
+    return query select * from private.cascade_queries(path || link.child, format(
+      'select c.ctid, c.* from only %s c where exists (select from (%s) as p where %s)', link.child, parents, link.join_condition
+    ), link.whole_tenant);
+  end loop;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."cascade_queries"(regclass[], text, boolean) FROM PUBLIC;
 
 -- private/functions/change_count
 
@@ -1962,12 +2064,15 @@ CREATE OR REPLACE FUNCTION private.continue_deletion()
   AS $function$
 declare
   deadline timestamptz := clock_timestamp() + interval '1 second';
+  few_rows constant integer := 1000;
   pending private.pending_deletions;
-  target tid[];
   link private.reference;
   batch_size integer;
-  changed integer;
+  batch record;
+  full_batches integer := 0;
   total integer := 0;
+  has_time boolean := true;
+  error text;
 begin
   delete from private.pending_deletions where not exists (select from pg_class where oid = relation);
   select * into pending from private.pending_deletions
@@ -1976,45 +2081,48 @@ begin
     return null;
   end if;
 
+  -- History and the audit log name whoever asked, while they exist.
+  perform set_config('request.jwt.claims', jsonb_build_object(
+    'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
+  )::text, true);
+  perform set_config('bulkhead.delete_at_once', 'on', true);
+  -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
+  batch_size := 1000 >> least(pending.failures, 9);
   begin
-    -- History and the audit log name whoever asked, while they exist.
-    perform set_config('request.jwt.claims', jsonb_build_object(
-      'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
-    )::text, true);
-    perform set_config('bulkhead.delete_at_once', 'on', true);
-    target := private.locate_row(pending.relation, pending.key);
-    -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
-    batch_size := 1000 >> least(pending.failures, 9);
-    <<links>>
     for link in select * from private.references_to(pending.relation, pending.relation = 'public.organizations'::regclass) loop
-      loop
-        changed := private.advance_cascade(link, target, batch_size);
-        total := total + changed;
-        exit links when total > 0 and clock_timestamp() > deadline;
-        exit when changed = 0;
+      while has_time loop
+        -- Located each time, as a trigger may have updated the row.
+        batch := private.advance_cascade(link, private.locate_row(pending.relation, pending.key), batch_size);
+        total := total + batch.changed;
+        exit when not batch.is_unfinished;
+        full_batches := full_batches + 1;
+        has_time := clock_timestamp() < deadline;
       end loop;
+      has_time := has_time and (total < few_rows or clock_timestamp() < deadline);
     end loop;
-
-    if total = 0 then
-      execute format('delete from %s where ctid = any ($1)', pending.relation) using target;
-      set constraints all immediate;
-    end if;
-    if private.locate_row(pending.relation, pending.key) = '{}' then
-      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
-    elsif total = 0 then
-      raise exception 'A trigger has kept the row.';
-    end if;
-    update private.pending_deletions
-    set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null,
-      failures = case when total > 2 * batch_size then failures / 2 else failures end
-    where (relation, key) = (pending.relation, pending.key);
-    return jsonb_build_object('table', pending.relation, 'rows', total);
   exception when query_canceled or others then
-    update private.pending_deletions
-    set failures = failures + 1, due_at = clock_timestamp() + interval '1 minute', last_error = sqlerrm
-    where (relation, key) = (pending.relation, pending.key);
-    return jsonb_build_object('table', pending.relation, 'rows', 0, 'error', sqlerrm);
+    select 0, sqlerrm into total, error;
   end;
+
+  -- Not only when nothing is left, as a trigger may put a row back for as long as the parent is there.
+  if error is null and has_time and total < few_rows then
+    begin
+      perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
+      if private.locate_row(pending.relation, pending.key) <> '{}' then
+        raise exception 'A trigger has kept the row.';
+      end if;
+      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+    exception when query_canceled or others then
+      error := sqlerrm;
+    end;
+  end if;
+
+  update private.pending_deletions
+  set rows_done = rows_done + total, last_error = error,
+    due_at = clock_timestamp() + case when error is null then interval '0' else interval '1 minute' end,
+    failures = case when error is not null then failures + 1 when full_batches > 2 then failures / 2 else failures end
+  where (relation, key) = (pending.relation, pending.key);
+  return jsonb_strip_nulls(jsonb_build_object('table', pending.relation, 'rows', total, 'error', error));
 end $function$;
 
 GRANT EXECUTE ON FUNCTION "private"."continue_deletion"() TO "service_role";
@@ -2411,7 +2519,7 @@ declare
   is_organization boolean := tg_relid = 'public.organizations'::regclass;
   org_id uuid := to_jsonb(old) ->> case when is_organization then 'id' else 'organization_id' end;
   this_row tid[] := array[old.ctid];
-  reached integer := 0;
+  reached integer;
   row_key jsonb;
   link private.reference;
 begin
@@ -2420,15 +2528,10 @@ begin
     return old;
   end if;
 
-  for link in select * from private.references_to(tg_relid, is_organization) loop
-    reached := reached + private.measure_cascade(link, this_row, allowed + 1 - reached);
-    exit when reached > allowed;
-  end loop;
+  reached := private.measure_delete(tg_relid, this_row, allowed + 1, is_organization);
   if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
     -- Postgres is then left to say so.
-    or private.is_cascade_refused(
-      this_row, array[tg_relid::regclass], format('select * from only %s where ctid = any ($1)', tg_relid::regclass), is_organization
-    ) then
+    or private.is_cascade_refused(tg_relid, this_row, is_organization) then
     perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
@@ -2442,7 +2545,7 @@ begin
   this_row := private.locate_row(tg_relid, row_key);
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
   -- the statement, which may be about to delete them.
-  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' and child <> tg_relid loop
+  for link in select * from private.references_to(tg_relid, false) where effect = 'delete' and child <> tg_relid loop
     if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;
@@ -2558,6 +2661,24 @@ end $function$;
 COMMENT ON FUNCTION "private"."delete_in_batches"(regclass, integer) IS 'A row whose delete would reach more than max_rows others disappears at once, and a job does the rest.';
 
 REVOKE ALL ON FUNCTION "private"."delete_in_batches"(regclass, integer) FROM PUBLIC;
+
+-- private/functions/delete_rows
+
+CREATE OR REPLACE FUNCTION private.delete_rows (
+  target  regclass,
+  row_ids tid[]
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  return private.run_cascade_write(
+    format('with c as (delete from only %s where ctid = any ($1) returning 1) select count(*) from c', target), row_ids
+  );
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."delete_rows"(regclass, tid[]) FROM PUBLIC;
 
 -- private/functions/dequeue_customer
 
@@ -3955,45 +4076,48 @@ REVOKE ALL ON FUNCTION "private"."is_being_deleted"(uuid) FROM PUBLIC;
 -- private/functions/is_cascade_refused
 
 CREATE OR REPLACE FUNCTION private.is_cascade_refused (
+  target       regclass,
   deleted      tid[],
-  path         regclass[],
-  parents      text,
   whole_tenant boolean
 )
   RETURNS boolean
   LANGUAGE plpgsql
   SET search_path TO ''
+  SET jit TO 'off'
   AS $function$
 declare
-  link private.reference;
-  children text;
-  going text;
-  refused boolean := false;
+  question text;
+  refused boolean;
 begin
-  for link in select * from private.references_to(path[cardinality(path)], whole_tenant) loop
-    children := format(
-      'select c.* from only %s c where exists (select from (%s) as p where %s)', link.child, parents, link.join_condition
-    );
-    if link.effect = 'refuse' then
-      select string_agg(condition, ' or ') into going from (
-        select format('exists (select from only %s p where p.ctid = any ($1) and %s)', r.parent, r.join_condition)
-        from private.references_to(path[1], false) as r where r.child = link.child and r.effect = 'delete'
-        union all
-        select 'c.organization_id in (
-          select d.organization_id from private.pending_deletions d where d.relation = ''public.organizations''::regclass)'
+  for question in
+    with going as (
+      select * from private.cascade_queries(
+        array[target], format('select ctid, * from only %s where ctid = any ($1)', target), whole_tenant
+      )
+    )
+    select format(
+      'select exists (select c.ctid from only %s c where exists (select from (%s) as p where %s) %s %s)',
+      link.child, going.query, link.join_condition,
+      (
+        select distinct 'and not exists (select from private.pending_deletions d
+          where d.relation = ''public.organizations''::regclass and d.organization_id = c.organization_id)'
         from private.references_to('public.organizations', true) as r where r.child = link.child and r.whole_tenant
-      ) as ways (condition);
-      execute format('select exists (select from (%s) as c where (%s) is not true)', children, coalesce(going, 'false'))
-      into refused using deleted;
-    elsif link.effect = 'delete' and link.child <> all (path) and not (link.whole_tenant and cardinality(path) > 1) then
-      refused := private.is_cascade_refused(deleted, path || link.child, children, link.whole_tenant);
+      ),
+      -- Not a join, which may compare each row with every other.
+      (select string_agg(format('except select g.ctid from (%s) as g', query), ' ') from going where relation = link.child)
+    )
+    from going, private.references_to(going.relation, going.in_whole_tenant) as link
+    where link.effect = 'refuse'
+  loop
+    execute question into refused using deleted;
+    if refused then
+      return true;
     end if;
-    exit when refused;
   end loop;
-  return refused;
+  return false;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."is_cascade_refused"(tid[], regclass[], text, boolean) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."is_cascade_refused"(regclass, tid[], boolean) FROM PUBLIC;
 
 -- private/functions/is_email
 
@@ -4966,20 +5090,42 @@ CREATE OR REPLACE FUNCTION private.measure_cascade (
   SET search_path TO ''
   AS $function$
 declare
-  children tid[] := private.referring_rows(link, parents, max_rows, locking => false);
+  children tid[] := private.referring_rows(link, parents, max_rows);
   total integer := cardinality(children);
-  next_link private.reference;
 begin
-  if total > 0 and link.effect = 'delete' and depth < 8 then
-    for next_link in select * from private.references_to(link.child, link.whole_tenant) where not whole_tenant loop
-      exit when total >= max_rows;
-      total := total + private.measure_cascade(next_link, children, max_rows - total, depth + 1);
-    end loop;
+  if total > 0 and link.effect = 'delete' and depth < 32 then
+    return total + private.measure_delete(link.child, children, max_rows - total, link.whole_tenant, depth + 1);
   end if;
   return total;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."measure_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
+
+-- private/functions/measure_delete
+
+CREATE OR REPLACE FUNCTION private.measure_delete (
+  target       regclass,
+  deleted      tid[],
+  max_rows     integer,
+  whole_tenant boolean,
+  depth        integer  DEFAULT 1
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  link private.reference;
+  total integer := 0;
+begin
+  for link in select * from private.references_to(target, whole_tenant) as r where depth = 1 or not r.whole_tenant loop
+    exit when total >= max_rows;
+    total := total + private.measure_cascade(link, deleted, max_rows - total, depth);
+  end loop;
+  return total;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."measure_delete"(regclass, tid[], integer, boolean, integer) FROM PUBLIC;
 
 -- private/functions/member_count
 
@@ -6266,7 +6412,7 @@ begin
       when k.confdeltype in ('n', 'd') or tenant.goes then 'update'
       else 'refuse'
     end,
-    pairs.assignments, tenant.goes
+    pairs.assignments, k.confdeltype = 'c', tenant.goes
   from pg_constraint k,
     lateral (
       select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
@@ -6297,10 +6443,10 @@ REVOKE ALL ON FUNCTION "private"."references_to"(regclass, boolean) FROM PUBLIC;
 -- private/functions/referring_rows
 
 CREATE OR REPLACE FUNCTION private.referring_rows (
-  link     private.reference,
-  parents  tid[],
-  max_rows integer,
-  locking  boolean
+  link      private.reference,
+  parents   tid[],
+  max_rows  integer,
+  condition text              DEFAULT 'true'::text
 )
   RETURNS tid[]
   LANGUAGE plpgsql
@@ -6314,15 +6460,17 @@ declare
 begin
   execute format(
     'select array(
-       select found.ctid from only %s p, lateral (select c.ctid from only %s c where %s offset 0 %s) as found
+       select found.ctid from only %s p, lateral (
+         select p.ctid from (select c.ctid, c.* from only %s c where %s) as p where %s offset 0
+       ) as found
        where p.ctid = any ($1) limit $2
      )',
-    link.parent, link.child, link.join_condition, case when locking then 'for update skip locked' end
+    link.parent, link.child, link.join_condition, condition
   ) into children using parents, max_rows;
   return children;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."referring_rows"(private.reference, tid[], integer, boolean) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."referring_rows"(private.reference, tid[], integer, text) FROM PUBLIC;
 
 -- private/functions/refresh_tenant_table
 
@@ -7358,6 +7506,31 @@ end $function$;
 GRANT EXECUTE ON FUNCTION "private"."run_backfill"() TO "service_role";
 
 REVOKE ALL ON FUNCTION "private"."run_backfill"() FROM PUBLIC;
+
+-- private/functions/run_cascade_write
+
+CREATE OR REPLACE FUNCTION private.run_cascade_write (
+  statement text,
+  row_ids   tid[],
+  parents   tid[] DEFAULT NULL::tid[]
+)
+  RETURNS integer
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  changed integer;
+begin
+  set local search_path = public, extensions, pg_temp;
+  execute statement into changed using row_ids, parents;
+  -- In the job, a deferred key must fail here, and not at the commit.
+  if current_setting('bulkhead.delete_at_once', true) = 'on' then
+    set constraints all immediate;
+  end if;
+  return changed;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."run_cascade_write"(text, tid[], tid[]) FROM PUBLIC;
 
 -- private/functions/schedule_job
 
@@ -8948,6 +9121,7 @@ CREATE TYPE "private"."reference" AS (
   "join_condition" text,
   "effect"         text,
   "assignments"    text,
+  "cascades"       boolean,
   "whole_tenant"   boolean
 );
 

@@ -1,4 +1,4 @@
--- Follows foreign keys as a delete would, but only for so many rows: to measure a cascade, or to do part of it.
+-- Follows foreign keys as a delete would, but only for so many rows, to measure a cascade.
 -- Rows are passed by ctid, which suits any table, and is safe within one statement of the caller's.
 
 create type private.reference as (
@@ -7,11 +7,12 @@ create type private.reference as (
   join_condition text,
   effect text, -- What deleting a parent row does to its children: 'delete', 'update' or 'refuse'.
   assignments text, -- For 'update'.
+  cascades boolean, -- The key itself says `on delete cascade`.
   whole_tenant boolean -- The children belong to an organization that is being deleted.
 );
 
--- Where a whole tenant goes, its rows are deleted whatever the key says, which also puts children before parents. Only
--- a key from a table to itself is cleared instead, as its chains can be of any length.
+-- Where a whole tenant goes, its rows are deleted whatever the key says. Only a key from a table to itself is cleared
+-- instead, as its chains can be of any length.
 create function private.references_to(parent regclass, whole_tenant boolean)
 returns setof private.reference language plpgsql stable set search_path = '' set plan_cache_mode = force_generic_plan as $$
 begin
@@ -22,7 +23,7 @@ begin
       when k.confdeltype in ('n', 'd') or tenant.goes then 'update'
       else 'refuse'
     end,
-    pairs.assignments, tenant.goes
+    pairs.assignments, k.confdeltype = 'c', tenant.goes
   from pg_constraint k,
     lateral (
       select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
@@ -50,7 +51,8 @@ end $$;
 
 -- By index, so that each batch skips what those before it have deleted. The subquery is planned for one parent, as a
 -- foreign key's own look-up is. For a join, the planner may read all of a tenant's rows for each parent.
-create function private.referring_rows(link private.reference, parents tid[], max_rows integer, locking boolean)
+-- `condition` calls the child `p`.
+create function private.referring_rows(link private.reference, parents tid[], max_rows integer, condition text default 'true')
 returns tid[] language plpgsql volatile set search_path = '' set jit = off
 set enable_seqscan = off set enable_bitmapscan = off as $$
 declare
@@ -58,105 +60,94 @@ declare
 begin
   execute format(
     'select array(
-       select found.ctid from only %s p, lateral (select c.ctid from only %s c where %s offset 0 %s) as found
+       select found.ctid from only %s p, lateral (
+         select p.ctid from (select c.ctid, c.* from only %s c where %s) as p where %s offset 0
+       ) as found
        where p.ctid = any ($1) limit $2
      )',
-    link.parent, link.child, link.join_condition, case when locking then 'for update skip locked' end
+    link.parent, link.child, link.join_condition, condition
   ) into children using parents, max_rows;
   return children;
 end $$;
 
--- How many rows a delete of the parents reaches through this key, up to max_rows. Where a whole tenant goes, each of
--- its tables is counted by its own key to the organization.
+-- How many rows a delete of the parents reaches through this key, up to max_rows.
 create function private.measure_cascade(link private.reference, parents tid[], max_rows integer, depth integer default 1)
 returns integer language plpgsql volatile set search_path = '' as $$
 declare
-  children tid[] := private.referring_rows(link, parents, max_rows, locking => false);
+  children tid[] := private.referring_rows(link, parents, max_rows);
   total integer := cardinality(children);
-  next_link private.reference;
 begin
-  if total > 0 and link.effect = 'delete' and depth < 8 then
-    for next_link in select * from private.references_to(link.child, link.whole_tenant) where not whole_tenant loop
-      exit when total >= max_rows;
-      total := total + private.measure_cascade(next_link, children, max_rows - total, depth + 1);
-    end loop;
+  if total > 0 and link.effect = 'delete' and depth < 32 then
+    return total + private.measure_delete(link.child, children, max_rows - total, link.whole_tenant, depth + 1);
   end if;
   return total;
 end $$;
 
--- Whether a row that would stay refers, by a key that forbids it, to one that would go. It looks at all of them, but
--- only where the schema has such a key. `path` leads from the table of `deleted` to that of the query `parents`.
-create function private.is_cascade_refused(deleted tid[], path regclass[], parents text, whole_tenant boolean)
-returns boolean language plpgsql volatile set search_path = '' as $$
+-- The same through all keys. Where a whole tenant goes, each of its tables is counted by its own key to the organization.
+create function private.measure_delete(
+  target regclass, deleted tid[], max_rows integer, whole_tenant boolean, depth integer default 1
+) returns integer language plpgsql volatile set search_path = '' as $$
 declare
   link private.reference;
-  children text;
-  going text;
-  refused boolean := false;
+  total integer := 0;
 begin
-  for link in select * from private.references_to(path[cardinality(path)], whole_tenant) loop
-    children := format(
-      'select c.* from only %s c where exists (select from (%s) as p where %s)', link.child, parents, link.join_condition
-    );
-    if link.effect = 'refuse' then
-      select string_agg(condition, ' or ') into going from (
-        select format('exists (select from only %s p where p.ctid = any ($1) and %s)', r.parent, r.join_condition)
-        from private.references_to(path[1], false) as r where r.child = link.child and r.effect = 'delete'
-        union all
-        select 'c.organization_id in (
-          select d.organization_id from private.pending_deletions d where d.relation = ''public.organizations''::regclass)'
-        from private.references_to('public.organizations', true) as r where r.child = link.child and r.whole_tenant
-      ) as ways (condition);
-      execute format('select exists (select from (%s) as c where (%s) is not true)', children, coalesce(going, 'false'))
-      into refused using deleted;
-    elsif link.effect = 'delete' and link.child <> all (path) and not (link.whole_tenant and cardinality(path) > 1) then
-      refused := private.is_cascade_refused(deleted, path || link.child, children, link.whole_tenant);
-    end if;
-    exit when refused;
+  for link in select * from private.references_to(target, whole_tenant) as r where depth = 1 or not r.whole_tenant loop
+    exit when total >= max_rows;
+    total := total + private.measure_cascade(link, deleted, max_rows - total, depth);
   end loop;
-  return refused;
+  return total;
 end $$;
 
--- Deletes or updates up to max_rows of those rows, and first what refers to them. Returns how many in all.
--- It tries to finish the rows that it locks. One that another subtransaction deletes gets a multixact, so index scans
--- cannot mark it as dead, and each later batch reads it again until a vacuum.
-create function private.advance_cascade(link private.reference, parents tid[], max_rows integer, depth integer default 1)
-returns integer language plpgsql volatile set search_path = '' as $$
+-- A query for the rows that go with those of `parents`, for each way in which keys lead to a table. `path` ends with
+-- the table of `parents`.
+create function private.cascade_queries(path regclass[], parents text, whole_tenant boolean)
+returns table (relation regclass, query text, in_whole_tenant boolean) language plpgsql stable set search_path = '' as $$
 declare
-  children tid[];
-  total integer := 0;
-  changed integer;
-  next_link private.reference;
+  link private.reference;
 begin
-  children := private.referring_rows(link, parents, max_rows, locking => true);
-  if children = '{}' or link.effect = 'refuse' then
-    return 0;
-  elsif link.effect = 'delete' and depth < 8 then
-    for next_link in select * from private.references_to(link.child, link.whole_tenant) loop
-      loop
-        changed := private.advance_cascade(next_link, children, max_rows, depth + 1);
-        total := total + changed;
-        exit when changed < max_rows;
-        -- There may be more, so the children have to wait.
-        if total >= 5 * max_rows then
-          return total;
-        end if;
-      end loop;
-    end loop;
-  end if;
+  return query select path[cardinality(path)], parents, whole_tenant;
+  for link in
+    select * from private.references_to(path[cardinality(path)], whole_tenant) as r
+    where r.effect = 'delete' and r.child <> all (path) and not (r.whole_tenant and cardinality(path) > 1)
+  loop
+    return query select * from private.cascade_queries(path || link.child, format(
+      'select c.ctid, c.* from only %s c where exists (select from (%s) as p where %s)', link.child, parents, link.join_condition
+    ), link.whole_tenant);
+  end loop;
+end $$;
 
-  execute format(
-    case link.effect when 'delete' then 'delete from only %s' else 'update only %s set %s' end || ' where ctid = any ($1)',
-    link.child, link.assignments
-  ) using children;
-  get diagnostics changed = row_count;
-  -- In the job, a deferred key must fail here, and not at the commit.
-  if current_setting('bulkhead.delete_at_once', true) = 'on' then
-    set constraints all immediate;
-  end if;
-  return total + changed;
-exception
-  when transaction_rollback then raise;
-  -- Such as invoices, which may go only together with their organization. The parent's own delete has the last word.
-  when others then return 0;
+-- Whether a row that would stay refers, by a key that forbids it, to one that would go. It looks at all of them, but
+-- only where the schema has such a key.
+create function private.is_cascade_refused(target regclass, deleted tid[], whole_tenant boolean)
+returns boolean language plpgsql volatile set search_path = '' set jit = off as $$
+declare
+  question text;
+  refused boolean;
+begin
+  for question in
+    with going as (
+      select * from private.cascade_queries(
+        array[target], format('select ctid, * from only %s where ctid = any ($1)', target), whole_tenant
+      )
+    )
+    select format(
+      'select exists (select c.ctid from only %s c where exists (select from (%s) as p where %s) %s %s)',
+      link.child, going.query, link.join_condition,
+      (
+        select distinct 'and not exists (select from private.pending_deletions d
+          where d.relation = ''public.organizations''::regclass and d.organization_id = c.organization_id)'
+        from private.references_to('public.organizations', true) as r where r.child = link.child and r.whole_tenant
+      ),
+      -- Not a join, which may compare each row with every other.
+      (select string_agg(format('except select g.ctid from (%s) as g', query), ' ') from going where relation = link.child)
+    )
+    from going, private.references_to(going.relation, going.in_whole_tenant) as link
+    where link.effect = 'refuse'
+  loop
+    execute question into refused using deleted;
+    if refused then
+      return true;
+    end if;
+  end loop;
+  return false;
 end $$;

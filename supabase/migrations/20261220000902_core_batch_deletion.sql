@@ -62,7 +62,7 @@ declare
   is_organization boolean := tg_relid = 'public.organizations'::regclass;
   org_id uuid := to_jsonb(old) ->> case when is_organization then 'id' else 'organization_id' end;
   this_row tid[] := array[old.ctid];
-  reached integer := 0;
+  reached integer;
   row_key jsonb;
   link private.reference;
 begin
@@ -71,15 +71,10 @@ begin
     return old;
   end if;
 
-  for link in select * from private.references_to(tg_relid, is_organization) loop
-    reached := reached + private.measure_cascade(link, this_row, allowed + 1 - reached);
-    exit when reached > allowed;
-  end loop;
+  reached := private.measure_delete(tg_relid, this_row, allowed + 1, is_organization);
   if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
     -- Postgres is then left to say so.
-    or private.is_cascade_refused(
-      this_row, array[tg_relid::regclass], format('select * from only %s where ctid = any ($1)', tg_relid::regclass), is_organization
-    ) then
+    or private.is_cascade_refused(tg_relid, this_row, is_organization) then
     perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
@@ -93,7 +88,7 @@ begin
   this_row := private.locate_row(tg_relid, row_key);
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
   -- the statement, which may be about to delete them.
-  for link in select * from private.references_to(tg_relid, is_organization) where effect = 'delete' and child <> tg_relid loop
+  for link in select * from private.references_to(tg_relid, false) where effect = 'delete' and child <> tg_relid loop
     if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;

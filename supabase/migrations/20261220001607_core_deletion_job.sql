@@ -5,12 +5,15 @@ create function private.continue_deletion()
 returns jsonb language plpgsql volatile security definer set search_path = '' as $$
 declare
   deadline timestamptz := clock_timestamp() + interval '1 second';
+  few_rows constant integer := 1000;
   pending private.pending_deletions;
-  target tid[];
   link private.reference;
   batch_size integer;
-  changed integer;
+  batch record;
+  full_batches integer := 0;
   total integer := 0;
+  has_time boolean := true;
+  error text;
 begin
   delete from private.pending_deletions where not exists (select from pg_class where oid = relation);
   select * into pending from private.pending_deletions
@@ -19,45 +22,48 @@ begin
     return null;
   end if;
 
+  -- History and the audit log name whoever asked, while they exist.
+  perform set_config('request.jwt.claims', jsonb_build_object(
+    'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
+  )::text, true);
+  perform set_config('bulkhead.delete_at_once', 'on', true);
+  -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
+  batch_size := 1000 >> least(pending.failures, 9);
   begin
-    -- History and the audit log name whoever asked, while they exist.
-    perform set_config('request.jwt.claims', jsonb_build_object(
-      'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
-    )::text, true);
-    perform set_config('bulkhead.delete_at_once', 'on', true);
-    target := private.locate_row(pending.relation, pending.key);
-    -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
-    batch_size := 1000 >> least(pending.failures, 9);
-    <<links>>
     for link in select * from private.references_to(pending.relation, pending.relation = 'public.organizations'::regclass) loop
-      loop
-        changed := private.advance_cascade(link, target, batch_size);
-        total := total + changed;
-        exit links when total > 0 and clock_timestamp() > deadline;
-        exit when changed = 0;
+      while has_time loop
+        -- Located each time, as a trigger may have updated the row.
+        batch := private.advance_cascade(link, private.locate_row(pending.relation, pending.key), batch_size);
+        total := total + batch.changed;
+        exit when not batch.is_unfinished;
+        full_batches := full_batches + 1;
+        has_time := clock_timestamp() < deadline;
       end loop;
+      has_time := has_time and (total < few_rows or clock_timestamp() < deadline);
     end loop;
-
-    if total = 0 then
-      execute format('delete from %s where ctid = any ($1)', pending.relation) using target;
-      set constraints all immediate;
-    end if;
-    if private.locate_row(pending.relation, pending.key) = '{}' then
-      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
-    elsif total = 0 then
-      raise exception 'A trigger has kept the row.';
-    end if;
-    update private.pending_deletions
-    set rows_done = rows_done + total, due_at = clock_timestamp(), last_error = null,
-      failures = case when total > 2 * batch_size then failures / 2 else failures end
-    where (relation, key) = (pending.relation, pending.key);
-    return jsonb_build_object('table', pending.relation, 'rows', total);
   exception when query_canceled or others then
-    update private.pending_deletions
-    set failures = failures + 1, due_at = clock_timestamp() + interval '1 minute', last_error = sqlerrm
-    where (relation, key) = (pending.relation, pending.key);
-    return jsonb_build_object('table', pending.relation, 'rows', 0, 'error', sqlerrm);
+    select 0, sqlerrm into total, error;
   end;
+
+  -- Not only when nothing is left, as a trigger may put a row back for as long as the parent is there.
+  if error is null and has_time and total < few_rows then
+    begin
+      perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
+      if private.locate_row(pending.relation, pending.key) <> '{}' then
+        raise exception 'A trigger has kept the row.';
+      end if;
+      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+    exception when query_canceled or others then
+      error := sqlerrm;
+    end;
+  end if;
+
+  update private.pending_deletions
+  set rows_done = rows_done + total, last_error = error,
+    due_at = clock_timestamp() + case when error is null then interval '0' else interval '1 minute' end,
+    failures = case when error is not null then failures + 1 when full_batches > 2 then failures / 2 else failures end
+  where (relation, key) = (pending.relation, pending.key);
+  return jsonb_strip_nulls(jsonb_build_object('table', pending.relation, 'rows', total, 'error', error));
 end $$;
 
 create function public.continue_deletion()

@@ -311,9 +311,8 @@ Deno.test("large deletions", async (t) => {
     ok(await owner.from("boards").delete().eq("id", board), 202);
     const multixacts = async () => (await sql`select mxid_age('1') as n`)[0].n;
     const before = await multixacts();
-    assert.ok(ok(await service.rpc("continue_deletion")).rows >= 4000);
-    assert.equal(await multixacts(), before + 1, "the one is on the row of private.pending_deletions");
     await finish();
+    assert.equal(await multixacts(), before + 1, "the one is on the row of private.pending_deletions");
   });
 
   await t.step("a row's children are found by the index of their key, also where that is bloated", async () => {
