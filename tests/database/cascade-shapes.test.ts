@@ -40,7 +40,7 @@ Deno.test("cascades of many shapes", async (t) => {
   async function deleteAll(root) {
     assert.equal((await sql`delete from ${sql(root)}`).count, 0, "left to the job");
     assert.ok(await largestStatement() < 1000);
-    for (let calls = 0; calls < 200; calls++) {
+    for (let calls = 0; calls < 40; calls++) {
       const [{ result }] = await sql`select private.continue_deletion() as result`;
       if (!result || result.error) return result?.error;
     }
@@ -55,7 +55,8 @@ Deno.test("cascades of many shapes", async (t) => {
         await sql.unsafe(`${schema}
           insert into organizations (name) values ('Acme');
           insert into boards (organization_id) select id from organizations;
-          insert into cards (organization_id, board_id, n) select organization_id, id, g from boards, generate_series(1, ${cards}) g;
+          insert into cards (id, organization_id, board_id, n)
+          select lpad(g::text, 32, '0')::uuid, organization_id, id, g from boards, generate_series(1, ${cards}) g;
           insert into notes (organization_id, card_id, n) select organization_id, id, g from cards, generate_series(1, ${notes}) g;
           analyze cards, notes`);
         await check();
@@ -95,7 +96,7 @@ Deno.test("cascades of many shapes", async (t) => {
 
   await step("later rows refer to more than a batch of earlier ones, by a key without an action", {
     schema: key("cards", "parent_id", "cards", ""),
-    cards: 2400,
+    cards: 3600,
     notes: 1,
   }, async () => {
     await sql`update cards c set parent_id = p.id from cards p where p.n = c.n - 1200`;
@@ -147,12 +148,11 @@ Deno.test("cascades of many shapes", async (t) => {
   await step("a trigger puts a row back for as long as its parent is there", {
     schema: trigger(
       "after delete",
-      "cards",
-      `insert into cards (organization_id, board_id) select organization_id, id from boards
-        where not exists (select from cards); return null;`,
+      "boards",
+      "insert into boards (organization_id) select id from organizations; return null;",
     ),
     ...manyNotes,
-  }, () => inBatches("boards"));
+  }, () => inBatches("organizations"));
 
   await step(
     "rows lie twenty keys deep",
