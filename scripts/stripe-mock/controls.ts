@@ -9,7 +9,7 @@ import { endSubscription, saveSubscription } from "./subscription-life.ts";
 import { StripeFailure } from "./wire.ts";
 
 async function read<Schema extends z.ZodType>(c: Context, schema: Schema): Promise<z.output<Schema>> {
-  const result = schema.safeParse(await c.req.json().catch(() => undefined));
+  const result = schema.safeParse(await c.req.text() === "" ? {} : await c.req.json().catch(() => undefined));
   if (!result.success) throw new StripeFailure(400, z.prettifyError(result.error));
   return result.data;
 }
