@@ -9,8 +9,8 @@ import { cutOver, readExpectedAccount } from "./cut-over.ts";
 import { provisionPortal } from "./portal.ts";
 import { offersOf, type PaidPlan, provisionPrice, provisionWebhook, readPaidPlans } from "./provision.ts";
 
-const USAGE = `Usage: STRIPE_SECRET_KEY=sk_... deno task stripe-setup --db-url URL [--api-url URL] [--no-portal]
-       STRIPE_SECRET_KEY=sk_... deno task stripe-setup --db-url URL --cut-over [--yes] [--leave-live-account]
+const USAGE = `Usage: STRIPE_SECRET_KEY=sk_... deno task -q stripe-setup --db-url URL [--api-url URL] [--no-portal]
+       STRIPE_SECRET_KEY=sk_... deno task -q stripe-setup --db-url URL --cut-over [--yes] [--leave-live-account]
 
   --db-url              the database whose plans to sell (or set SUPABASE_DB_URL)
   --api-url             the project's address, such as https://<ref>.supabase.co; without it no webhook endpoint is made
