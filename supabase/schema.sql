@@ -464,12 +464,13 @@ REVOKE ALL ON FUNCTION "private"."admit_notification"(private.mail_outbox, text)
 -- private/functions/advance_cascade
 
 CREATE OR REPLACE FUNCTION private.advance_cascade (
-  link     private.reference,
-  parents  tid[],
-  max_rows integer,
-  path     regclass[]            DEFAULT '{}'::regclass[],
-  OUT      changed integer,
-  OUT      is_unfinished boolean
+  link      private.reference,
+  parents   tid[],
+  max_rows  integer,
+  path      regclass[]            DEFAULT '{}'::regclass[],
+  condition text                  DEFAULT 'true'::text,
+  OUT       changed integer,
+  OUT       is_unfinished boolean
 )
   RETURNS record
   LANGUAGE plpgsql
@@ -479,25 +480,21 @@ declare
   window_rows constant integer := 1000;
   large_cascade constant integer := 1000;
   max_refusals constant integer := 100;
-  -- A row that a key forbids to go waits until the rows that refer to it have gone.
-  is_free text := (
-    select string_agg(format('not exists (select from only %s c where %s offset 0)', r.child, r.join_condition), ' and ')
-    from private.references_to(link.child, link.whole_tenant) as r where r.effect = 'refuse' and link.effect = 'delete'
-  );
   waiting tid[] := case link.effect
-    when 'refuse' then '{}' else private.referring_rows(link, parents, window_rows, coalesce(is_free, 'true'))
+    when 'refuse' then '{}' else private.referring_rows(link, parents, window_rows, condition)
   end;
   may_be_more boolean := cardinality(waiting) = window_rows;
   size integer := max_rows;
   reached integer;
   refusals integer := 0;
   result record;
+  is_free text;
 begin
   changed := 0;
   while waiting <> '{}' and changed < max_rows and refusals < max_refusals loop
     size := least(size, cardinality(waiting));
     reached := case link.effect
-      when 'delete' then private.measure_delete(link.child, waiting[:size], large_cascade + 1, false) else 0
+      when 'delete' then private.measure_delete(link.child, waiting[:size], large_cascade + 1) else 0
     end;
     if size > 1 and reached > max_rows then
       size := ceil(size / 4.0);
@@ -522,9 +519,18 @@ begin
     end if;
   end loop;
   is_unfinished := changed > 0 and (may_be_more or waiting <> '{}');
+
+  -- Keys may hold all of these, until rows that come later have gone.
+  if changed = 0 and refusals > 0 and link.effect = 'delete' and condition = 'true' then
+    select string_agg(format('not exists (select from only %s c where %s offset 0)', r.child, r.join_condition), ' and ')
+    into is_free from private.references_to(link.child, link.whole_tenant) as r where r.effect = 'refuse';
+    if is_free is not null then
+      select * into changed, is_unfinished from private.advance_cascade(link, parents, max_rows, path, is_free);
+    end if;
+  end if;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, regclass[]) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."advance_cascade"(private.reference, tid[], integer, regclass[], text) FROM PUBLIC;
 
 -- private/functions/advance_stripe_scan
 
@@ -1358,6 +1364,7 @@ CREATE OR REPLACE FUNCTION private.cascade_queries (
   RETURNS TABLE (
     relation        regclass,
     query           text,
+    depth           integer,
     in_whole_tenant boolean
   )
   LANGUAGE plpgsql
@@ -1366,8 +1373,22 @@ CREATE OR REPLACE FUNCTION private.cascade_queries (
   AS $function$
 declare
   link private.reference;
+  descendants text;
 begin
-  return query select path[cardinality(path)], parents, whole_tenant;
+  select string_agg(format('select c.ctid from only %s c where %s', r.child, r.join_condition), ' union all ')
+  into descendants from private.references_to(path[cardinality(path)], false) as r where r.cascades and r.child = r.parent;
+  if descendants is not null and not whole_tenant then
+    parents := format(
+      'select ctid, * from only %1$s where ctid = any (array(
+         with recursive tree (row_id) as (
+           select root.ctid from (%2$s) as root
+           union select c.ctid from tree join only %1$s p on p.ctid = tree.row_id, lateral (%3$s offset 0) as c
+         )
+         select row_id from tree
+       ))', path[cardinality(path)], parents, descendants
+    );
+  end if;
+  return query select path[cardinality(path)], parents, cardinality(path), whole_tenant;
   for link in
     select * from private.references_to(path[cardinality(path)], whole_tenant) as r
     where r.effect = 'delete' and r.child <> all (path) and not (r.whole_tenant and cardinality(path) > 1)
@@ -2521,6 +2542,7 @@ declare
   this_row tid[] := array[old.ctid];
   reached integer;
   row_key jsonb;
+  children tid[];
   link private.reference;
 begin
   if current_setting('bulkhead.delete_at_once', true) = 'on'
@@ -2531,7 +2553,7 @@ begin
   reached := private.measure_delete(tg_relid, this_row, allowed + 1, is_organization);
   if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
     -- Postgres is then left to say so.
-    or private.is_cascade_refused(tg_relid, this_row, is_organization) then
+    or private.is_cascade_refused(tg_relid, this_row, is_organization, can_wait => true) then
     perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
@@ -2546,7 +2568,10 @@ begin
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
   -- the statement, which may be about to delete them.
   for link in select * from private.references_to(tg_relid, false) where effect = 'delete' and child <> tg_relid loop
-    if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
+    children := private.referring_rows(link, this_row, small_cascade);
+    continue when cardinality(children) in (0, small_cascade);
+    if cardinality(children) + private.measure_delete(link.child, children, small_cascade) < small_cascade
+      and not private.is_cascade_refused(link.child, children, whole_tenant => false, can_wait => false) then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;
   end loop;
@@ -3784,8 +3809,8 @@ begin
       and target <> 'public.profiles'::regclass
   loop
     execute format(
-      'select exists (select from %s c where c.ctid = $1 and not exists (select from %s p where %s))',
-      target, link.parent, link.join_condition
+      'select exists (select from %s c where c.ctid = $1 and %s and not exists (select from %s p where %s))',
+      target, link.has_key, link.parent, link.join_condition
     ) into lost using row_id;
     exit when lost;
   end loop;
@@ -4078,7 +4103,8 @@ REVOKE ALL ON FUNCTION "private"."is_being_deleted"(uuid) FROM PUBLIC;
 CREATE OR REPLACE FUNCTION private.is_cascade_refused (
   target       regclass,
   deleted      tid[],
-  whole_tenant boolean
+  whole_tenant boolean,
+  can_wait     boolean
 )
   RETURNS boolean
   LANGUAGE plpgsql
@@ -4101,10 +4127,13 @@ begin
       (
         select distinct 'and not exists (select from private.pending_deletions d
           where d.relation = ''public.organizations''::regclass and d.organization_id = c.organization_id)'
-        from private.references_to('public.organizations', true) as r where r.child = link.child and r.whole_tenant
+        from private.references_to('public.organizations', true) as r where can_wait and r.child = link.child and r.whole_tenant
       ),
-      -- Not a join, which may compare each row with every other.
-      (select string_agg(format('except select g.ctid from (%s) as g', query), ' ') from going where relation = link.child)
+      -- Not a join, which may compare each row with every other. Postgres checks a key before it goes further down.
+      (
+        select string_agg(format('except select g.ctid from (%s) as g', also.query), ' ') from going as also
+        where also.relation = link.child and (link.is_deferred or also.depth <= going.depth or is_cascade_refused.whole_tenant)
+      )
     )
     from going, private.references_to(going.relation, going.in_whole_tenant) as link
     where link.effect = 'refuse'
@@ -4117,7 +4146,7 @@ begin
   return false;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."is_cascade_refused"(regclass, tid[], boolean) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."is_cascade_refused"(regclass, tid[], boolean, boolean) FROM PUBLIC;
 
 -- private/functions/is_email
 
@@ -5077,55 +5106,60 @@ end $function$;
 
 REVOKE ALL ON FUNCTION "private"."may_grant"(uuid, uuid, text) FROM PUBLIC;
 
--- private/functions/measure_cascade
-
-CREATE OR REPLACE FUNCTION private.measure_cascade (
-  link     private.reference,
-  parents  tid[],
-  max_rows integer,
-  depth    integer           DEFAULT 1
-)
-  RETURNS integer
-  LANGUAGE plpgsql
-  SET search_path TO ''
-  AS $function$
-declare
-  children tid[] := private.referring_rows(link, parents, max_rows);
-  total integer := cardinality(children);
-begin
-  if total > 0 and link.effect = 'delete' and depth < 32 then
-    return total + private.measure_delete(link.child, children, max_rows - total, link.whole_tenant, depth + 1);
-  end if;
-  return total;
-end $function$;
-
-REVOKE ALL ON FUNCTION "private"."measure_cascade"(private.reference, tid[], integer, integer) FROM PUBLIC;
-
 -- private/functions/measure_delete
 
 CREATE OR REPLACE FUNCTION private.measure_delete (
   target       regclass,
   deleted      tid[],
   max_rows     integer,
-  whole_tenant boolean,
-  depth        integer  DEFAULT 1
+  whole_tenant boolean  DEFAULT false
 )
   RETURNS integer
   LANGUAGE plpgsql
   SET search_path TO ''
   AS $function$
 declare
+  -- The table and the ctid of each row that goes.
+  seen_tables regclass[] := array_fill(target, array[cardinality(deleted)]);
+  seen_rows tid[] := deleted;
+  followed integer := 0;
+  level_start integer;
+  parents record;
   link private.reference;
+  children tid[];
   total integer := 0;
 begin
-  for link in select * from private.references_to(target, whole_tenant) as r where depth = 1 or not r.whole_tenant loop
-    exit when total >= max_rows;
-    total := total + private.measure_cascade(link, deleted, max_rows - total, depth);
+  for depth in 1..32 loop
+    exit when followed = cardinality(seen_rows);
+    select followed + 1, cardinality(seen_rows) into level_start, followed;
+    for parents in
+      select relation, array_agg(row_id) as row_ids
+      from unnest(seen_tables[level_start:], seen_rows[level_start:]) as level (relation, row_id) group by 1
+    loop
+      for link in
+        select * from private.references_to(parents.relation, whole_tenant and depth <= 2) as r
+        where depth = 1 or not r.whole_tenant
+      loop
+        children := private.referring_rows(link, parents.row_ids, max_rows + cardinality(deleted));
+        if link.effect = 'delete' and children <> '{}' then
+          children := array(
+            select unnest(children)
+            except select row_id from unnest(seen_tables, seen_rows) as seen (relation, row_id) where relation = link.child
+          );
+          seen_tables := seen_tables || array_fill(link.child, array[cardinality(children)]);
+          seen_rows := seen_rows || children;
+        end if;
+        total := total + cardinality(children);
+        if total >= max_rows then
+          return max_rows;
+        end if;
+      end loop;
+    end loop;
   end loop;
   return total;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."measure_delete"(regclass, tid[], integer, boolean, integer) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."measure_delete"(regclass, tid[], integer, boolean) FROM PUBLIC;
 
 -- private/functions/member_count
 
@@ -6406,23 +6440,26 @@ CREATE OR REPLACE FUNCTION private.references_to (
   AS $function$
 begin
   return query
-  select parent, k.conrelid::regclass, pairs.condition,
+  select parent, k.conrelid::regclass, pairs.condition, pairs.has_key,
     case
       when k.confdeltype = 'c' or (tenant.goes and k.conrelid <> parent) then 'delete'
-      when k.confdeltype in ('n', 'd') or tenant.goes then 'update'
+      when k.confdeltype = 'd' or (k.confdeltype = 'n' and pairs.is_nullable) or tenant.goes then 'update'
       else 'refuse'
     end,
-    pairs.assignments, k.confdeltype = 'c', tenant.goes
+    pairs.assignments, k.condeferred and k.confdeltype = 'a', k.confdeltype = 'c', tenant.goes
   from pg_constraint k,
     lateral (
-      select string_agg(format('c.%I = p.%I', c.attname, p.attname), ' and ') as condition,
+      select string_agg(format('c.%I operator(%s.%s) p.%I', c.attname, e.oprnamespace::regnamespace, e.oprname, p.attname), ' and ') as condition,
+        string_agg(format('c.%I is not null', c.attname), ' and ') as has_key,
+        not bool_or(c.attnotnull and c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as is_nullable,
         string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')
           filter (where c.attnum = any (coalesce(k.confdelsetcols, k.conkey)) and (k.confdeltype = 'd' or not c.attnotnull)) as assignments,
         min(c.attnum) filter (
           where c.attname = 'organization_id'
             and p.attname = case parent when 'public.organizations'::regclass then 'id' else 'organization_id' end
         ) as tenant_column
-      from unnest(k.conkey, k.confkey) as pair (child_column, parent_column)
+      from unnest(k.conkey, k.confkey, k.conpfeqop) as pair (child_column, parent_column, equality)
+      join pg_operator e on e.oid = pair.equality
       join pg_attribute c on c.attrelid = k.conrelid and c.attnum = pair.child_column
       join pg_attribute p on p.attrelid = k.confrelid and p.attnum = pair.parent_column
     ) as pairs,
@@ -7523,9 +7560,10 @@ declare
 begin
   set local search_path = public, extensions, pg_temp;
   execute statement into changed using row_ids, parents;
-  -- In the job, a deferred key must fail here, and not at the commit.
+  -- In the job, a deferred key must fail here, and not at the commit. The next write may need it deferred again.
   if current_setting('bulkhead.delete_at_once', true) = 'on' then
     set constraints all immediate;
+    set constraints all deferred;
   end if;
   return changed;
 end $function$;
@@ -9119,8 +9157,10 @@ CREATE TYPE "private"."reference" AS (
   "parent"         regclass,
   "child"          regclass,
   "join_condition" text,
+  "has_key"        text,
   "effect"         text,
   "assignments"    text,
+  "is_deferred"    boolean,
   "cascades"       boolean,
   "whole_tenant"   boolean
 );

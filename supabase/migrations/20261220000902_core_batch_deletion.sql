@@ -43,8 +43,8 @@ begin
       and target <> 'public.profiles'::regclass
   loop
     execute format(
-      'select exists (select from %s c where c.ctid = $1 and not exists (select from %s p where %s))',
-      target, link.parent, link.join_condition
+      'select exists (select from %s c where c.ctid = $1 and %s and not exists (select from %s p where %s))',
+      target, link.has_key, link.parent, link.join_condition
     ) into lost using row_id;
     exit when lost;
   end loop;
@@ -64,6 +64,7 @@ declare
   this_row tid[] := array[old.ctid];
   reached integer;
   row_key jsonb;
+  children tid[];
   link private.reference;
 begin
   if current_setting('bulkhead.delete_at_once', true) = 'on'
@@ -74,7 +75,7 @@ begin
   reached := private.measure_delete(tg_relid, this_row, allowed + 1, is_organization);
   if reached <= allowed or (pg_trigger_depth() > 1 and private.has_lost_parent(tg_relid, old.ctid))
     -- Postgres is then left to say so.
-    or private.is_cascade_refused(tg_relid, this_row, is_organization) then
+    or private.is_cascade_refused(tg_relid, this_row, is_organization, can_wait => true) then
     perform set_config('bulkhead.cascade_allowance_used', (used + reached::numeric / max_rows)::text, true);
     return old;
   end if;
@@ -89,7 +90,10 @@ begin
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
   -- the statement, which may be about to delete them.
   for link in select * from private.references_to(tg_relid, false) where effect = 'delete' and child <> tg_relid loop
-    if private.measure_cascade(link, this_row, small_cascade) < small_cascade then
+    children := private.referring_rows(link, this_row, small_cascade);
+    continue when cardinality(children) in (0, small_cascade);
+    if cardinality(children) + private.measure_delete(link.child, children, small_cascade) < small_cascade
+      and not private.is_cascade_refused(link.child, children, whole_tenant => false, can_wait => false) then
       perform private.advance_cascade(link, this_row, small_cascade);
     end if;
   end loop;

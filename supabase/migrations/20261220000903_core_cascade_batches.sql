@@ -9,9 +9,10 @@ declare
 begin
   set local search_path = public, extensions, pg_temp;
   execute statement into changed using row_ids, parents;
-  -- In the job, a deferred key must fail here, and not at the commit.
+  -- In the job, a deferred key must fail here, and not at the commit. The next write may need it deferred again.
   if current_setting('bulkhead.delete_at_once', true) = 'on' then
     set constraints all immediate;
+    set constraints all deferred;
   end if;
   return changed;
 end $$;
@@ -73,32 +74,28 @@ end $$;
 -- Works through the rows that refer to the parents by this key, until about max_rows have changed, with their cascades.
 -- A batch that is too large or is refused is split, and a single row that is refused is passed over.
 create function private.advance_cascade(
-  link private.reference, parents tid[], max_rows integer, path regclass[] default '{}',
+  link private.reference, parents tid[], max_rows integer, path regclass[] default '{}', condition text default 'true',
   out changed integer, out is_unfinished boolean
 ) language plpgsql volatile set search_path = '' as $$
 declare
   window_rows constant integer := 1000;
   large_cascade constant integer := 1000;
   max_refusals constant integer := 100;
-  -- A row that a key forbids to go waits until the rows that refer to it have gone.
-  is_free text := (
-    select string_agg(format('not exists (select from only %s c where %s offset 0)', r.child, r.join_condition), ' and ')
-    from private.references_to(link.child, link.whole_tenant) as r where r.effect = 'refuse' and link.effect = 'delete'
-  );
   waiting tid[] := case link.effect
-    when 'refuse' then '{}' else private.referring_rows(link, parents, window_rows, coalesce(is_free, 'true'))
+    when 'refuse' then '{}' else private.referring_rows(link, parents, window_rows, condition)
   end;
   may_be_more boolean := cardinality(waiting) = window_rows;
   size integer := max_rows;
   reached integer;
   refusals integer := 0;
   result record;
+  is_free text;
 begin
   changed := 0;
   while waiting <> '{}' and changed < max_rows and refusals < max_refusals loop
     size := least(size, cardinality(waiting));
     reached := case link.effect
-      when 'delete' then private.measure_delete(link.child, waiting[:size], large_cascade + 1, false) else 0
+      when 'delete' then private.measure_delete(link.child, waiting[:size], large_cascade + 1) else 0
     end;
     if size > 1 and reached > max_rows then
       size := ceil(size / 4.0);
@@ -123,4 +120,13 @@ begin
     end if;
   end loop;
   is_unfinished := changed > 0 and (may_be_more or waiting <> '{}');
+
+  -- Keys may hold all of these, until rows that come later have gone.
+  if changed = 0 and refusals > 0 and link.effect = 'delete' and condition = 'true' then
+    select string_agg(format('not exists (select from only %s c where %s offset 0)', r.child, r.join_condition), ' and ')
+    into is_free from private.references_to(link.child, link.whole_tenant) as r where r.effect = 'refuse';
+    if is_free is not null then
+      select * into changed, is_unfinished from private.advance_cascade(link, parents, max_rows, path, is_free);
+    end if;
+  end if;
 end $$;

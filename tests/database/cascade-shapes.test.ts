@@ -176,4 +176,99 @@ Deno.test("cascades of many shapes", async (t) => {
       assert.match(await deleteAll("boards"), /violates foreign key constraint/);
     },
   );
+
+  await step("each row refers to itself by a key without an action", {
+    schema: key("cards", "root_id", "cards", ""),
+    cards: 300,
+    notes: 10,
+  }, async () => {
+    await sql`update cards set root_id = id`;
+    await inBatches("boards");
+  });
+
+  for (const root of ["boards", "organizations"]) {
+    await step(`a deferred key holds the rows of a small table (${root})`, {
+      schema: table("groups") + table("labels") + key("groups", "board_id", "boards") +
+        key("labels", "group_id", "groups") +
+        key("notes", "label_id", "labels", "initially deferred"),
+      ...manyNotes,
+    }, async () => {
+      await sql.unsafe(`
+      insert into groups (organization_id, board_id) select organization_id, id from boards;
+      insert into labels (organization_id, group_id) select organization_id, id from groups;
+      update notes set label_id = (select id from labels) where n = 1;
+      delete from ${root}`);
+      await sql`set constraints all immediate`;
+      await sql`set constraints all deferred`;
+      await inBatches(root);
+    });
+  }
+
+  await step("a deferred key is still deferred in a later batch", {
+    schema: table("labels") + key("labels", "board_id", "boards") +
+      key("notes", "label_id", "labels", "initially deferred"),
+    cards: 0,
+    notes: 0,
+  }, async () => {
+    await sql.unsafe(`
+      set local bulkhead.delete_at_once = on;
+      insert into labels (organization_id, board_id) select organization_id, id from boards;
+      insert into cards (organization_id, board_id) select organization_id, id from boards;
+      insert into notes (organization_id, card_id, label_id) select organization_id, id, (select id from labels) from cards;
+      select private.delete_rows('boards', '{}');
+      delete from labels;
+      delete from boards`);
+    assert.equal(await count("notes"), 0);
+  });
+
+  for (
+    const [action, error] of [["on delete restrict", /violates foreign key/], ["on delete set null", /cannot change/]]
+  ) {
+    await step(`a key further down refuses at once, as in a plain delete (${action})`, {
+      schema: key("notes", "board_id", "boards", action),
+      ...manyNotes,
+    }, async () => {
+      await sql`update notes set board_id = (select id from boards)`;
+      await assert.rejects(sql`delete from boards`, error);
+    });
+  }
+
+  await step("so does a key to a row deep in a tree", {
+    schema: key("cards", "parent_id", "cards") + "create table private.holds (card_id uuid references cards);",
+    cards: 50,
+    notes: 1,
+  }, async () => {
+    await sql.unsafe(`
+      update cards c set parent_id = p.id, board_id = null from cards p where p.n = c.n - 1;
+      insert into private.holds select id from cards where n = 50`);
+    await assert.rejects(sql`delete from boards`, /violates foreign key/);
+  });
+
+  await step("a row that many ways lead to counts once", {
+    schema: key("cards", "first_id", "cards") + key("cards", "second_id", "cards"),
+    cards: 19,
+    notes: 0,
+  }, async () => {
+    await sql`update cards c set first_id = (select id from cards where n = c.n - 1), second_id = (select id from cards where n = c.n - 2)`;
+    assert.equal((await sql`delete from boards`).count, 1);
+  });
+
+  await step("a key of an extension's type is compared as that type", {
+    schema: `create extension citext schema extensions;
+      alter table boards add slug extensions.citext unique default 'Main';
+      create table private.holds (slug extensions.citext references boards (slug));`,
+    ...manyNotes,
+  }, async () => {
+    await sql`insert into private.holds values ('main')`;
+    await assert.rejects(sql`delete from boards`, /violates foreign key/);
+  });
+
+  await step("a trigger's delete is left to the job too, where the row's own key is null", {
+    schema: key("boards", "parent_id", "boards") + table("labels") +
+      trigger("after insert", "labels", "delete from boards; return null;"),
+    ...manyNotes,
+  }, async () => {
+    await sql`insert into labels (organization_id) select id from organizations`;
+    assert.deepEqual([await count("private.pending_deletions"), await count("notes")], [1, 6000]);
+  });
 });
