@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { team } from "../support/mod.ts";
-import { scratch } from "../support/scratch.ts";
+import { scratch } from "../support/schema-changes.ts";
 
 const KEY = "id uuid primary key default gen_random_uuid()";
 const TENANT = "organization_id uuid not null";

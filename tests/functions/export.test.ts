@@ -3,6 +3,7 @@ import { clientOf, counting } from "../support/client.ts";
 import { completeExport, parseLines } from "../support/export.ts";
 import { info, ok, refused, sql, team, uniqueEmail } from "../support/mod.ts";
 import { notesTable } from "../support/notes.ts";
+import { changeSchema } from "../support/schema-changes.ts";
 
 Deno.test("an export has every row of every tenant table once, beyond max_rows, and says that it is whole", async () => {
   await using notes = await notesTable();
@@ -73,7 +74,7 @@ Deno.test("the client follows an export part by part, and resumes from any of th
   await using notes = await notesTable();
   const { org, owner, admin } = await team();
   // Keys that JavaScript cannot tell apart.
-  await sql.unsafe(`alter table ${notes.table} alter id drop default, alter id type bigint using 0`);
+  await changeSchema(`alter table ${notes.table} alter id drop default, alter id type bigint using 0`);
   await sql`insert into ${sql(notes.table)} (id, organization_id, body)
     select 2::int8 << 60 | n, ${org}, '{"complete":' from generate_series(1, 4500) as n`;
   const whole = ok(await owner.get(`/organizations/${org}/export`)).replace(/.*\n$/, "");
@@ -108,7 +109,7 @@ Deno.test("an export refuses a cursor that it did not give out", async () => {
 
 Deno.test("an export is whole whatever the columns are called", async () => {
   const { org, owner } = await team();
-  await sql.unsafe(`
+  await changeSchema(`
     create table public.odd_names (
       organization_id uuid, k integer, line integer, key integer, r integer default 7, primary key (organization_id, k, line, key)
     );
@@ -117,7 +118,7 @@ Deno.test("an export is whole whatever the columns are called", async () => {
     await sql`insert into odd_names select ${org}, n / 100, n % 100, -n from generate_series(1, 4500) as n`;
     assert.equal((await completeExport(owner, org)).rowsOf("odd_names")[0].r, 7);
   } finally {
-    await sql.unsafe(
+    await changeSchema(
       "delete from private.exported_tables where relation = 'odd_names'::regclass; drop table odd_names",
     );
   }

@@ -48,7 +48,8 @@ export function directory(path = mkdtempSync(join(tmpdir(), "bulkhead-project-")
 }
 
 export function succeeds({ code, out, all }) {
-  assert.equal(code, 0, all);
+  // Of a test run, only the errors: hundreds of passed tests would bury them.
+  assert.equal(code, 0, all.replace(/^[^]*?\n ERRORS \n/, ""));
   return out;
 }
 

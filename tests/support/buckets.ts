@@ -1,6 +1,7 @@
 // Storage buckets for tests, and the responses of `supabase.storage`.
 import assert from "node:assert/strict";
-import { ok, runJob, sql } from "./mod.ts";
+import { eventually, ok, runJob, sql } from "./mod.ts";
+import { changeSchema } from "./schema-changes.ts";
 
 /**
  * Adds a tenant bucket to the shared stack, until it is disposed of. `args` are further arguments, as SQL.
@@ -10,15 +11,13 @@ import { ok, runJob, sql } from "./mod.ts";
  * stored(await bucket.as(member).upload(`${org}/a.txt`, "Hello"));
  */
 export async function tenantBucket(args = "", id = `files-${crypto.randomUUID().slice(0, 8)}`) {
-  const protect = (args) => sql.unsafe(`select private.protect_tenant_bucket('${id}'${args && `, ${args}`})`);
+  const protect = (args) => changeSchema(`select private.protect_tenant_bucket('${id}'${args && `, ${args}`})`);
   await protect(args);
   return {
     id,
     protect,
     as: (caller) => caller.storage.from(id),
-    async [Symbol.asyncDispose]() {
-      await sql`select private.remove_tenant_bucket(${id})`;
-    },
+    [Symbol.asyncDispose]: () => changeSchema(`select private.remove_tenant_bucket('${id}')`),
   };
 }
 
@@ -48,6 +47,9 @@ export async function storedBytes(org) {
   return Number(row?.count ?? 0);
 }
 
+/** Runs the job, and waits for a scheduled run that may have claimed the files first. */
 export async function removeFiles() {
   assert.deepEqual(ok(await runJob("remove-files")).failures, []);
+  const running = () => sql`select from private.job_runs where job = 'remove-files' and finished_at is null`;
+  await eventually(async () => assert.equal((await running()).count, 0));
 }

@@ -1,7 +1,8 @@
 // A tenant table that belongs to no part of the product, for tests that need some content in an organization.
 import assert from "node:assert/strict";
 import { eventually, ok } from "./backend.ts";
-import { service, sql } from "./mod.ts";
+import { service } from "./mod.ts";
+import { changeSchema } from "./schema-changes.ts";
 
 /**
  * Adds a table to the shared stack, protected with the defaults, until it is disposed of.
@@ -13,7 +14,7 @@ import { service, sql } from "./mod.ts";
 export async function notesTable() {
   // A new name each time, so that the Data API's schema cache cannot take it for an earlier table.
   const table = `notes_${crypto.randomUUID().slice(0, 8)}`;
-  await sql.unsafe(`
+  await changeSchema(`
     create table public.${table} (
       id uuid primary key default gen_random_uuid(),
       organization_id uuid not null,
@@ -25,14 +26,14 @@ export async function notesTable() {
   await eventually(async () =>
     assert.notEqual((await service.from(table).select("profiles(id)")).error?.code, "PGRST200")
   );
-  await sql`select private.protect_tenant_table(${table}::regclass)`;
+  await changeSchema(`select private.protect_tenant_table('public.${table}')`);
   await eventually(async () => ok(await service.from(table).select("organizations(id)")));
   return {
     table,
     /** Inserts a note as this user, through the Data API. */
     add: (as, organization_id, body = "A note") => as.from(table).insert({ organization_id, body }).select().single(),
     async [Symbol.asyncDispose]() {
-      await sql.unsafe(`
+      await changeSchema(`
         delete from private.exported_tables where relation = 'public.${table}'::regclass; drop table public.${table}`);
     },
   };

@@ -2,14 +2,15 @@
 import assert from "node:assert/strict";
 import { ok, refused, sql, team } from "../support/mod.ts";
 import { temporaryPlan } from "../support/plans.ts";
+import { changeSchema } from "../support/schema-changes.ts";
 import { testBothApis } from "./support.ts";
 
 async function limitRows(table) {
-  await sql`select private.limit_rows(${table}::regclass, ${table})`;
+  await changeSchema(`select private.limit_rows('${table}', '${table}')`);
   const drops = ["added", "removed", "truncated"].map((rows) => `drop trigger _420_count_${rows} on ${table};`);
   return {
     [Symbol.asyncDispose]: () =>
-      sql.unsafe(`${drops.join("")} delete from private.row_limits where name = '${table}'`).execute(),
+      changeSchema(`${drops.join("")} delete from private.row_limits where name = '${table}'`),
   };
 }
 

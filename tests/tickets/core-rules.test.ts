@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { completeExport } from "../support/export.ts";
 import { assertAuthorIsCaller } from "../support/isolation.ts";
 import { ok, organization, refused, sql, team, uniqueEmail, user } from "../support/mod.ts";
-import { scratch } from "../support/scratch.ts";
+import { scratch } from "../support/schema-changes.ts";
 import { testBothApis } from "./support.ts";
 
 const times = (count, make) => Array.from({ length: count }, make);
