@@ -6,13 +6,17 @@ import { projectTestArguments } from "./package/test-arguments.ts";
 import { runCommand } from "./stack/command.ts";
 import { startDatabase } from "./stack/database.ts";
 import { guard, signalProcess } from "./stack/processes.ts";
-import { CHECKOUT, PACKAGE_ROOT } from "./stack/project.ts";
+import { CHECKOUT, PACKAGE_ROOT, TOOLING_DIR } from "./stack/project.ts";
 import { startStack } from "./stack/stack.ts";
 import { TEMPLATE_VARIABLE } from "./stack/template.ts";
 import { type Lane, LANES, runSuites, suiteFiles } from "./test-suites.ts";
 
 // `deno test` takes any test.ts for a test file. deno.json excludes this one, which would start itself without end.
 if (!import.meta.main) throw new Error("scripts/test.ts is the test runner, not a test.");
+
+const isBulkhead = CHECKOUT === PACKAGE_ROOT;
+// Bulkhead's own tests must not depend on the time of day: a job could take a file or a Stripe fault that one set up.
+const schedule = isBulkhead || Deno.args.some((arg) => arg.startsWith(TOOLING_DIR)) ? "untimed" : true;
 
 /** Returns each stack's description. Also leaves a template for the tests that start a stack of their own. */
 async function startSharedStacks(count: number, cleanup: AsyncDisposableStack, signal: AbortSignal): Promise<string[]> {
@@ -27,7 +31,7 @@ async function startSharedStacks(count: number, cleanup: AsyncDisposableStack, s
   Deno.env.set(TEMPLATE_VARIABLE, dataDir);
   const stacks: string[] = [];
   while (stacks.length < count) {
-    stacks.push(JSON.stringify(cleanup.use(await startStack({ ...options, schedule: true })).info));
+    stacks.push(JSON.stringify(cleanup.use(await startStack({ ...options, schedule })).info));
   }
   return stacks;
 }
@@ -64,7 +68,6 @@ async function denoTest(
 
 await runCommand(async (signal) => {
   await using cleanup = new AsyncDisposableStack();
-  const isBulkhead = CHECKOUT === PACKAGE_ROOT;
   const selection = Deno.args.join(" ");
   if (isBulkhead && (selection === "" || selection === "--long")) {
     const stacks = await startSharedStacks(LANES, cleanup, signal);

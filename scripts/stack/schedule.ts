@@ -11,6 +11,8 @@ export interface ScheduleOptions {
   dbUrl: string;
   cronUrl: string;
   cronSecret(): string;
+  /** Runs a job only when SQL dispatches it, and never because of the time. */
+  untimed?: boolean;
   onProgress?(message: string): void;
 }
 
@@ -47,6 +49,7 @@ export async function startSchedule(options: ScheduleOptions): Promise<AsyncDisp
     });
   }
   await sql.listen("bulkhead_jobs", onNotification);
+  if (options.untimed) return cleanup.move();
 
   const jobs = await sql<{ job: string; schedule: string }[]>`select job, schedule from private.job_schedule`;
   for (const { job, schedule } of jobs) {

@@ -25,8 +25,8 @@ export interface StackOptions extends DatabaseOptions {
   port?: number;
   /** Reloads the functions when their files change. */
   watch?: boolean;
-  /** Runs the job schedule. */
-  schedule?: boolean;
+  /** Runs the job schedule. With "untimed", only the jobs that SQL dispatches, such as an invitation's email. */
+  schedule?: boolean | "untimed";
   /** A dotenv file of function settings, which replace the stack's defaults. */
   envFile?: string;
   /** Function settings, which replace the defaults and the file's. Undefined removes one. */
@@ -193,7 +193,8 @@ async function startBackgroundWork(
   stripe.deliverTo({ url: `${apiUrl}/functions/v1/stripe-webhook`, secret: info.stripeWebhookSecret });
   if (schedule) {
     const cronSecret = () => signingSecrets(dataDir, functions).cronSecret;
-    cleanup.use(await startSchedule({ dbUrl, cronUrl: `${apiUrl}/functions/v1/cron`, cronSecret, onProgress }));
+    const cronUrl = `${apiUrl}/functions/v1/cron`;
+    cleanup.use(await startSchedule({ dbUrl, cronUrl, cronSecret, untimed: schedule === "untimed", onProgress }));
   }
   if (watch) {
     cleanup.use(watchFunctions(root, () => {

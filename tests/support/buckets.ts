@@ -1,6 +1,6 @@
 // Storage buckets for tests, and the responses of `supabase.storage`.
 import assert from "node:assert/strict";
-import { eventually, ok, runJob, sql } from "./mod.ts";
+import { ok, runJob, sql } from "./mod.ts";
 import { changeSchema } from "./schema-changes.ts";
 
 /**
@@ -47,9 +47,6 @@ export async function storedBytes(org) {
   return Number(row?.count ?? 0);
 }
 
-/** Runs the job, and waits for a scheduled run that may have claimed the files first. */
 export async function removeFiles() {
   assert.deepEqual(ok(await runJob("remove-files")).failures, []);
-  const running = () => sql`select from private.job_runs where job = 'remove-files' and finished_at is null`;
-  await eventually(async () => assert.equal((await running()).count, 0));
 }

@@ -25,12 +25,13 @@ Deno.test("the schedule runner", async (t) => {
     return new Response("answer", { status: job === "broken" ? 500 : 200 });
   });
   const progress: string[] = [];
-  await using _ = await startSchedule({
+  const options = {
     dbUrl: database.dbUrl,
     cronUrl: `http://127.0.0.1:${cron.addr.port}`,
     cronSecret: () => "the secret",
-    onProgress: (message) => progress.push(message),
-  });
+    onProgress: (message: string) => progress.push(message),
+  };
+  await using _ = await startSchedule(options);
 
   const dispatch = (job: string) => column(database.dbUrl, `select private.dispatch_job('${job}')`);
   const count = (job: string) => calls.filter((call) => call.job === job).length;
@@ -62,6 +63,17 @@ Deno.test("the schedule runner", async (t) => {
   await t.step("reports a failed run", async () => {
     await dispatch("broken");
     await eventually(() => assert.ok(progress.includes("Job broken failed: 500 answer")));
+  });
+
+  await t.step("when untimed, reads no schedule and still posts what is dispatched", async () => {
+    await column(
+      database.dbUrl,
+      "create or replace view private.job_schedule (job, schedule) as values ('tick', 'never')",
+    );
+    await assert.rejects(startSchedule(options), /"never" of job tick is not valid/);
+    await using _untimed = await startSchedule({ ...options, untimed: true });
+    await dispatch("asked");
+    await eventually(() => assert.equal(count("asked"), 2));
   });
 
   await t.step("carries on after Postgres is killed", async () => {
