@@ -125,6 +125,13 @@ Deno.test("nothing of the user's is undone without a word", async () => {
     "supabase/schema.sql": "-- A dump of production.",
     "supabase/migrations/20270101000000_avatars.sql":
       "create or replace function private.sync_profile() returns trigger language plpgsql as $$ begin return null; end $$;",
+    "supabase/migrations/20270101000001_audit.sql": `
+      select 'files/*', $$it's$$;
+      create or replace trigger _500_audit_update after update of name on organizations
+      for each row execute function private.audit_row('organization.updated', 'id');
+      drop trigger "_500_audit_delete" on public.organization_members; /* Not wanted. */
+      set search_path = private;
+      create or replace function gives_plan(status text) returns boolean language sql return true;`,
   });
   await project.commit();
   fails(await project.bulkhead("upgrade"), 2, /supabase\/schema.sql. Rename yours/);
@@ -133,12 +140,15 @@ Deno.test("nothing of the user's is undone without a word", async () => {
 
   const { out } = await project.bulkhead("upgrade");
   const conflicts = /Conflicts:\n((?: {2}.*\n)+)/.exec(out)[1].trim().split("\n").sort();
-  assert.equal(conflicts.length, 3, out);
+  assert.equal(conflicts.length, 5, out);
   for (
     const conflict of [
       /inbox.ts: the tasks now run/,
       /version of private.sync_profile/,
       /version of public.export_organization/,
+      /private.gives_plan/,
+      /trigger _500_audit_update on public.organizations /,
+      /trigger _500_audit_delete on public.organization_members/,
     ]
   ) {
     assert.match(conflicts.join("\n"), conflict);
