@@ -2103,9 +2103,9 @@ begin
   end if;
 
   -- History and the audit log name whoever asked, while they exist.
-  perform set_config('request.jwt.claims', jsonb_build_object(
-    'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
-  )::text, true);
+  perform set_config('request.jwt.claims', coalesce((
+    select pending.claims || jsonb_build_object('sub', id) from public.profiles where id = pending.requested_by and not is_deleted
+  ), '{}')::text, true);
   perform set_config('bulkhead.delete_at_once', 'on', true);
   -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
   batch_size := 1000 >> least(pending.failures, 9);
@@ -2128,11 +2128,7 @@ begin
   -- Not only when nothing is left, as a trigger may put a row back for as long as the parent is there.
   if error is null and has_time and total < few_rows then
     begin
-      perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
-      if private.locate_row(pending.relation, pending.key) <> '{}' then
-        raise exception 'A trigger has kept the row.';
-      end if;
-      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+      perform private.finish_deletion(pending);
     exception when query_canceled or others then
       error := sqlerrm;
     end;
@@ -2545,6 +2541,10 @@ declare
   children tid[];
   link private.reference;
 begin
+  -- See private.finish_deletion.
+  if current_setting('bulkhead.requester', true) <> '' then
+    perform set_config('request.jwt.claims', current_setting('bulkhead.requester'), true);
+  end if;
   if current_setting('bulkhead.delete_at_once', true) = 'on'
     or (org_id is not null and not exists (select from public.organizations where id = org_id)) then
     return old;
@@ -2561,8 +2561,8 @@ begin
   perform set_config('bulkhead.cascade_allowance_used', '1', true);
 
   row_key := private.key_of(tg_relid, to_jsonb(old));
-  insert into private.pending_deletions (relation, key, organization_id, requested_by)
-  values (tg_relid, row_key, org_id, auth.uid()) on conflict do nothing;
+  insert into private.pending_deletions (relation, key, organization_id, requested_by, claims)
+  values (tg_relid, row_key, org_id, auth.uid(), coalesce(auth.jwt(), '{}') - '{email,phone,user_metadata}'::text[]) on conflict do nothing;
   -- A trigger on that insert may have updated the row, which moves it.
   this_row := private.locate_row(tg_relid, row_key);
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
@@ -2686,6 +2686,25 @@ end $function$;
 COMMENT ON FUNCTION "private"."delete_in_batches"(regclass, integer) IS 'A row whose delete would reach more than max_rows others disappears at once, and a job does the rest.';
 
 REVOKE ALL ON FUNCTION "private"."delete_in_batches"(regclass, integer) FROM PUBLIC;
+
+-- private/functions/delete_pending_row
+
+CREATE OR REPLACE FUNCTION private.delete_pending_row (
+  pending private.pending_deletions
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
+  if private.locate_row(pending.relation, pending.key) <> '{}' then
+    raise exception 'A trigger has kept the row.';
+  end if;
+  delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."delete_pending_row"(private.pending_deletions) FROM PUBLIC;
 
 -- private/functions/delete_rows
 
@@ -3349,6 +3368,26 @@ GRANT EXECUTE ON FUNCTION "private"."find_tickets"(uuid, private.ticket_filter, 
 
 REVOKE ALL ON FUNCTION "private"."find_tickets"(uuid, private.ticket_filter, text, jsonb, integer) FROM PUBLIC;
 
+-- private/functions/finish_deletion
+
+CREATE OR REPLACE FUNCTION private.finish_deletion (
+  pending private.pending_deletions
+)
+  RETURNS void
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+begin
+  perform private.delete_pending_row(pending);
+exception when others then
+  perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
+  perform set_config('request.jwt.claims', '{}', true);
+  perform private.delete_pending_row(pending);
+  perform set_config('bulkhead.requester', '', true);
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."finish_deletion"(private.pending_deletions) FROM PUBLIC;
+
 -- private/functions/finish_stripe_sync
 
 CREATE OR REPLACE FUNCTION private.finish_stripe_sync (
@@ -3370,6 +3409,8 @@ begin
   if not private.lock_organization(org_id) then
     return case when exists (select from private.deleted_organizations where id = org_id)
       then 'organization_deleted' else 'not_ours' end;
+  elsif private.is_being_deleted(org_id) then
+    return 'organization_deleted';
   end if;
 
   if event_id is not null then
@@ -3735,18 +3776,29 @@ CREATE OR REPLACE FUNCTION private.guard_references()
   AS $function$
 declare
   child regclass;
+  leads_to_users boolean;
 begin
-  for child in
-    select distinct k.conrelid from pg_constraint k
-    join pg_trigger waits on waits.tgrelid = k.confrelid and waits.tgname = 'zz_defer_large_deletion'
+  for child, leads_to_users in
+    with recursive going (relation, with_user) as (
+      select tgrelid, tgrelid = 'public.profiles'::regclass from pg_trigger
+      where tgname = 'zz_defer_large_deletion' and tgrelid <> 'public.organizations'::regclass
+      union
+      -- A deleted user's memberships are deletions of their own.
+      select k.conrelid, with_user and k.conrelid <> 'public.organization_members'::regclass
+      from going join pg_constraint k on k.confrelid = going.relation and k.confdeltype = 'c'
+    )
+    select k.conrelid, bool_or(with_user) from going
+    join pg_constraint k on k.confrelid = going.relation and not (k.confrelid = 'public.profiles'::regclass and k.confdeltype = 'n')
     join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
-    where k.confrelid not in ('public.organizations'::regclass, 'public.profiles'::regclass)
-      and exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
-      and not exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_310_refuse_deleted_parent')
+    where exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
+    group by 1
   loop
+    continue when exists (
+      select from pg_trigger where tgrelid = child and tgname = '_310_refuse_deleted_parent' and tgnargs = leads_to_users::integer
+    );
     execute format(
-      'create trigger _310_refuse_deleted_parent after insert or update on %s for each row
-       execute function private.refuse_deleted_parent()', child
+      'create or replace trigger _310_refuse_deleted_parent after insert or update on %s for each row
+       execute function private.refuse_deleted_parent(%s)', child, case when leads_to_users then 'users' end
     );
   end loop;
 end $function$;
@@ -3803,10 +3855,8 @@ declare
   lost boolean := false;
 begin
   for link in
-    select r.* from pg_constraint k, private.references_to(k.confrelid, false) as r
-    where k.conrelid = target and k.confdeltype = 'c' and r.child = target and r.effect = 'delete'
-      -- A profile can let go of its user.
-      and target <> 'public.profiles'::regclass
+    -- A profile can let go of its user.
+    select * from private.references_from(target) where cascades and target <> 'public.profiles'::regclass
   loop
     execute format(
       'select exists (select from %s c where c.ctid = $1 and %s and not exists (select from %s p where %s))',
@@ -4556,6 +4606,45 @@ CREATE OR REPLACE FUNCTION private.last_closable_day()
 $function$;
 
 REVOKE ALL ON FUNCTION "private"."last_closable_day"() FROM PUBLIC;
+
+-- private/functions/leads_to_deletion
+
+CREATE OR REPLACE FUNCTION private.leads_to_deletion (
+  target regclass,
+  row_id tid,
+  org_id uuid
+)
+  RETURNS boolean
+  LANGUAGE plpgsql
+  SET search_path TO ''
+  AS $function$
+declare
+  tables regclass[] := array[target];
+  row_ids tid[] := array[row_id];
+  link private.reference;
+  parent tid;
+begin
+  for n in 1..1000 loop
+    exit when n > cardinality(row_ids);
+    if exists (
+      select from private.pending_deletions
+      where relation = tables[n] and (organization_id = org_id or organization_id is null)
+        and row_ids[n] = any (private.locate_row(relation, key))
+    ) then
+      return true;
+    end if;
+    for link in select * from private.references_from(tables[n]) where cascades and child <> 'public.profiles'::regclass loop
+      execute format('select p.ctid from %s c, %s p where c.ctid = $1 and %s', link.child, link.parent, link.join_condition)
+      into parent using row_ids[n];
+      if parent is not null and (link.parent, parent) not in (select * from unnest(tables, row_ids)) then
+        select tables || link.parent, row_ids || parent into tables, row_ids;
+      end if;
+    end loop;
+  end loop;
+  return false;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."leads_to_deletion"(regclass, tid, uuid) FROM PUBLIC;
 
 -- private/functions/leave_all_organizations
 
@@ -6426,11 +6515,30 @@ $function$;
 
 REVOKE ALL ON FUNCTION "private"."recorded_stripe_account"() FROM PUBLIC;
 
+-- private/functions/references_from
+
+CREATE OR REPLACE FUNCTION private.references_from (
+  child regclass
+)
+  RETURNS SETOF private.reference
+  LANGUAGE plpgsql
+  STABLE
+  SET search_path TO ''
+  AS $function$
+begin
+  return query
+  select r.* from (select distinct confrelid from pg_constraint where conrelid = $1 and contype = 'f' order by 1) as k,
+    private.references_to(k.confrelid, false, $1) as r;
+end $function$;
+
+REVOKE ALL ON FUNCTION "private"."references_from"(regclass) FROM PUBLIC;
+
 -- private/functions/references_to
 
 CREATE OR REPLACE FUNCTION private.references_to (
   parent       regclass,
-  whole_tenant boolean
+  whole_tenant boolean,
+  only_child   regclass DEFAULT NULL::regclass
 )
   RETURNS SETOF private.reference
   LANGUAGE plpgsql
@@ -6470,12 +6578,12 @@ begin
           and o.conkey = array[pairs.tenant_column]
       )
     ) as tenant (goes)
-  where k.confrelid = parent and k.contype = 'f'
+  where k.confrelid = parent and k.contype = 'f' and k.conrelid = coalesce(only_child, k.conrelid)
     and has_table_privilege(k.conrelid, 'select') and has_table_privilege(k.conrelid, 'update')
   order by k.oid;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."references_to"(regclass, boolean) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."references_to"(regclass, boolean, regclass) FROM PUBLIC;
 
 -- private/functions/referring_rows
 
@@ -6651,22 +6759,29 @@ CREATE OR REPLACE FUNCTION private.refuse_deleted_parent()
   SET search_path TO ''
   AS $function$
 declare
-  pending private.pending_deletions;
   link private.reference;
-  is_new_reference boolean;
+  parent tid;
 begin
-  for pending in select * from private.pending_deletions where organization_id = new.organization_id loop
-    for link in select * from private.references_to(pending.relation, false) where child = tg_relid loop
-      execute format(
-        'select exists (select from %1$s p, (select ($2).*) as c where p.ctid = any ($1) and %2$s)
-           and not exists (select from %1$s p, (select ($3::%3$s).*) as c where p.ctid = any ($1) and %2$s)',
-        link.parent, link.join_condition, link.child
-      ) into is_new_reference using private.locate_row(pending.relation, pending.key), new, old;
-      if is_new_reference then
-        perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
-          coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
-      end if;
-    end loop;
+  -- What another trigger writes, such as history, goes with the rest. Refusing it could stop the job or a member's removal.
+  if pg_trigger_depth() > 1 or not exists (
+    select from private.pending_deletions
+    where organization_id = new.organization_id or (organization_id is null and tg_nargs > 0)
+  ) then
+    return null;
+  end if;
+
+  for link in
+    select * from private.references_from(tg_relid) as r where not (r.parent = 'public.profiles'::regclass and r.effect = 'update')
+  loop
+    execute format(
+      'select p.ctid from %1$s p, (select ($1).*) as c where %2$s
+       except select p.ctid from %1$s p, (select ($2::%3$s).*) as c where %2$s',
+      link.parent, link.join_condition, link.child
+    ) into parent using new, old;
+    if parent is not null and private.leads_to_deletion(link.parent, parent, new.organization_id) then
+      perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
+        coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
+    end if;
   end loop;
   return null;
 end $function$;
@@ -8838,6 +8953,7 @@ CREATE TABLE "private"."pending_deletions" (
   "key"             jsonb                    NOT NULL,
   "organization_id" uuid,
   "requested_by"    uuid,
+  "claims"          jsonb,
   "requested_at"    timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
   "rows_done"       bigint                   NOT NULL DEFAULT 0,
   "due_at"          timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
@@ -8857,6 +8973,8 @@ CREATE CONSTRAINT TRIGGER _600_dispatch
   AFTER INSERT ON private.pending_deletions DEFERRABLE INITIALLY DEFERRED
   FOR EACH ROW
   EXECUTE FUNCTION private.dispatch_deletions();
+
+COMMENT ON COLUMN "private"."pending_deletions"."claims" IS 'Those of the request''s token, without personal data.';
 
 COMMENT ON COLUMN "private"."pending_deletions"."key" IS 'The row''s primary key, by column.';
 
@@ -11225,6 +11343,11 @@ CREATE TRIGGER _300_require_role
   FOR EACH ROW
   WHEN ((new.role <> ''::text))
   EXECUTE FUNCTION private.require_existing_role();
+
+CREATE TRIGGER _310_refuse_deleted_parent
+  AFTER INSERT OR UPDATE ON public.organization_members
+  FOR EACH ROW
+  EXECUTE FUNCTION private.refuse_deleted_parent('users');
 
 CREATE TRIGGER _390_refuse_restricted
   AFTER INSERT ON public.organization_members

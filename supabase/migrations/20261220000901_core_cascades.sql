@@ -15,7 +15,7 @@ create type private.reference as (
 
 -- Where a whole tenant goes, its rows are deleted whatever the key says. Only a key from a table to itself is cleared
 -- instead, as its chains can be of any length.
-create function private.references_to(parent regclass, whole_tenant boolean)
+create function private.references_to(parent regclass, whole_tenant boolean, only_child regclass default null)
 returns setof private.reference language plpgsql stable set search_path = '' set plan_cache_mode = force_generic_plan as $$
 begin
   return query
@@ -49,9 +49,17 @@ begin
           and o.conkey = array[pairs.tenant_column]
       )
     ) as tenant (goes)
-  where k.confrelid = parent and k.contype = 'f'
+  where k.confrelid = parent and k.contype = 'f' and k.conrelid = coalesce(only_child, k.conrelid)
     and has_table_privilege(k.conrelid, 'select') and has_table_privilege(k.conrelid, 'update')
   order by k.oid;
+end $$;
+
+create function private.references_from(child regclass)
+returns setof private.reference language plpgsql stable set search_path = '' as $$
+begin
+  return query
+  select r.* from (select distinct confrelid from pg_constraint where conrelid = $1 and contype = 'f' order by 1) as k,
+    private.references_to(k.confrelid, false, $1) as r;
 end $$;
 
 -- By index, so that each batch skips what those before it have deleted. The subquery is planned for one parent, as a

@@ -6,6 +6,7 @@ create table private.pending_deletions (
   key jsonb,
   organization_id uuid,
   requested_by uuid,
+  claims jsonb,
   requested_at timestamptz not null default clock_timestamp(),
   rows_done bigint not null default 0,
   due_at timestamptz not null default clock_timestamp(),
@@ -15,6 +16,7 @@ create table private.pending_deletions (
 );
 create index on private.pending_deletions (organization_id);
 comment on column private.pending_deletions.key is 'The row''s primary key, by column.';
+comment on column private.pending_deletions.claims is 'Those of the request''s token, without personal data.';
 
 create function private.key_of(target regclass, fields jsonb)
 returns jsonb language sql stable set search_path = '' as $$
@@ -37,10 +39,8 @@ declare
   lost boolean := false;
 begin
   for link in
-    select r.* from pg_constraint k, private.references_to(k.confrelid, false) as r
-    where k.conrelid = target and k.confdeltype = 'c' and r.child = target and r.effect = 'delete'
-      -- A profile can let go of its user.
-      and target <> 'public.profiles'::regclass
+    -- A profile can let go of its user.
+    select * from private.references_from(target) where cascades and target <> 'public.profiles'::regclass
   loop
     execute format(
       'select exists (select from %s c where c.ctid = $1 and %s and not exists (select from %s p where %s))',
@@ -67,6 +67,10 @@ declare
   children tid[];
   link private.reference;
 begin
+  -- See private.finish_deletion.
+  if current_setting('bulkhead.requester', true) <> '' then
+    perform set_config('request.jwt.claims', current_setting('bulkhead.requester'), true);
+  end if;
   if current_setting('bulkhead.delete_at_once', true) = 'on'
     or (org_id is not null and not exists (select from public.organizations where id = org_id)) then
     return old;
@@ -83,8 +87,8 @@ begin
   perform set_config('bulkhead.cascade_allowance_used', '1', true);
 
   row_key := private.key_of(tg_relid, to_jsonb(old));
-  insert into private.pending_deletions (relation, key, organization_id, requested_by)
-  values (tg_relid, row_key, org_id, auth.uid()) on conflict do nothing;
+  insert into private.pending_deletions (relation, key, organization_id, requested_by, claims)
+  values (tg_relid, row_key, org_id, auth.uid(), coalesce(auth.jwt(), '{}') - '{email,phone,user_metadata}'::text[]) on conflict do nothing;
   -- A trigger on that insert may have updated the row, which moves it.
   this_row := private.locate_row(tg_relid, row_key);
   -- Tables with few rows need not wait, and are often those that give access. This table's are left to
@@ -122,51 +126,6 @@ returns trigger language plpgsql volatile security definer set search_path = '' 
 begin
   delete from private.pending_deletions where relation = tg_relid and to_jsonb(old) @> key;
   return null;
-end $$;
-
--- The foreign key would accept such a row, and the job would then delete or change the new one.
-create function private.refuse_deleted_parent()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-declare
-  pending private.pending_deletions;
-  link private.reference;
-  is_new_reference boolean;
-begin
-  for pending in select * from private.pending_deletions where organization_id = new.organization_id loop
-    for link in select * from private.references_to(pending.relation, false) where child = tg_relid loop
-      execute format(
-        'select exists (select from %1$s p, (select ($2).*) as c where p.ctid = any ($1) and %2$s)
-           and not exists (select from %1$s p, (select ($3::%3$s).*) as c where p.ctid = any ($1) and %2$s)',
-        link.parent, link.join_condition, link.child
-      ) into is_new_reference using private.locate_row(pending.relation, pending.key), new, old;
-      if is_new_reference then
-        perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
-          coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
-      end if;
-    end loop;
-  end loop;
-  return null;
-end $$;
-
--- For each tenant table that refers to members, or to another table whose rows can wait for the job.
-create function private.guard_references()
-returns void language plpgsql volatile set search_path = '' as $$
-declare
-  child regclass;
-begin
-  for child in
-    select distinct k.conrelid from pg_constraint k
-    join pg_trigger waits on waits.tgrelid = k.confrelid and waits.tgname = 'zz_defer_large_deletion'
-    join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
-    where k.confrelid not in ('public.organizations'::regclass, 'public.profiles'::regclass)
-      and exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
-      and not exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_310_refuse_deleted_parent')
-  loop
-    execute format(
-      'create trigger _310_refuse_deleted_parent after insert or update on %s for each row
-       execute function private.refuse_deleted_parent()', child
-    );
-  end loop;
 end $$;
 
 -- The names sort after those of the project's triggers, any of which may still refuse the delete.

@@ -103,6 +103,8 @@ begin
   if not private.lock_organization(org_id) then
     return case when exists (select from private.deleted_organizations where id = org_id)
       then 'organization_deleted' else 'not_ours' end;
+  elsif private.is_being_deleted(org_id) then
+    return 'organization_deleted';
   end if;
 
   if event_id is not null then

@@ -1,5 +1,28 @@
 -- The finish-deletions job. Each call is a transaction, so a kill loses only that call's work.
 
+create function private.delete_pending_row(pending private.pending_deletions)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
+  if private.locate_row(pending.relation, pending.key) <> '{}' then
+    raise exception 'A trigger has kept the row.';
+  end if;
+  delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+end $$;
+
+-- The row's own `before delete` triggers have allowed this once, and whoever asked may have lost their role since. So a
+-- second try gives those triggers no user. The last of them, defer_large_deletion, brings the user back for the rest.
+create function private.finish_deletion(pending private.pending_deletions)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.delete_pending_row(pending);
+exception when others then
+  perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
+  perform set_config('request.jwt.claims', '{}', true);
+  perform private.delete_pending_row(pending);
+  perform set_config('bulkhead.requester', '', true);
+end $$;
+
 -- Works for about a second on the deletion that has waited longest. Returns null when none is due.
 create function private.continue_deletion()
 returns jsonb language plpgsql volatile security definer set search_path = '' as $$
@@ -23,9 +46,9 @@ begin
   end if;
 
   -- History and the audit log name whoever asked, while they exist.
-  perform set_config('request.jwt.claims', jsonb_build_object(
-    'sub', (select id from public.profiles where id = pending.requested_by and not is_deleted)
-  )::text, true);
+  perform set_config('request.jwt.claims', coalesce((
+    select pending.claims || jsonb_build_object('sub', id) from public.profiles where id = pending.requested_by and not is_deleted
+  ), '{}')::text, true);
   perform set_config('bulkhead.delete_at_once', 'on', true);
   -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
   batch_size := 1000 >> least(pending.failures, 9);
@@ -48,11 +71,7 @@ begin
   -- Not only when nothing is left, as a trigger may put a row back for as long as the parent is there.
   if error is null and has_time and total < few_rows then
     begin
-      perform private.delete_rows(pending.relation, private.locate_row(pending.relation, pending.key));
-      if private.locate_row(pending.relation, pending.key) <> '{}' then
-        raise exception 'A trigger has kept the row.';
-      end if;
-      delete from private.pending_deletions where (relation, key) = (pending.relation, pending.key);
+      perform private.finish_deletion(pending);
     exception when query_canceled or others then
       error := sqlerrm;
     end;

@@ -154,6 +154,15 @@ Deno.test("cascades of many shapes", async (t) => {
     ...manyNotes,
   }, () => inBatches("organizations"));
 
+  await step("a trigger writes a row that refers to one that goes later", {
+    schema: table("labels") + key("labels", "card_id", "cards") + trigger(
+      "after delete",
+      "notes",
+      "insert into labels (organization_id, card_id) select organization_id, id from cards where id = old.card_id; return null;",
+    ),
+    ...manyNotes,
+  }, () => inBatches("boards"));
+
   await step(
     "rows lie twenty keys deep",
     { schema: key("cards", "parent_id", "cards"), cards: 20, notes: 0 },

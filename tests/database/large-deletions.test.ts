@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { startStack } from "../../scripts/stack/stack.ts";
 import { bothApis } from "../support/apis.ts";
 import { backend, eventually, ok, refused, uniqueEmail } from "../support/backend.ts";
+import { billing } from "../support/billing.ts";
 
 const SCHEMA = `
   create table public.boards (id uuid primary key default gen_random_uuid(), organization_id uuid not null, name text);
@@ -31,6 +32,13 @@ const SCHEMA = `
     foreign key (organization_id, user_id) references public.organization_members on delete cascade
   );
   select private.protect_tenant_table('public.passes');
+  create table public.remarks (
+    id uuid primary key default gen_random_uuid(), organization_id uuid not null, card_id bigint,
+    approver uuid references public.profiles,
+    foreign key (organization_id, card_id) references public.cards (organization_id, id) on delete cascade
+  );
+  create index on public.remarks (organization_id, card_id);
+  select private.protect_tenant_table('public.remarks');
   create table private.holds (board_id uuid references public.boards, card_id bigint references public.cards);
   -- So that few rows are many.
   select private.defer_large_deletions('public.organizations', 1200);
@@ -42,7 +50,7 @@ Deno.test("large deletions", async (t) => {
   await using bulkhead = backend(stack.info);
   const { sql, team, user, service, runJob, apiKey, withMfa, deleteUser } = bulkhead;
   await sql.unsafe(SCHEMA);
-  await eventually(async () => ok(await service.from("passes").select()));
+  await eventually(async () => ok(await service.from("remarks").select()));
   const operator = await user("operator");
   await sql`insert into private.operators (user_id) values (${operator.id})`;
 
@@ -253,6 +261,91 @@ Deno.test("large deletions", async (t) => {
       assert.equal(await count("cards", sql`organization_id = ${org}`), 2);
     },
   );
+
+  await t.step("nor can anything be added to, or moved into, a row that will go with it", async () => {
+    const { org: organization_id, owner } = await team();
+    const [gone, kept] = [await addBoard(organization_id), await addBoard(organization_id)];
+    await addCards(organization_id, 1100, { board: gone });
+    await addCards(organization_id, 1, { board: kept });
+    const cardOn = async (board) => ok(await owner.from("cards").select().eq("board_id", board).limit(1))[0].id;
+    const [doomed, safe] = [await cardOn(gone), await cardOn(kept)];
+    const remarkOn = (card_id) => owner.from("remarks").insert({ organization_id, card_id });
+    const move = (from, to) => owner.from("remarks").update({ card_id: to }).eq("card_id", from);
+    for (const card of [doomed, safe]) ok(await remarkOn(card));
+    ok(await owner.from("boards").delete().eq("id", gone), 202);
+
+    for (const response of [await remarkOn(doomed), await move(safe, doomed)]) {
+      assert.equal(refused(response, 422, "invalid_reference").details, "card_id");
+    }
+    refused(await owner.from("cards").update({ parent_id: doomed }).eq("id", safe), 422, "invalid_reference");
+    ok(await owner.from("remarks").update({ approver: owner.id }).eq("card_id", doomed));
+    ok(await move(doomed, safe));
+    await finish();
+    assert.equal(await count("remarks", sql`card_id = ${safe}`), 2);
+  });
+
+  await t.step("no other tenant can hold on to a user who is being deleted", async () => {
+    const [{ org, member }, { org: organization_id, owner }] = [await team(), await team()];
+    await addCards(org, 1100, { author: member.id });
+    ok(await member.delete("/profile"), 204);
+    const approvedBy = ({ id }) => owner.from("remarks").insert({ organization_id, approver: id });
+    assert.equal(refused(await approvedBy(member), 422, "invalid_reference").details, "approver");
+    ok(await approvedBy(owner));
+    await finish();
+  });
+
+  await t.step("a checkout that is paid while the job is at work is canceled", async () => {
+    const stripe = billing(bulkhead);
+    const acme = await stripe.tenant();
+    await addCards(acme.org, 1300);
+    const { url } = ok(await stripe.checkout(acme));
+    ok(await acme.owner.delete(`/organizations/${acme.org}`), 204);
+    const { subscription } = await stripe.pay(url);
+    assert.deepEqual(await pending(), ["public.organizations"]);
+    assert.equal((await stripe.api.subscriptions.retrieve(subscription)).status, "canceled");
+    await finish();
+  });
+
+  /** A trigger that asks users for a permission, until it is disposed of. */
+  async function needsPermission(table, column, permission) {
+    await sql.unsafe(`
+      create function private.needs_${table}() returns trigger language plpgsql security definer as $$ begin
+        if auth.uid() is not null then perform private.require_permission(old.${column}, '${permission}'); end if;
+        return old;
+      end $$;
+      create trigger needs before delete on ${table} for each row execute function private.needs_${table}()`);
+    return { [Symbol.asyncDispose]: () => sql.unsafe(`drop function private.needs_${table} cascade`).execute() };
+  }
+
+  for (const api of bothApis) {
+    await t.step(`a permission that the row's trigger has checked need not last (${api.name})`, async () => {
+      await using _rule = await needsPermission("organizations", "id", "organization.delete");
+      const { org, owner } = await team();
+      await addCards(org, 1300);
+      ok(await api.deleteOrganization(owner, org));
+      await finish();
+      assert.equal(await count("private.deleted_organizations", sql`id = ${org} and deleted_by = ${owner.id}`), 1);
+    });
+  }
+
+  await t.step("triggers further down see the user's MFA, and still refuse a user who may not", async () => {
+    await using _rule = await needsPermission("cards", "organization_id", "organization.delete");
+    const { org, owner, admin } = await team();
+    await sql`update organizations set require_mfa = true where id = ${org}`;
+    async function deleteBoard(as) {
+      const board = await addBoard(org);
+      await addCards(org, 1100, { board });
+      ok(await (await withMfa(as)).from("boards").delete().eq("id", board), 202);
+    }
+    await deleteBoard(owner);
+    assert.equal(await count("private.pending_deletions", sql`strpos(claims::text, ${owner.email}) > 0`), 0);
+    await finish();
+
+    await deleteBoard(admin);
+    assert.match(ok(await runJob("finish-deletions")).failures[0].error, /lacks the permission/);
+    assert.equal(await count("cards", sql`organization_id = ${org}`), 1100);
+    await sql`delete from organizations where id = ${org}`;
+  });
 
   await t.step("chains, trees, deferred keys and keys between rows that all go are done in batches", async () => {
     await sql.unsafe(`
