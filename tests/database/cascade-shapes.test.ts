@@ -155,11 +155,12 @@ Deno.test("cascades of many shapes", async (t) => {
   }, () => inBatches("organizations"));
 
   await step("a trigger writes a row that refers to one that goes later", {
-    schema: table("labels") + key("labels", "card_id", "cards") + trigger(
-      "after delete",
-      "notes",
-      "insert into labels (organization_id, card_id) select organization_id, id from cards where id = old.card_id; return null;",
-    ),
+    schema: table("labels") + key("labels", "card_id", "cards") + "select private.refresh_tenant_table('labels');" +
+      trigger(
+        "after delete",
+        "notes",
+        "insert into labels (organization_id, card_id) select organization_id, id from cards where id = old.card_id; return null;",
+      ),
     ...manyNotes,
   }, () => inBatches("boards"));
 
