@@ -2103,9 +2103,10 @@ begin
   end if;
 
   -- History and the audit log name whoever asked, while they exist.
-  perform set_config('request.jwt.claims', coalesce((
-    select pending.claims || jsonb_build_object('sub', id) from public.profiles where id = pending.requested_by and not is_deleted
-  ), '{}')::text, true);
+  perform set_config('request.jwt.claims', case when pending.requested_by is null then pending.claims - 'sub' else coalesce((
+    select pending.claims || jsonb_strip_nulls(jsonb_build_object('sub', id, 'email', email))
+    from public.profiles where id = pending.requested_by and not is_deleted
+  ), '{}') end::text, true);
   perform set_config('bulkhead.delete_at_once', 'on', true);
   -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
   batch_size := 1000 >> least(pending.failures, 9);
@@ -3380,10 +3381,16 @@ CREATE OR REPLACE FUNCTION private.finish_deletion (
 begin
   perform private.delete_pending_row(pending);
 exception when others then
-  perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
-  perform set_config('request.jwt.claims', '{}', true);
-  perform private.delete_pending_row(pending);
-  perform set_config('bulkhead.requester', '', true);
+  declare
+    first_error text := sqlerrm;
+  begin
+    perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
+    perform set_config('request.jwt.claims', '{}', true);
+    perform private.delete_pending_row(pending);
+    perform set_config('bulkhead.requester', '', true);
+  exception when others then
+    raise exception '%', first_error;
+  end;
 end $function$;
 
 REVOKE ALL ON FUNCTION "private"."finish_deletion"(private.pending_deletions) FROM PUBLIC;
@@ -3794,11 +3801,14 @@ begin
     group by 1
   loop
     continue when exists (
-      select from pg_trigger where tgrelid = child and tgname = '_310_refuse_deleted_parent' and tgnargs = leads_to_users::integer
+      select from pg_trigger where tgrelid = child and tgname = '_310_refuse_deleted_insert' and tgnargs = leads_to_users::integer
     );
     execute format(
-      'create or replace trigger _310_refuse_deleted_parent after insert or update on %s for each row
-       execute function private.refuse_deleted_parent(%s)', child, case when leads_to_users then 'users' end
+      'create or replace trigger _310_refuse_deleted_insert after insert on %1$s referencing new table as new_rows
+         for each statement execute function private.refuse_deleted_parent(%2$s);
+       create or replace trigger _310_refuse_deleted_update after update on %1$s referencing old table as old_rows new table as new_rows
+         for each statement execute function private.refuse_deleted_parent(%2$s)',
+      child, case when leads_to_users then 'users' end
     );
   end loop;
 end $function$;
@@ -4610,41 +4620,60 @@ REVOKE ALL ON FUNCTION "private"."last_closable_day"() FROM PUBLIC;
 -- private/functions/leads_to_deletion
 
 CREATE OR REPLACE FUNCTION private.leads_to_deletion (
-  target regclass,
-  row_id tid,
-  org_id uuid
+  target  regclass,
+  row_ids tid[]
 )
   RETURNS boolean
   LANGUAGE plpgsql
   SET search_path TO ''
+  SET jit TO 'off'
+  SET enable_seqscan TO 'off'
   AS $function$
 declare
-  tables regclass[] := array[target];
-  row_ids tid[] := array[row_id];
+  seen_tables regclass[] := array_fill(target, array[cardinality(row_ids)]);
+  seen_rows tid[] := row_ids;
+  followed integer := 0;
+  level_start integer;
+  children record;
   link private.reference;
-  parent tid;
+  parents tid[];
+  is_pending boolean;
 begin
-  for n in 1..1000 loop
-    exit when n > cardinality(row_ids);
-    if exists (
-      select from private.pending_deletions
-      where relation = tables[n] and (organization_id = org_id or organization_id is null)
-        and row_ids[n] = any (private.locate_row(relation, key))
-    ) then
-      return true;
-    end if;
-    for link in select * from private.references_from(tables[n]) where cascades and child <> 'public.profiles'::regclass loop
-      execute format('select p.ctid from %s c, %s p where c.ctid = $1 and %s', link.child, link.parent, link.join_condition)
-      into parent using row_ids[n];
-      if parent is not null and (link.parent, parent) not in (select * from unnest(tables, row_ids)) then
-        select tables || link.parent, row_ids || parent into tables, row_ids;
+  for depth in 0..32 loop
+    exit when followed = cardinality(seen_rows);
+    select followed + 1, cardinality(seen_rows) into level_start, followed;
+    for children in
+      select relation, array_agg(row_id) as ids
+      from unnest(seen_tables[level_start:], seen_rows[level_start:]) as level (relation, row_id) group by 1
+    loop
+      if exists (select from private.pending_deletions where relation = children.relation) then
+        execute format(
+          'select exists (
+             select from (select %s from only %s where ctid = any ($1)) as c
+             join private.pending_deletions d on (d.relation, d.key) = ($2, to_jsonb(c.*))
+           )', private.column_list(private.primary_key_of(children.relation)), children.relation
+        ) into is_pending using children.ids, children.relation;
+        if is_pending then
+          return true;
+        end if;
       end if;
+
+      for link in select * from private.references_from(children.relation) where cascades and child <> 'public.profiles'::regclass loop
+        execute format(
+          'select array(
+             select p.ctid from only %s c, lateral (select p.ctid from only %s p where %s offset 0) as p where c.ctid = any ($1)
+             except select row_id from unnest($2, $3) as seen (relation, row_id) where relation = $4
+           )', link.child, link.parent, link.join_condition
+        ) into parents using children.ids, seen_tables, seen_rows, link.parent;
+        seen_tables := seen_tables || array_fill(link.parent, array[cardinality(parents)]);
+        seen_rows := seen_rows || parents;
+      end loop;
     end loop;
   end loop;
   return false;
 end $function$;
 
-REVOKE ALL ON FUNCTION "private"."leads_to_deletion"(regclass, tid, uuid) FROM PUBLIC;
+REVOKE ALL ON FUNCTION "private"."leads_to_deletion"(regclass, tid[]) FROM PUBLIC;
 
 -- private/functions/leave_all_organizations
 
@@ -6548,7 +6577,7 @@ CREATE OR REPLACE FUNCTION private.references_to (
   AS $function$
 begin
   return query
-  select parent, k.conrelid::regclass, pairs.condition, pairs.has_key,
+  select parent, k.conrelid::regclass, pairs.columns, pairs.condition, pairs.has_key,
     case
       when k.confdeltype = 'c' or (tenant.goes and k.conrelid <> parent) then 'delete'
       when k.confdeltype = 'd' or (k.confdeltype = 'n' and pairs.is_nullable) or tenant.goes then 'update'
@@ -6558,6 +6587,7 @@ begin
   from pg_constraint k,
     lateral (
       select string_agg(format('c.%I operator(%s.%s) p.%I', c.attname, e.oprnamespace::regnamespace, e.oprname, p.attname), ' and ') as condition,
+        array_agg(c.attname) as columns,
         string_agg(format('c.%I is not null', c.attname), ' and ') as has_key,
         not bool_or(c.attnotnull and c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as is_nullable,
         string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')
@@ -6760,12 +6790,12 @@ CREATE OR REPLACE FUNCTION private.refuse_deleted_parent()
   AS $function$
 declare
   link private.reference;
-  parent tid;
+  parents tid[];
 begin
   -- What another trigger writes, such as history, goes with the rest. Refusing it could stop the job or a member's removal.
   if pg_trigger_depth() > 1 or not exists (
     select from private.pending_deletions
-    where organization_id = new.organization_id or (organization_id is null and tg_nargs > 0)
+    where organization_id in (select organization_id from new_rows) or (organization_id is null and tg_nargs > 0)
   ) then
     return null;
   end if;
@@ -6774,13 +6804,16 @@ begin
     select * from private.references_from(tg_relid) as r where not (r.parent = 'public.profiles'::regclass and r.effect = 'update')
   loop
     execute format(
-      'select p.ctid from %1$s p, (select ($1).*) as c where %2$s
-       except select p.ctid from %1$s p, (select ($2::%3$s).*) as c where %2$s',
-      link.parent, link.join_condition, link.child
-    ) into parent using new, old;
-    if parent is not null and private.leads_to_deletion(link.parent, parent, new.organization_id) then
+      'select array(
+         select distinct p.ctid from (select %1$s from new_rows except select %1$s from %2$s) as c,
+           lateral (select p.ctid from only %3$s p where %4$s offset 0) as p
+       )',
+      private.column_list(array(select distinct unnest(link.columns || private.primary_key_of(tg_relid)))),
+      case tg_op when 'UPDATE' then 'old_rows' else 'new_rows where false' end, link.parent, link.join_condition
+    ) into parents;
+    if private.leads_to_deletion(link.parent, parents) then
       perform private.fail(422, 'invalid_reference', 'This refers to something that has been deleted.',
-        coalesce(substring(link.join_condition from 'c\.(?!organization_id )(\w+)'), 'organization_id'));
+        coalesce((array_remove(link.columns, 'organization_id'))[1], 'organization_id'));
     end if;
   end loop;
   return null;
@@ -8953,7 +8986,7 @@ CREATE TABLE "private"."pending_deletions" (
   "key"             jsonb                    NOT NULL,
   "organization_id" uuid,
   "requested_by"    uuid,
-  "claims"          jsonb,
+  "claims"          jsonb                    NOT NULL DEFAULT '{}'::jsonb,
   "requested_at"    timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
   "rows_done"       bigint                   NOT NULL DEFAULT 0,
   "due_at"          timestamp with time zone NOT NULL DEFAULT clock_timestamp(),
@@ -9274,6 +9307,7 @@ COMMENT ON COLUMN "private"."usage_meters"."due_on" IS 'The end of the first ope
 CREATE TYPE "private"."reference" AS (
   "parent"         regclass,
   "child"          regclass,
+  "columns"        name[],
   "join_condition" text,
   "has_key"        text,
   "effect"         text,
@@ -11344,10 +11378,15 @@ CREATE TRIGGER _300_require_role
   WHEN ((new.role <> ''::text))
   EXECUTE FUNCTION private.require_existing_role();
 
-CREATE TRIGGER _310_refuse_deleted_parent
-  AFTER INSERT OR UPDATE ON public.organization_members
-  FOR EACH ROW
-  EXECUTE FUNCTION private.refuse_deleted_parent('users');
+CREATE TRIGGER _310_refuse_deleted_insert AFTER INSERT ON public.organization_members
+  REFERENCING NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION private.refuse_deleted_parent (
+  'users'
+);
+
+CREATE TRIGGER _310_refuse_deleted_update AFTER UPDATE ON public.organization_members
+  REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows FOR EACH STATEMENT EXECUTE FUNCTION private.refuse_deleted_parent (
+  'users'
+);
 
 CREATE TRIGGER _390_refuse_restricted
   AFTER INSERT ON public.organization_members
@@ -12672,9 +12711,14 @@ CREATE TRIGGER _300_advance_counters
   FOR EACH STATEMENT
   EXECUTE FUNCTION private.advance_ticket_counters();
 
-CREATE TRIGGER _310_refuse_deleted_parent
-  AFTER INSERT OR UPDATE ON public.tickets
-  FOR EACH ROW
+CREATE TRIGGER _310_refuse_deleted_insert
+  AFTER INSERT ON public.tickets REFERENCING NEW TABLE AS new_rows
+  FOR EACH STATEMENT
+  EXECUTE FUNCTION private.refuse_deleted_parent();
+
+CREATE TRIGGER _310_refuse_deleted_update
+  AFTER UPDATE ON public.tickets REFERENCING OLD TABLE AS old_rows NEW TABLE AS new_rows
+  FOR EACH STATEMENT
   EXECUTE FUNCTION private.refuse_deleted_parent();
 
 CREATE TRIGGER _500_audit_delete

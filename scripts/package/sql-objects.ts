@@ -30,25 +30,16 @@ function withoutComments(script: string): string {
   });
 }
 
-const SEARCH_PATH = /(?<=^|;)\s*(?:re)?set\s+(?:local\s+|session\s+)?search_path(?:\s*(?:=|to\b)\s*['"]?(\w+))?/gi;
-
-/** Where a name without a schema goes, at this place in the text. */
-function defaultSchemaAt(text: string, index: number): string {
-  const schema = [...text.slice(0, index).matchAll(SEARCH_PATH)].at(-1)?.[1]?.toLowerCase();
-  return schema && schema !== "default" ? schema : "public";
-}
-
 /** What exists after these scripts have run in order. */
 export function objectsCreatedBy(scripts: string[]): SqlObject[] {
   const objects = new Map<string, SqlObject>();
   const text = withoutComments(scripts.join("\n"))
     // One statement can drop several tables.
     .replace(/\bdrop\s+table\b[^;]*/gi, (statement) => statement.replaceAll(",", "; drop table "));
-  for (const match of text.matchAll(STATEMENT)) {
-    const [, verb = "", type = "", written = "", newName] = match;
+  for (const [, verb = "", type = "", written = "", newName] of text.matchAll(STATEMENT)) {
     const kind = /function/i.test(type) ? "function" : "relation";
     const add = (name: string): unknown => objects.set(`${kind} ${name}`, { kind, name });
-    const name = qualify(written, defaultSchemaAt(text, match.index));
+    const name = qualify(written);
     if (/drop/i.test(verb) || newName) objects.delete(`${kind} ${name}`);
     if (/create/i.test(verb)) add(name);
     if (newName) add(qualify(newName, name.split(".")[0]));
@@ -56,15 +47,17 @@ export function objectsCreatedBy(scripts: string[]): SqlObject[] {
   return [...objects.values()];
 }
 
-const FUNCTION = new RegExp(
-  String.raw`\bcreate\s+(?:or\s+replace\s+)?function\s+${NAME}([^;$]*(?:(\$\w*\$)[^]*?\3)?)`,
-  "gi",
-);
-const TRIGGER_OR_POLICY = new RegExp(
-  String.raw`\b(?:create|drop|alter)\s+(?:or\s+replace\s+)?(?:constraint\s+)?(trigger|policy)\s+(?:if\s+exists\s+)?` +
-    String.raw`("[^"]+"|\w+)[^;]*?\son\s+${NAME}[^;]*`,
-  "gi",
-);
+const OWN_NAME = String.raw`(?<own>"[^"]+"|\w+)`;
+/** `name` is a function's or, with `kind` and `own`, that of the table of a trigger or policy. */
+const DEFINITIONS = [
+  String.raw`\bcreate\s+(?:or\s+replace\s+)?function\s+(?<name>${NAME})[^;$]*(?:(?<tag>\$\w*\$)[^]*?\k<tag>)?`,
+  String.raw`\b(?:drop|alter)\s+function\s+(?:if\s+exists\s+)?(?![^;]*\sowner\s+to\s)(?<name>${NAME})[^;]*`,
+  String.raw`\b(?:create|drop|alter)\s+(?:or\s+replace\s+)?(?:constraint\s+)?(?<kind>trigger|policy)\s+` +
+  String.raw`(?:if\s+exists\s+)?${OWN_NAME}[^;]*?\son\s+(?<name>${NAME})[^;]*`,
+  String.raw`\balter\s+table\s+(?:only\s+)?(?<name>${NAME})\s+disable\s+(?<kind>trigger)\s+${OWN_NAME}`,
+].map((pattern) => new RegExp(pattern, "gi"));
+
+const PRIVATE_ON_PATH = /(?:(?:^|;)\s*set\s+(?:\w+\s+)?(?:search_path|schema)|set_config\('search_path')[^;]*private/i;
 
 export interface Definition {
   /** As in `private.is_name`, or `trigger _500_audit_update on public.organizations`. */
@@ -73,20 +66,19 @@ export interface Definition {
   definition: string;
 }
 
-/** Each function that the script defines, and each trigger and policy that it defines, changes or drops. */
+/** Each function, trigger and policy that the script defines, changes or drops, in its order. */
 export function definitionsIn(script: string): Definition[] {
   const text = withoutComments(script);
-  const qualified = (name: string, { index }: RegExpExecArray): string => qualify(name, defaultSchemaAt(text, index));
-  const functions = [...text.matchAll(FUNCTION)].map((match) => {
-    const [, name = "", definition = ""] = match;
-    return { name: qualified(name, match), definition };
+  // Only the database knows which of these a name without a schema means, so it counts for both.
+  const schemas = PRIVATE_ON_PATH.test(text) ? ["public", "private"] : ["public"];
+  const matches = DEFINITIONS.flatMap((pattern) => [...text.matchAll(pattern)]).sort((a, b) => a.index - b.index);
+  return matches.flatMap((match) => {
+    const { name = "", kind, own = "" } = match.groups ?? {};
+    const prefix = kind ? `${kind.toLowerCase()} ${identifier(own)} on ` : "";
+    const definition = match[0].replace(/^create\s+(or\s+replace)?|\s+/gi, "");
+    return [...new Set(schemas.map((schema) => qualify(name, schema)))].map((name) => ({
+      name: prefix + name,
+      definition,
+    }));
   });
-  const others = [...text.matchAll(TRIGGER_OR_POLICY)].map((match) => {
-    const [definition, kind = "", name = "", table = ""] = match;
-    return { name: `${kind.toLowerCase()} ${identifier(name)} on ${qualified(table, match)}`, definition };
-  });
-  return [...functions, ...others].map(({ name, definition }) => ({
-    name,
-    definition: definition.replace(/\s+/g, ""),
-  }));
 }

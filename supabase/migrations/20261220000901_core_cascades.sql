@@ -4,6 +4,7 @@
 create type private.reference as (
   parent regclass,
   child regclass,
+  columns name[], -- The child's key.
   join_condition text, -- Calls the parent `p` and the child `c`.
   has_key text, -- The condition that no column of the child's key is null.
   effect text, -- What deleting a parent row does to its children: 'delete', 'update' or 'refuse'.
@@ -19,7 +20,7 @@ create function private.references_to(parent regclass, whole_tenant boolean, onl
 returns setof private.reference language plpgsql stable set search_path = '' set plan_cache_mode = force_generic_plan as $$
 begin
   return query
-  select parent, k.conrelid::regclass, pairs.condition, pairs.has_key,
+  select parent, k.conrelid::regclass, pairs.columns, pairs.condition, pairs.has_key,
     case
       when k.confdeltype = 'c' or (tenant.goes and k.conrelid <> parent) then 'delete'
       when k.confdeltype = 'd' or (k.confdeltype = 'n' and pairs.is_nullable) or tenant.goes then 'update'
@@ -29,6 +30,7 @@ begin
   from pg_constraint k,
     lateral (
       select string_agg(format('c.%I operator(%s.%s) p.%I', c.attname, e.oprnamespace::regnamespace, e.oprname, p.attname), ' and ') as condition,
+        array_agg(c.attname) as columns,
         string_agg(format('c.%I is not null', c.attname), ' and ') as has_key,
         not bool_or(c.attnotnull and c.attnum = any (coalesce(k.confdelsetcols, k.conkey))) as is_nullable,
         string_agg(format('%I = %s', c.attname, case k.confdeltype when 'd' then 'default' else 'null' end), ', ')

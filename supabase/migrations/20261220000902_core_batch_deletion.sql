@@ -6,7 +6,7 @@ create table private.pending_deletions (
   key jsonb,
   organization_id uuid,
   requested_by uuid,
-  claims jsonb,
+  claims jsonb not null default '{}',
   requested_at timestamptz not null default clock_timestamp(),
   rows_done bigint not null default 0,
   due_at timestamptz not null default clock_timestamp(),

@@ -17,10 +17,16 @@ returns void language plpgsql volatile set search_path = '' as $$
 begin
   perform private.delete_pending_row(pending);
 exception when others then
-  perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
-  perform set_config('request.jwt.claims', '{}', true);
-  perform private.delete_pending_row(pending);
-  perform set_config('bulkhead.requester', '', true);
+  declare
+    first_error text := sqlerrm;
+  begin
+    perform set_config('bulkhead.requester', current_setting('request.jwt.claims'), true);
+    perform set_config('request.jwt.claims', '{}', true);
+    perform private.delete_pending_row(pending);
+    perform set_config('bulkhead.requester', '', true);
+  exception when others then
+    raise exception '%', first_error;
+  end;
 end $$;
 
 -- Works for about a second on the deletion that has waited longest. Returns null when none is due.
@@ -46,9 +52,10 @@ begin
   end if;
 
   -- History and the audit log name whoever asked, while they exist.
-  perform set_config('request.jwt.claims', coalesce((
-    select pending.claims || jsonb_build_object('sub', id) from public.profiles where id = pending.requested_by and not is_deleted
-  ), '{}')::text, true);
+  perform set_config('request.jwt.claims', case when pending.requested_by is null then pending.claims - 'sub' else coalesce((
+    select pending.claims || jsonb_strip_nulls(jsonb_build_object('sub', id, 'email', email))
+    from public.profiles where id = pending.requested_by and not is_deleted
+  ), '{}') end::text, true);
   perform set_config('bulkhead.delete_at_once', 'on', true);
   -- Smaller after a failure, which may have been a timeout, and larger again once several fit into the second.
   batch_size := 1000 >> least(pending.failures, 9);

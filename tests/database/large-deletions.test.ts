@@ -1,5 +1,6 @@
 // Deletes whose cascade is left to a job. The stack has no schedule, so each test sees the state before the job too.
 import assert from "node:assert/strict";
+import { withConnection } from "../../scripts/stack/postgres.ts";
 import { startStack } from "../../scripts/stack/stack.ts";
 import { bothApis } from "../support/apis.ts";
 import { backend, eventually, ok, refused, uniqueEmail } from "../support/backend.ts";
@@ -284,6 +285,22 @@ Deno.test("large deletions", async (t) => {
     assert.equal(await count("remarks", sql`card_id = ${safe}`), 2);
   });
 
+  await t.step("that is looked into once for a statement, and only in the organization concerned", async () => {
+    const [{ org, owner }, other] = [await team(), await team()];
+    const [gone, kept] = [await addBoard(org), await addBoard(org)];
+    await addCards(org, 1100, { board: gone });
+    ok(await owner.from("boards").delete().eq("id", gone), 202);
+    const looks = (org, board, n) =>
+      withConnection(stack.info.adminDbUrl, async (sql) => {
+        await sql`begin; set local track_functions = 'pl'`.simple();
+        await sql`insert into cards (organization_id, board_id) select ${org}, ${board} from generate_series(1, ${n}::int)`;
+        return (await sql`select pg_stat_get_xact_function_calls('private.leads_to_deletion'::regproc)::int as n`)[0].n;
+      });
+    assert.deepEqual([await looks(org, kept, 1), await looks(org, kept, 500)], [4, 4]);
+    assert.equal(await looks(other.org, await addBoard(other.org), 1), null);
+    await finish();
+  });
+
   await t.step("no other tenant can hold on to a user who is being deleted", async () => {
     const [{ org, member }, { org: organization_id, owner }] = [await team(), await team()];
     await addCards(org, 1100, { author: member.id });
@@ -344,7 +361,27 @@ Deno.test("large deletions", async (t) => {
     await deleteBoard(admin);
     assert.match(ok(await runJob("finish-deletions")).failures[0].error, /lacks the permission/);
     assert.equal(await count("cards", sql`organization_id = ${org}`), 1100);
-    await sql`delete from organizations where id = ${org}`;
+    await sql`update private.pending_deletions set requested_by = null, due_at = now()`;
+    await finish();
+  });
+
+  await t.step("they also see a user's address, and the service role", async () => {
+    await sql.unsafe(`
+      create table private.deleters (name text primary key);
+      create function private.note_deleter() returns trigger language plpgsql security definer as $$ begin
+        insert into private.deleters values (coalesce(auth.jwt() ->> 'email', auth.role(), '')) on conflict do nothing;
+        return null;
+      end $$;
+      create trigger note_deleter after delete on cards for each row execute function private.note_deleter()`);
+    const { org, owner } = await team();
+    for (const as of [owner, service]) {
+      const board = await addBoard(org);
+      await addCards(org, 1100, { board });
+      ok(await as.from("boards").delete().eq("id", board), 202);
+      await finish();
+    }
+    await sql`drop function private.note_deleter cascade`;
+    assert.deepEqual((await sql`table private.deleters order by 1`.values()).flat(), [owner.email, "service_role"]);
   });
 
   await t.step("chains, trees, deferred keys and keys between rows that all go are done in batches", async () => {

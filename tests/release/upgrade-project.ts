@@ -129,8 +129,10 @@ Deno.test("nothing of the user's is undone without a word", async () => {
       select 'files/*', $$it's$$;
       create or replace trigger _500_audit_update after update of name on organizations
       for each row execute function private.audit_row('organization.updated', 'id');
-      drop trigger "_500_audit_delete" on public.organization_members; /* Not wanted. */
-      set search_path = private;
+      alter table organization_members disable trigger _500_audit_update; /* Not wanted. */
+      set search_path = private, public;
+      drop trigger "_500_audit_delete" on organization_members;
+      alter function member_count security definer;
       create or replace function gives_plan(status text) returns boolean language sql return true;`,
   });
   await project.commit();
@@ -147,6 +149,8 @@ Deno.test("nothing of the user's is undone without a word", async () => {
       /version of private.sync_profile/,
       /version of public.export_organization/,
       /private.gives_plan/,
+      /private.member_count/,
+      /trigger _500_audit_update on public.organization_members/,
       /trigger _500_audit_update on public.organizations /,
       /trigger _500_audit_delete on public.organization_members/,
     ]
