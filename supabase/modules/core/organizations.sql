@@ -1,0 +1,162 @@
+-- Organizations: creating, renaming and deleting one.
+
+create table public.organizations (
+  id uuid primary key default gen_random_uuid(),
+  name text not null check (private.is_name(name)),
+  created_by uuid default auth.uid() references public.profiles on delete set null,
+  created_at timestamptz not null default statement_timestamp(),
+  require_mfa boolean not null default false
+);
+comment on table public.organizations is 'The tenants. Inserting one makes the caller its owner.';
+comment on column public.organizations.require_mfa is 'A session below aal2 then sees only this row, and can leave.';
+create index on public.organizations (created_by);
+create index on public.organizations (id) where require_mfa;
+
+alter table public.organizations enable row level security, force row level security;
+grant select, insert (name, created_by), update (name, require_mfa), delete on public.organizations to authenticated;
+grant select, insert, update, delete on public.organizations to service_role;
+select private.hide_row_estimates('public.organizations');
+select private.clean_names('public.organizations', 'name');
+
+-- The second case lets INSERT … RETURNING show the row before its owner has been added. Users cannot set created_at,
+-- so it holds within that one statement only. The third is for a session that lacks MFA.
+create policy "members see their organization" on public.organizations for select to authenticated
+using (
+  id = any ((select private.organizations_with('organization.read'))::uuid[])
+  or (created_by = (select auth.uid()) and created_at = statement_timestamp())
+  or id = any ((select private.closed_organizations())::uuid[])
+);
+
+create policy "users create organizations in their own name" on public.organizations for insert to authenticated
+with check (created_by = (select auth.uid()));
+
+-- Without MFA, an update or delete gets as far as the trigger that says why not.
+create policy "admins rename their organization" on public.organizations for update to authenticated
+using (
+  id = any ((select private.organizations_with('organization.read'))::uuid[])
+  or id = any ((select private.closed_organizations())::uuid[])
+)
+with check (id = any ((select private.organizations_with('organization.update'))::uuid[]));
+
+create policy "members reach the owner check on delete" on public.organizations for delete to authenticated
+using (
+  id = any ((select private.organizations_with('organization.read'))::uuid[])
+  or id = any ((select private.closed_organizations())::uuid[])
+);
+
+create function private.authorize_organization_update()
+returns trigger language plpgsql volatile set search_path = '' as $$
+begin
+  if not row_security_active(tg_relid) then
+    return new;
+  elsif new.require_mfa is distinct from old.require_mfa then
+    perform private.require_permission(old.id, 'organization.require_mfa');
+    -- Whoever turns it on must not lock themselves out, and an API key has no second factor.
+    if (auth.jwt() ->> 'aal') is distinct from 'aal2' then
+      perform private.fail(403, 'mfa_required', 'Changing this takes a session with multi-factor authentication.');
+    end if;
+  elsif old.require_mfa then
+    perform private.require_permission(old.id, 'organization.read');
+  end if;
+  return new;
+end $$;
+
+create trigger _100_authorize_update before update on public.organizations
+for each row execute function private.authorize_organization_update();
+
+create function private.authorize_organization_delete()
+returns trigger language plpgsql volatile set search_path = '' as $$
+begin
+  if row_security_active(tg_relid) then
+    perform private.require_permission(old.id, 'organization.delete');
+  end if;
+  return old;
+end $$;
+
+create trigger _100_authorize_delete before delete on public.organizations
+for each row execute function private.authorize_organization_delete();
+
+create function private.refuse_key_change()
+returns trigger language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.fail(422, 'validation_failed', format('%s cannot change.', tg_argv[0]), tg_argv[0]);
+  return null;
+end $$;
+
+create trigger _110_keep_id before update on public.organizations
+for each row when (new.id is distinct from old.id) execute function private.refuse_key_change('id');
+
+create function private.limit_organizations()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.take_turn('organizations created', private.require_user());
+  if (select count(*) from public.organizations where created_by = new.created_by) >= 100 then
+    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. Delete one to create another.');
+  end if;
+  return new;
+end $$;
+
+create trigger _200_limit_per_user before insert on public.organizations
+for each row when (new.created_by = auth.uid()) execute function private.limit_organizations();
+
+create function private.add_first_owner()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  insert into public.organization_members (organization_id, user_id, role) values (new.id, new.created_by, 'owner');
+  return null;
+end $$;
+
+create trigger _600_add_first_owner after insert on public.organizations
+for each row when (new.created_by is not null) execute function private.add_first_owner();
+
+-- Whatever counts members or invitations and then writes takes this first. It does not hold up other tables' writers.
+-- Lock order: existing member rows and a product's parent rows, the organization, invitations and child rows, email.
+create function private.lock_organization(org_id uuid)
+returns boolean language plpgsql volatile set search_path = '' as $$
+begin
+  perform from public.organizations where id = org_id for no key update;
+  return found;
+end $$;
+
+create function private.lock_row_organization()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.lock_organization(coalesce(new.organization_id, old.organization_id));
+  return coalesce(new, old);
+end $$;
+
+create function public.caller_role(public.organizations)
+returns text language plpgsql stable set search_path = '' as $$
+begin
+  return private.role_in($1.id);
+end $$;
+comment on function public.caller_role is 'Computed column: organizations?select=name,caller_role';
+grant execute on function public.caller_role to authenticated;
+
+create function public.caller_permissions(public.organizations)
+returns text[] language sql stable set search_path = '' as $$
+  select private.permissions_in($1.id)
+$$;
+comment on function public.caller_permissions is 'Computed column: organizations?select=name,caller_permissions';
+grant execute on function public.caller_permissions to authenticated;
+
+create table private.deleted_organizations (
+  id uuid not null,
+  name text not null,
+  created_at timestamptz not null,
+  deleted_by uuid,
+  deleted_at timestamptz not null default clock_timestamp(),
+  primary key (deleted_at, id)
+);
+comment on table private.deleted_organizations is 'All that remains of a deleted organization. Operators see it.';
+
+create function private.record_organization_deletion()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  insert into private.deleted_organizations (id, name, created_at, deleted_by)
+  values (old.id, old.name, old.created_at, auth.uid());
+  return null;
+end $$;
+
+create trigger _600_record_deletion after delete on public.organizations
+for each row execute function private.record_organization_deletion();
