@@ -2,7 +2,7 @@
 import { type Client, type FetchOptions } from "openapi-fetch";
 import type { components, paths } from "./schema.d.ts";
 export type { components, operations, paths } from "./schema.d.ts";
-/** The API's objects by name: `Schemas["Ticket"]`. */
+/** The API's objects by name: `Schemas["Organization"]`. */
 export type Schemas = components["schemas"];
 export type Problem = Schemas["Problem"];
 export type ErrorCode = Schemas["ErrorCode"];

@@ -1,14 +1,12 @@
+import { MODULE_ERRORS } from "./module-errors.ts";
+
 /** Every error that the API gives, by its stable code. docs/api.md explains each. */
 export const ERRORS = {
   invalid_json: { status: 400, title: "Unreadable JSON" },
   invalid_cursor: { status: 400, title: "Unreadable cursor" },
-  invalid_stripe_signature: { status: 400, title: "Invalid Stripe signature" },
   unauthenticated: { status: 401, title: "No valid user token" },
   unknown_user: { status: 401, title: "Unknown user" },
   invalid_cron_signature: { status: 401, title: "Invalid cron signature" },
-  seat_limit: { status: 402, title: "No seat left" },
-  plan_limit: { status: 402, title: "Plan limit reached" },
-  billing_restricted: { status: 402, title: "Read-only until billing is settled" },
   forbidden: { status: 403, title: "Forbidden" },
   mfa_required: { status: 403, title: "Multi-factor authentication required" },
   wrong_recipient: { status: 403, title: "Invitation for another address" },
@@ -23,9 +21,6 @@ export const ERRORS = {
   organization_limit: { status: 409, title: "Too many organizations" },
   role_limit: { status: 409, title: "Too many roles" },
   role_in_use: { status: 409, title: "Role in use" },
-  already_subscribed: { status: 409, title: "Already subscribed" },
-  no_billing_account: { status: 409, title: "No billing account" },
-  unsettled_billing: { status: 409, title: "Unsettled billing" },
   invitation_expired: { status: 410, title: "Invitation expired" },
   invitation_revoked: { status: 410, title: "Invitation revoked" },
   invitation_declined: { status: 410, title: "Invitation declined" },
@@ -38,7 +33,7 @@ export const ERRORS = {
   rate_limited: { status: 429, title: "Too many requests" },
   internal_error: { status: 500, title: "Internal error" },
   unavailable: { status: 503, title: "Temporarily unavailable" },
-  billing_not_configured: { status: 503, title: "Billing is not set up" },
+  ...MODULE_ERRORS,
 } as const;
 
 export type ErrorCode = keyof typeof ERRORS;

@@ -105,7 +105,7 @@ export function paged<Query extends Pageable<Query>>(query: Query, page: PageQue
 /**
  * One page of a list that is always short, and so is read whole. The cursor is the next item's key.
  *
- * @example pageOfAll(await run(c.var.db.from("plans").select().order("id")), query, ({ id }) => id)
+ * @example pageOfAll(await run(c.var.db.from("countries").select().order("id")), query, ({ id }) => id)
  */
 export function pageOfAll<Item>(
   items: Item[],

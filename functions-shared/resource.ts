@@ -3,6 +3,7 @@ import { createRoute } from "@hono/zod-openapi";
 import type { ErrorCode } from "./errors.ts";
 import { IdParam } from "./fields.ts";
 import { IdempotencyHeader } from "./idempotency.ts";
+import { moduleErrors } from "./module-errors.ts";
 import { pageOf } from "./paging.ts";
 import { type Columns, resourceSchemas, type ResourceTable, type Shape } from "./resource-schemas.ts";
 import { resourceStore } from "./resource-store.ts";
@@ -47,15 +48,15 @@ function documentation(
     update: { summary: `Update ${aRow}`, codes: write },
     delete: { summary: `Delete ${aRow}`, codes: ["not_found", "forbidden", "conflict"] },
   };
-  const billing: Partial<Record<Operation, ErrorCode[]>> = {
-    create: ["plan_limit", "billing_restricted"],
-    update: ["billing_restricted"],
+  const fromModules: Partial<Record<Operation, ErrorCode[]>> = {
+    create: moduleErrors("insert"),
+    update: moduleErrors("write"),
   };
   return {
     operationId: operation + pascalCase(operation === "list" ? table : name),
     summary: options?.summary ?? defaults[operation].summary,
     description: options?.description,
-    ...canFail(...options?.canFail ?? defaults[operation].codes, ...billing[operation] ?? []),
+    ...canFail(...options?.canFail ?? defaults[operation].codes, ...fromModules[operation] ?? []),
   };
 }
 

@@ -1,14 +1,20 @@
 // deno task openapi [--check]
 // Generates the OpenAPI document from the functions' routes, and the typed client from the document.
 import { join } from "node:path";
+import { staleIndexes, writeIndexes } from "./modules/indexes.ts";
 import { generateClient } from "./openapi/client.ts";
-import { DOCUMENT_FILE, generateDocument } from "./openapi/document.ts";
 import { parseFlags, runCommand } from "./stack/command.ts";
 import { ignoreMissing, StackError } from "./stack/errors.ts";
 import { CHECKOUT } from "./stack/project.ts";
 
 await runCommand(async () => {
   const { check } = parseFlags({ check: { type: "boolean" } });
+  const [staleIndex] = staleIndexes(CHECKOUT);
+  if (check && staleIndex) throw new StackError(`${staleIndex} is stale. Run "deno task openapi".`);
+  writeIndexes(CHECKOUT);
+
+  // Only now, as it imports the project's error codes through an index.
+  const { DOCUMENT_FILE, generateDocument } = await import("./openapi/document.ts");
   const document = await generateDocument(CHECKOUT);
   const files = { [DOCUMENT_FILE]: `${document}\n`, ...await generateClient(CHECKOUT, document) };
 

@@ -1,4 +1,3 @@
-// Apart from the client, so that `cron` can check these at its start without loading the SDK.
 import { z } from "zod";
 import { ApiError } from "../errors.ts";
 import { baseUrl, readSettings } from "../settings.ts";

@@ -84,8 +84,11 @@ export async function generateDocument(root: string): Promise<string> {
 
   const document = app.getOpenAPI31Document({ ...HEAD, tags: functions.map(({ name }) => ({ name })) });
   addExamples(document);
+  const usedSchemes = [...CALLERS.flatMap(Object.keys), ...functions.map(({ name }) => SIGNED_WITH.get(name))];
   const components = {
-    securitySchemes: SECURITY_SCHEMES,
+    securitySchemes: Object.fromEntries(
+      Object.entries(SECURITY_SCHEMES).filter(([name]) => usedSchemes.includes(name)),
+    ),
     schemas: { ...document.components?.schemas, ...PROBLEM_SCHEMAS },
     responses,
     examples: Object.fromEntries(ALL_CODES.map((code) => [code, problemExample(code)])),

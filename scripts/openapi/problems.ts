@@ -3,7 +3,8 @@ import type { RouteConfig } from "@hono/zod-openapi";
 import { z } from "zod";
 import { type ErrorCode, ERRORS, isErrorCode } from "../../functions-shared/errors.ts";
 
-export const ALL_CODES: ErrorCode[] = Object.keys(ERRORS).filter(isErrorCode);
+export const ALL_CODES: ErrorCode[] = Object.keys(ERRORS).filter(isErrorCode)
+  .sort((a, b) => ERRORS[a].status - ERRORS[b].status);
 
 export const PROBLEM_SCHEMAS = {
   ErrorCode: { type: "string", description: "Stable: branch on this, never on the text.", enum: ALL_CODES },

@@ -1,3 +1,4 @@
+import { writeIndexes } from "../modules/indexes.ts";
 import { messageOf, StackError } from "./errors.ts";
 import { type FunctionPlan, type HostPlan, planFunctions } from "./function-plan.ts";
 import { hostCommand, type HostPlace } from "./function-process.ts";
@@ -82,6 +83,7 @@ export async function startFunctions(options: FunctionsOptions): Promise<Functio
 }
 
 function load({ root, settings, onProgress }: FunctionsOptions): Loaded {
+  writeIndexes(root);
   const plan = planFunctions(root);
   for (const [name, { host }] of plan.byName) {
     if (host instanceof StackError) onProgress?.(`The function "${name}" cannot start: ${messageOf(host)}`);

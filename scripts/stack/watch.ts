@@ -1,5 +1,6 @@
 import { existsSync } from "node:fs";
 import { basename, join, sep } from "node:path";
+import { isIndex } from "../modules/indexes.ts";
 import { CONFIG_NAMES } from "./project.ts";
 
 /** Editors' swap, backup and probe files. */
@@ -36,6 +37,8 @@ export function watchFunctions(projectRoot: string, onChange: () => void): Dispo
   async function follow(watcher: Deno.FsWatcher): Promise<void> {
     for await (const { kind, paths } of watcher) {
       if (kind === "access" || !paths.some(matters)) continue;
+      // A reload rewrites the indexes itself.
+      if (kind === "modify" && paths.every(isIndex)) continue;
       clearTimeout(pending);
       pending = setTimeout(() => {
         attach();

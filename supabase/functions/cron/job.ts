@@ -30,6 +30,10 @@ export function lazyJob(load: () => Promise<{ default: Job }>): Job {
   return async (context) => (await load()).default(context);
 }
 
+export function lazyJobs(files: Record<string, () => Promise<{ default: Job }>>): Record<string, Job> {
+  return Object.fromEntries(Object.entries(files).map(([name, load]) => [name, lazyJob(load)]));
+}
+
 /**
  * Repeats `batch`, which returns how many items it found, until it finds none. Returns whether it had to stop before.
  *

@@ -3,6 +3,7 @@ import { z } from "zod";
 import { run } from "../../../functions-shared/database.ts";
 import { baseUrl, readSettings } from "../../../functions-shared/settings.ts";
 import type { EmailContent } from "./email-layout.ts";
+import templateFiles from "./emails/lazy.generated.ts";
 import type { Job, JobContext } from "./job.ts";
 import { templates } from "./templates.ts";
 
@@ -40,9 +41,11 @@ function asInvitation(email: OutgoingEmail): z.infer<typeof Invitation> | undefi
   return Invitation.safeParse(email).data;
 }
 
+const allTemplates: typeof templates = { ...templateFiles, ...templates };
+
 async function render(email: OutgoingEmail, appUrl: string): Promise<EmailContent> {
-  const load = Object.hasOwn(templates, email.template) ? templates[email.template] : undefined;
-  if (!load) throw new Error(`There is no email template "${email.template}". Add it to cron/templates.ts and deploy.`);
+  const load = Object.hasOwn(allTemplates, email.template) ? allTemplates[email.template] : undefined;
+  if (!load) throw new Error(`There is no email template "${email.template}". Add it to cron/emails and deploy.`);
   return (await load()).default(email, appUrl);
 }
 

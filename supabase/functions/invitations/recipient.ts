@@ -2,6 +2,7 @@
 import { createRoute, z } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { Membership } from "../../../functions-shared/fields.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -12,7 +13,7 @@ const acceptOrDecline = {
   request: { body: jsonBody(InvitationKey) },
   ...canFail(
     "conflict",
-    "billing_restricted",
+    ...moduleErrors("write"),
     "not_found",
     "forbidden",
     "wrong_recipient",

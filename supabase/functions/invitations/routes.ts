@@ -3,6 +3,7 @@ import { run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { invitationLink } from "../../../functions-shared/invitation-link.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, toPage } from "../../../functions-shared/paging.ts";
 import { explainHiddenList } from "../../../functions-shared/permissions.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
@@ -45,8 +46,7 @@ export function createRoutes(appUrl: string): UserRoutes {
         "forbidden",
         "already_member",
         "already_invited",
-        "seat_limit",
-        "billing_restricted",
+        ...moduleErrors("invite"),
         "rate_limited",
       ),
     }),
@@ -109,8 +109,7 @@ export function createRoutes(appUrl: string): UserRoutes {
       request: { params: IdParam, body: { ...jsonBody(Resend), required: false } },
       responses: { 200: json(IssuedInvitation, "The invitation, with its new token and link") },
       ...canFail(
-        "seat_limit",
-        "billing_restricted",
+        ...moduleErrors("invite"),
         "not_found",
         "forbidden",
         "already_member",

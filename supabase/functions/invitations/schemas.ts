@@ -1,5 +1,6 @@
 import { z } from "@hono/zod-openapi";
 import { Id, oneOf, Role, text, Timestamp } from "../../../functions-shared/fields.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { PageQuery } from "../../../functions-shared/paging.ts";
 
 const Status = z.enum(["pending", "accepted", "declined", "revoked", "expired"]);
@@ -65,8 +66,7 @@ export const AddressResult = z.object({
     "invalid",
     "already_member",
     "already_invited",
-    "seat_limit",
-    "billing_restricted",
+    ...moduleErrors("invite"),
     "rate_limited",
   ]),
   detail: z.string().optional().openapi({ description: "Why the address was not invited." }),

@@ -3,6 +3,7 @@ import { run } from "../../../functions-shared/database.ts";
 import { notFound } from "../../../functions-shared/errors.ts";
 import { Id, IdParam, Instant, Name, Role, Timestamp } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { explainHiddenList } from "../../../functions-shared/permissions.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
@@ -61,7 +62,7 @@ apiKeyRoutes.openapi(
     summary: "Create an API key, with a role whose permissions you have",
     request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(NewApiKey) },
     responses: { 201: json(IssuedApiKey, "The new key") },
-    ...canFail("not_found", "forbidden", "billing_restricted"),
+    ...canFail("not_found", "forbidden", ...moduleErrors("write")),
   }),
   async (c) => {
     const { name, role, expires_at } = c.req.valid("json");

@@ -3,6 +3,7 @@ import { type Db, one, run } from "../../../functions-shared/database.ts";
 import { ApiError, notFound } from "../../../functions-shared/errors.ts";
 import { filledText, hasAField, Id, IdParam, Name } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { pageOf, pageOfAll, PageQuery } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -81,7 +82,7 @@ roleRoutes.openapi(
     summary: "Define a role, from permissions that you have",
     request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(NewRole) },
     responses: { 201: json(OrganizationRole, "The new role") },
-    ...canFail("not_found", "forbidden", "conflict", "role_limit", "billing_restricted"),
+    ...canFail("not_found", "forbidden", "conflict", "role_limit", ...moduleErrors("write")),
   }),
   async (c) => {
     const role = { ...c.req.valid("json"), organization_id: c.req.valid("param").id };
@@ -99,7 +100,7 @@ roleRoutes.openapi(
     summary: "Rename a role, or replace its permissions",
     request: { params: RoleParams, body: jsonBody(RolePatch) },
     responses: { 200: json(OrganizationRole, "The role") },
-    ...canFail("not_found", "forbidden", "conflict", "billing_restricted"),
+    ...canFail("not_found", "forbidden", "conflict", ...moduleErrors("write")),
   }),
   async (c) => {
     const { id, name } = c.req.valid("param");

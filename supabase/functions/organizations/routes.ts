@@ -2,6 +2,7 @@ import { createRoute } from "@hono/zod-openapi";
 import { deleteOne, one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -95,7 +96,7 @@ routes.openapi(
     summary: "Delete an organization and all its data",
     request: { params: IdParam },
     responses: { 204: { description: "Deleted" } },
-    ...canFail("not_found", "forbidden", "unsettled_billing"),
+    ...canFail("not_found", "forbidden", ...moduleErrors("delete_organization")),
   }),
   async (c) => {
     const deletion = c.var.db.from("organizations").delete().eq("id", c.req.valid("param").id);

@@ -1,6 +1,7 @@
 import { createRoute } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { ApiError } from "../../../functions-shared/errors.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { Profile, ProfilePatch } from "./schemas.ts";
@@ -48,7 +49,7 @@ routes.openapi(
     operationId: "deleteAccount",
     summary: "Delete your account, and each organization in which you are alone",
     responses: { 204: { description: "Deleted" } },
-    ...canFail("forbidden", "conflict", "last_owner", "unsettled_billing"),
+    ...canFail("forbidden", "conflict", "last_owner", ...moduleErrors("delete_organization")),
   }),
   async (c) => {
     await run(c.var.db.rpc("delete_account"));

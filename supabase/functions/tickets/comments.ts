@@ -2,6 +2,7 @@ import { createRoute } from "@hono/zod-openapi";
 import { one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
@@ -43,7 +44,7 @@ commentRoutes.openapi(
     summary: "Comment on a ticket",
     request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(CommentFields) },
     responses: { 201: json(Comment, "The new comment") },
-    ...canFail("not_found", "forbidden", "idempotency_key_reused", "plan_limit", "billing_restricted"),
+    ...canFail("not_found", "forbidden", "idempotency_key_reused", ...moduleErrors("insert")),
   }),
   async (c) => {
     const comment = c.var.db.rpc("create_comment", {
@@ -63,7 +64,7 @@ commentRoutes.openapi(
     summary: "Edit your comment",
     request: { params: CommentParams, body: jsonBody(CommentFields) },
     responses: { 200: json(Comment, "The comment") },
-    ...canFail("not_found", "forbidden", "billing_restricted"),
+    ...canFail("not_found", "forbidden", ...moduleErrors("write")),
   }),
   async (c) => {
     const { id, comment_id } = c.req.valid("param");

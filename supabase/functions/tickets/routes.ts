@@ -2,12 +2,13 @@ import { createRoute } from "@hono/zod-openapi";
 import { one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
-import { userRoutes } from "../../../functions-shared/user-function.ts";
-import { attachmentRoutes } from "./attachments.ts";
+import { type UserRoutes, userRoutes } from "../../../functions-shared/user-function.ts";
 import { commentRoutes } from "./comments.ts";
 import { listRoutes } from "./lists.ts";
+import moreRoutes from "./more-routes/eager.generated.ts";
 import { COLUMNS, HistoryEntry, NewTicket, Ticket, TicketPatch, TicketWithAuthor } from "./schemas.ts";
 
 export const routes = userRoutes();
@@ -25,8 +26,7 @@ routes.openapi(
       "forbidden",
       "invalid_reference",
       "idempotency_key_reused",
-      "plan_limit",
-      "billing_restricted",
+      ...moduleErrors("insert"),
     ),
   }),
   async (c) => {
@@ -66,7 +66,7 @@ routes.openapi(
     summary: "Edit a ticket",
     request: { params: IdParam, body: jsonBody(TicketPatch) },
     responses: { 200: json(Ticket, "The ticket") },
-    ...canFail("not_found", "forbidden", "stale_version", "invalid_reference", "billing_restricted"),
+    ...canFail("not_found", "forbidden", "stale_version", "invalid_reference", ...moduleErrors("write")),
   }),
   async (c) => {
     const update = c.var.db.from("tickets").update(c.req.valid("json")).eq("id", c.req.valid("param").id);
@@ -109,4 +109,4 @@ routes.openapi(
 );
 
 routes.route("/", commentRoutes);
-routes.route("/", attachmentRoutes);
+for (const more of Object.values<UserRoutes>(moreRoutes)) routes.route("/", more);

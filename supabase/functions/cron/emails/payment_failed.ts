@@ -1,6 +1,6 @@
 import { z } from "zod";
-import { emailTemplate, emailTime } from "./email-template.ts";
-import { inertText } from "./inert-text.ts";
+import { emailTemplate, emailTime } from "../email-template.ts";
+import { inertText } from "../inert-text.ts";
 
 const PaymentFailed = z.object({
   organization_id: z.guid(),

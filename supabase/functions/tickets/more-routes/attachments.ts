@@ -1,11 +1,12 @@
 import { createRoute, z } from "@hono/zod-openapi";
-import { one, run } from "../../../functions-shared/database.ts";
-import { filledText, Id, IdParam, Timestamp } from "../../../functions-shared/fields.ts";
-import { IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
-import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
-import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
-import { callerStorage, DOWNLOAD_URL_SECONDS } from "../../../functions-shared/storage.ts";
-import { userRoutes } from "../../../functions-shared/user-function.ts";
+import { one, run } from "../../../../functions-shared/database.ts";
+import { filledText, Id, IdParam, Timestamp } from "../../../../functions-shared/fields.ts";
+import { IdempotencyHeader } from "../../../../functions-shared/idempotency.ts";
+import { moduleErrors } from "../../../../functions-shared/module-errors.ts";
+import { paged, pageOf, PageQuery, toPage } from "../../../../functions-shared/paging.ts";
+import { canFail, json, jsonBody } from "../../../../functions-shared/route-parts.ts";
+import { callerStorage, DOWNLOAD_URL_SECONDS } from "../../../../functions-shared/storage.ts";
+import { userRoutes } from "../../../../functions-shared/user-function.ts";
 
 const BUCKET = "ticket-attachments";
 
@@ -48,7 +49,7 @@ function pathOf({ organization_id, id }: z.infer<typeof Attachment>): string {
   return `${organization_id}/${id}`;
 }
 
-export const attachmentRoutes = userRoutes();
+const attachmentRoutes = userRoutes();
 
 attachmentRoutes.openapi(
   createRoute({
@@ -59,7 +60,7 @@ attachmentRoutes.openapi(
     description: "The file itself goes to `upload_url`. An API key gets 403.",
     request: { params: IdParam, headers: IdempotencyHeader, body: jsonBody(NewAttachment) },
     responses: { 201: json(AttachmentUpload, "The new attachment, and where to upload its file") },
-    ...canFail("not_found", "forbidden", "conflict", "idempotency_key_reused", "plan_limit", "billing_restricted"),
+    ...canFail("not_found", "forbidden", "conflict", "idempotency_key_reused", ...moduleErrors("insert")),
   }),
   async (c) => {
     const storage = callerStorage(c.req);
@@ -137,3 +138,5 @@ attachmentRoutes.openapi(
     return c.body(null, 204);
   },
 );
+
+export default attachmentRoutes;

@@ -1,16 +1,17 @@
-// Repairs whatever a lost webhook left. The migration `reconciliation` explains the scan and the queue.
+// Repairs whatever a lost webhook left. supabase/modules/billing explains the scan and the queue.
 import type Stripe from "stripe";
 import { z } from "zod";
-import { run } from "../../../functions-shared/database.ts";
-import { requireAccount } from "../../../functions-shared/stripe/account.ts";
-import { createStripe, unlessMissing } from "../../../functions-shared/stripe/client.ts";
-import { WEBHOOK_EVENTS } from "../../../functions-shared/stripe/events.ts";
-import { withStripe } from "../../../functions-shared/stripe/failures.ts";
-import { readHint } from "../../../functions-shared/stripe/hint.ts";
-import type { StripeSettings } from "../../../functions-shared/stripe/settings.ts";
-import { organizationOf } from "../../../functions-shared/stripe/states.ts";
-import { drain, type JobContext } from "./job.ts";
-import { STRIPE_BATCH_SIZE, syncInJob } from "./sync-customers.ts";
+import { run } from "../../../../functions-shared/database.ts";
+import { requireAccount } from "../../../../functions-shared/stripe/account.ts";
+import { createStripe, unlessMissing } from "../../../../functions-shared/stripe/client.ts";
+import { WEBHOOK_EVENTS } from "../../../../functions-shared/stripe/events.ts";
+import { withStripe } from "../../../../functions-shared/stripe/failures.ts";
+import { readHint } from "../../../../functions-shared/stripe/hint.ts";
+import type { StripeSettings } from "../../../../functions-shared/stripe/settings.ts";
+import { organizationOf } from "../../../../functions-shared/stripe/states.ts";
+import { billingJob } from "../billing-jobs.ts";
+import { drain, type JobContext } from "../job.ts";
+import { STRIPE_BATCH_SIZE, syncInJob } from "../sync-customers.ts";
 
 const MAX_PAGES = 10;
 const MAX_BATCHES = 20;
@@ -65,7 +66,7 @@ async function syncQueued(context: JobContext, stripe: Stripe, claimedBefore: st
   return outcomes.filter(Boolean).length;
 }
 
-export async function reconcileBilling(context: JobContext, settings: StripeSettings): Promise<{ more: boolean }> {
+async function reconcileBilling(context: JobContext, settings: StripeSettings): Promise<{ more: boolean }> {
   const stripe = createStripe(settings);
   const startedAt = new Date().toISOString();
   await withStripe(() => requireAccount(context.db, stripe));
@@ -75,3 +76,5 @@ export async function reconcileBilling(context: JobContext, settings: StripeSett
   const moreQueued = await drain(context, MAX_BATCHES, () => syncQueued(context, stripe, startedAt));
   return { more: morePages || moreQueued };
 }
+
+export default billingJob(reconcileBilling);

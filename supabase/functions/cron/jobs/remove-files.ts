@@ -1,6 +1,7 @@
-import { run } from "../../../functions-shared/database.ts";
-import { serviceStorage } from "../../../functions-shared/service-client.ts";
-import { drain, type Job } from "./job.ts";
+import { run } from "../../../../functions-shared/database.ts";
+import { serviceHeaders } from "../../../../functions-shared/service-client.ts";
+import { storageApi } from "../../../../functions-shared/storage.ts";
+import { drain, type Job } from "../job.ts";
 
 const BATCH_SIZE = 200;
 const MAX_BATCHES = 25;
@@ -8,7 +9,7 @@ const MAX_BATCHES = 25;
 /** Discards uploads that never arrived, and deletes the files in `private.file_removals`, which dequeues them. */
 const removeFiles: Job = async (context) => {
   const { db, count, fail } = context;
-  const storage = serviceStorage();
+  const storage = storageApi(serviceHeaders());
 
   const moreUploads = await drain(context, MAX_BATCHES, async () => {
     const discarded = await run(db.rpc("discard_abandoned_uploads", { batch_size: BATCH_SIZE }));

@@ -1,14 +1,15 @@
 // Closes every usage period that is due into an invoice, and carries pending invoices to Stripe.
 import type Stripe from "stripe";
 import { z } from "zod";
-import { run } from "../../../functions-shared/database.ts";
-import { requireAccount } from "../../../functions-shared/stripe/account.ts";
-import { createStripe } from "../../../functions-shared/stripe/client.ts";
-import { isSavedFailure, withStripe } from "../../../functions-shared/stripe/failures.ts";
-import type { StripeSettings } from "../../../functions-shared/stripe/settings.ts";
-import { describe, drain, type JobContext } from "./job.ts";
-import { carryToStripe, OutgoingInvoice } from "./stripe-invoice.ts";
-import { STRIPE_BATCH_SIZE, syncInJob } from "./sync-customers.ts";
+import { run } from "../../../../functions-shared/database.ts";
+import { requireAccount } from "../../../../functions-shared/stripe/account.ts";
+import { createStripe } from "../../../../functions-shared/stripe/client.ts";
+import { isSavedFailure, withStripe } from "../../../../functions-shared/stripe/failures.ts";
+import type { StripeSettings } from "../../../../functions-shared/stripe/settings.ts";
+import { billingJob } from "../billing-jobs.ts";
+import { describe, drain, type JobContext } from "../job.ts";
+import { carryToStripe, OutgoingInvoice } from "../stripe-invoice.ts";
+import { STRIPE_BATCH_SIZE, syncInJob } from "../sync-customers.ts";
 
 const CLOSING_BATCH_SIZE = 200;
 const MAX_CLOSING_BATCHES = 25;
@@ -59,7 +60,7 @@ async function sendInvoices(context: JobContext, stripe: Stripe, dueBy: string):
   return invoices.length;
 }
 
-export async function dailyInvoices(context: JobContext, settings: StripeSettings): Promise<{ more: boolean }> {
+async function dailyInvoices(context: JobContext, settings: StripeSettings): Promise<{ more: boolean }> {
   const stripe = createStripe(settings);
   const startedAt = new Date().toISOString();
   const unfinished = [
@@ -69,3 +70,5 @@ export async function dailyInvoices(context: JobContext, settings: StripeSetting
   ];
   return { more: unfinished.includes(true) };
 }
+
+export default billingJob(dailyInvoices);

@@ -1,0 +1,5 @@
+// deno-fmt-ignore-file
+// Generated from this directory's files by the tasks dev, test and openapi. Do not edit.
+export default {
+  "payment_failed": () => import("./payment_failed.ts"),
+};
