@@ -1,10 +1,12 @@
 // deno task bench [--json] [--scale N] [--only PART,…] [--chart FILE]
 // Measures what isolation and the functions cost, on a throwaway stack. docs/performance.md has the method.
-import { chart } from "./bench/chart.ts";
-import { report } from "./bench/report.ts";
-import { PARTS, runBenchmark } from "./bench/run.ts";
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { parseFlags, runCommand } from "./stack/command.ts";
 import { StackError } from "./stack/errors.ts";
+import { CHECKOUT } from "./stack/project.ts";
+
+const MEASURED_MODULES = ["billing", "files", "tickets"];
 
 await runCommand(async (signal) => {
   const flags = parseFlags({
@@ -17,6 +19,18 @@ await runCommand(async (signal) => {
   if (!(scale >= 0.01 && scale <= 100)) {
     throw new StackError(`--scale must be from 0.01 to 100, not "${flags.scale}". 1 is a million tickets.`);
   }
+  const missing = MEASURED_MODULES.filter((name) => !existsSync(join(CHECKOUT, "supabase", "modules", name)));
+  if (missing.length > 0) {
+    throw new StackError(
+      `The benchmark needs the modules ${MEASURED_MODULES.join(", ")}, and this project lacks ${missing.join(", ")}. ` +
+        'Run it in a new project from "bulkhead init".',
+    );
+  }
+
+  // Only now, as they import those modules' code.
+  const { PARTS, runBenchmark } = await import("./bench/run.ts");
+  const { chart } = await import("./bench/chart.ts");
+  const { report } = await import("./bench/report.ts");
   const known = Object.keys(PARTS);
   const parts = flags.only?.split(",") ?? known;
   const unknown = parts.find((part) => !known.includes(part));

@@ -20,6 +20,7 @@ await runCommand(() => {
     ...Object.fromEntries(theirs.flatMap(({ denoConfig }) => Object.entries(denoConfig.imports))),
     ...ours.imports,
     // The tooling follows the project's error codes and Stripe events, and not those that it was packed with.
+    // So it imports a module's code only after it has seen that the project has it.
     "./functions-shared/": "../../functions-shared/",
     "./supabase/functions/": "../../supabase/functions/",
   };

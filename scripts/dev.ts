@@ -64,7 +64,7 @@ async function summary(info: StackInfo): Promise<string> {
     info.dbUrl,
     (sql) => sql<{ email: string }[]>`select email from auth.users where email in ${sql(DEMO_LOGINS)} order by email`,
   );
-  const rows: [string, string][] = [
+  const rows: [string, string | undefined][] = [
     ["API", info.apiUrl],
     ["API reference", `${info.apiUrl}/docs`],
     ["Database", info.dbUrl],
@@ -77,7 +77,7 @@ async function summary(info: StackInfo): Promise<string> {
     ["Cron secret", info.cronSecret],
     ...logins.map(({ email }): [string, string] => ["Demo login", `${email}  password: ${DEMO_PASSWORD}`]),
   ];
-  const table = rows.map(([label, value]) => `  ${label.padEnd(18)}${value}`).join("\n");
+  const table = rows.filter(([, value]) => value).map(([label, value]) => `  ${label.padEnd(18)}${value}`).join("\n");
   return `\nReady in ${(performance.now() / 1000).toFixed(1)} s. Ctrl-C stops.\n\n${table}\n`;
 }
 

@@ -17,19 +17,3 @@ insert into public.organizations (name, created_by)
 select demo.name, p.id
 from (values ('Acme', 'owner@acme.test'), ('Globex', 'owner@globex.test')) as demo (name, email)
 join public.profiles p using (email);
-
-insert into public.projects (organization_id, name, created_by)
-select o.id, demo.project, o.created_by
-from (values ('Acme', 'Website'), ('Globex', 'Warehouse')) as demo (name, project)
-join public.organizations o using (name);
-
-insert into public.tickets (organization_id, project_id, title, body, status, priority, labels, created_by)
-select p.organization_id, p.id, demo.title, demo.body, demo.status, demo.priority, demo.labels::text[], p.created_by
-from (values
-  ('Website', 'Write the pricing page', 'Two plans, side by side.', 'resolved', 'normal', '{content}'),
-  ('Website', 'Add a dark theme', 'Follow the system setting.', 'open', 'low', '{design}'),
-  ('Website', 'Sign-in button does nothing in Safari', 'Only in private windows.', 'in_progress', 'urgent', '{bug}'),
-  ('Warehouse', 'Count the stock in aisle 4', '', 'open', 'normal', '{}'),
-  ('Warehouse', 'Label printer jams', 'After about fifty labels.', 'open', 'high', '{bug,hardware}')
-) as demo (name, title, body, status, priority, labels)
-join public.projects p using (name);

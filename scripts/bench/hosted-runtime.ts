@@ -1,11 +1,12 @@
 // Runs one function as the hosted runtime would: alone, from its own deno.json, under the Deno that it is built on.
 import { dirname, join } from "node:path";
 import { StackError } from "../stack/errors.ts";
-import { defaultSettings, type Settings } from "../stack/function-settings.ts";
+import { defaultSettings, mergeSettings, type Settings } from "../stack/function-settings.ts";
 import { freePort, LOOPBACK } from "../stack/ports.ts";
 import { guard, run, signalProcess } from "../stack/processes.ts";
 import { PACKAGE_ROOT } from "../stack/project.ts";
 import type { StackInfo } from "../stack/stack.ts";
+import { STRIPE_MOCK_KEY } from "../stack/stripe.ts";
 
 const HOSTED_DENO_VERSION = "2.1.4";
 
@@ -98,5 +99,6 @@ export async function hostFunction(entrypoint: string, settings: Settings, main 
 
 /** Hosted, every function gets every secret. */
 export function hostedSettings(info: StackInfo): Settings {
-  return { ...defaultSettings(info.apiUrl, info.smtpUrl, info, info), STRIPE_API_URL: info.stripeUrl };
+  const stripe = { STRIPE_SECRET_KEY: STRIPE_MOCK_KEY, STRIPE_API_URL: info.stripeUrl };
+  return mergeSettings(defaultSettings(info.apiUrl, info.smtpUrl, info, info), stripe);
 }

@@ -16,7 +16,7 @@ export interface DatabaseOptions {
   dataDir?: string;
   /** Discards the directory's data first. Its keys stay. */
   reset?: boolean;
-  /** Loads supabase/seed.sql, on a directory's first start only. */
+  /** Loads supabase/seed.sql and the modules' seeds, on a directory's first start only. */
   seed?: boolean;
   /** False leaves the database as a new hosted project has it. */
   migrate?: boolean;

@@ -7,9 +7,6 @@ export type Settings = Record<string, string>;
 /** Undefined removes a setting. */
 export type SettingOverrides = Record<string, string | undefined>;
 
-/** The Stripe key that the functions get unless the developer sets one. It selects the Stripe mock. */
-export const STRIPE_MOCK_KEY = "sk_test_stand_in";
-
 const PRIVILEGED_SETTINGS = new Set([
   "SUPABASE_SECRET_KEYS",
   "SUPABASE_SERVICE_ROLE_KEY",
@@ -36,7 +33,6 @@ export function defaultSettings(
     CRON_SECRET: secrets.cronSecret,
     SMTP_URL: smtpUrl,
     MAIL_FROM: "Bulkhead <no-reply@bulkhead.test>",
-    STRIPE_SECRET_KEY: STRIPE_MOCK_KEY,
     STRIPE_WEBHOOK_SECRET: secrets.stripeWebhookSecret,
   };
 }

@@ -2,6 +2,8 @@ import { createHash } from "node:crypto";
 import { existsSync } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
+import type { TransactionSql } from "postgres";
+import { listFiles } from "../package/tree.ts";
 import type { DataDir } from "./data-dir.ts";
 import { messageOf, StackError } from "./errors.ts";
 import { checkOrder, type Migration, MigrationError, type OrderHooks } from "./migration-order.ts";
@@ -9,6 +11,8 @@ import { withConnection } from "./postgres.ts";
 import { MIGRATIONS_DIR } from "./project.ts";
 import { type CliTarget, runSupabase } from "./supabase-cli.ts";
 import { decodeUserText, encodingOf, readOptionalUserText } from "./text-file.ts";
+
+const MODULE_SEED = /^supabase\/modules\/[^/]+\/seed\.sql$/;
 
 /** Applies pending migrations with the Supabase CLI, which is not started when there are none. */
 export async function migrate(target: CliTarget, dataDir: DataDir, hooks: OrderHooks): Promise<void> {
@@ -56,14 +60,24 @@ async function checkEncoding(path: string): Promise<void> {
   decodeUserText(bytes, path);
 }
 
-/** Loads supabase/seed.sql in one transaction, if there is such a file. */
+/** Loads supabase/seed.sql and then each module's seed.sql, in one transaction, so that a failed start can be repeated. */
 export async function seed({ root, dbUrl }: CliTarget): Promise<void> {
-  const script = readOptionalUserText(join(root, "supabase", "seed.sql"));
-  if (!script) return;
+  const ofModules = listFiles(root, "supabase/modules").filter((path) => MODULE_SEED.test(path));
+  let current = "";
+  const load = async (sql: TransactionSql) => {
+    for (const path of ["supabase/seed.sql", ...ofModules]) {
+      const script = readOptionalUserText(join(root, path));
+      if (!script) continue;
+      current = path;
+      await sql.unsafe(script);
+      // What a seed leaves set, as a dump does, must not reach the next one.
+      await sql.unsafe("reset role; reset all");
+    }
+  };
   try {
-    await withConnection(dbUrl, async (sql) => await sql.unsafe(script));
+    await withConnection(dbUrl, (sql) => sql.begin(load));
   } catch (error) {
-    throw new StackError(`supabase/seed.sql failed: ${messageOf(error)}`);
+    throw error instanceof StackError ? error : new StackError(`${current} failed: ${messageOf(error)}`);
   }
 }
 

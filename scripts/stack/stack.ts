@@ -1,5 +1,5 @@
+import { existsSync } from "node:fs";
 import { join, resolve } from "node:path";
-import type { StripeMock } from "../stripe-mock/server.ts";
 import { type Backend, startBackend } from "./backend.ts";
 import type { DataDir } from "./data-dir.ts";
 import { claimDataDir, type DatabaseOptions } from "./database.ts";
@@ -16,7 +16,7 @@ import { bypassProxyOnLoopback } from "./proxy.ts";
 import { referenceRoute } from "./reference.ts";
 import { startSchedule } from "./schedule.ts";
 import type { Service } from "./service.ts";
-import { createPrices, startLocalStripe, withStripeMock } from "./stripe.ts";
+import type { LocalStripe } from "./stripe.ts";
 import { authRoute, functionsRoute, restRoute } from "./supabase-routes.ts";
 import { watchFunctions } from "./watch.ts";
 
@@ -39,8 +39,8 @@ export interface StackInfo extends ApiKeys {
   dbUrl: string;
   cronSecret: string;
   stripeWebhookSecret: string;
-  /** The Stripe mock, which the functions use unless STRIPE_SECRET_KEY is set. */
-  stripeUrl: string;
+  /** The Stripe mock, which the functions use unless STRIPE_SECRET_KEY is set. Absent in a project without billing. */
+  stripeUrl?: string;
   inboxUrl: string;
   /** As the superuser. */
   adminDbUrl: string;
@@ -79,7 +79,7 @@ interface Shared {
   dataDir: DataDir;
   keys: ApiKeys;
   email: EmailCatcher;
-  stripe: StripeMock;
+  stripe?: LocalStripe;
 }
 
 /** The whole backend on loopback: Postgres, the Data API, Auth, Storage, the functions, email and a Stripe mock. */
@@ -101,7 +101,7 @@ export async function startStack(options: StackOptions = {}): Promise<Stack> {
     { ...options, config, keys, apiUrl: gateway.url, smtpPort: shared.email.port },
     cleanup,
   );
-  await createPrices(shared.stripe, backend.dbUrl);
+  await shared.stripe?.createPrices(backend.dbUrl);
 
   const { info, services } = serve(shared, backend, gateway, functions);
   await startBackgroundWork(shared, info, functions, cleanup);
@@ -125,21 +125,23 @@ export async function startStack(options: StackOptions = {}): Promise<Stack> {
 async function startMocks(dataDir: DataDir, reset: boolean, cleanup: AsyncDisposableStack) {
   const emailFile = join(dataDir.path, "mail.ndjson");
   if (reset) await Deno.remove(emailFile).catch(ignoreMissing);
-  return {
-    email: cleanup.use(await startEmailCatcher(emailFile)),
-    stripe: cleanup.use(await startLocalStripe(dataDir.path, reset)),
-  };
+  const email = cleanup.use(await startEmailCatcher(emailFile));
+  // The mock imports the project's own Stripe code, which comes with the module `billing`.
+  if (!existsSync(join(CHECKOUT, "functions-shared", "stripe", "client.ts"))) return { email };
+  const { startLocalStripe } = await import("./stripe.ts");
+  return { email, stripe: await startLocalStripe(dataDir.path, reset, cleanup) };
 }
 
 function hostFunctions(shared: Shared, gateway: Gateway, overrides?: SettingOverrides): Promise<Functions> {
   const { options: { envFile, env, onProgress, signal }, root, dataDir, keys, email, stripe } = shared;
   const defaults = defaultSettings(gateway.url, email.smtpUrl, keys, dataDir.state.secrets);
+  const settings = () => mergeSettings(defaults, stripe?.defaults, readEnvFile(envFile), env, overrides);
   return startFunctions({
     root,
     keys,
     hostsDir: dataDir.hostsDir,
     secretFiles: [dataDir.stateFile, envFile ?? join(root, ".env")],
-    settings: () => withStripeMock(mergeSettings(defaults, readEnvFile(envFile), env, overrides), stripe),
+    settings: () => stripe?.withMock(settings()) ?? settings(),
     logFile: dataDir.logFile("functions"),
     onProgress,
     signal,
@@ -169,7 +171,7 @@ function serve(
       dbUrl,
       ...keys,
       ...signingSecrets(dataDir, functions),
-      stripeUrl: stripe.url,
+      stripeUrl: stripe?.mock.url,
       inboxUrl: `${gateway.url}/inbox`,
       adminDbUrl,
       authDbUrl,
@@ -190,7 +192,7 @@ async function startBackgroundWork(
 ) {
   const { options: { schedule, watch, onProgress }, root, dataDir, stripe } = shared;
   const { apiUrl, dbUrl } = info;
-  stripe.deliverTo({ url: `${apiUrl}/functions/v1/stripe-webhook`, secret: info.stripeWebhookSecret });
+  stripe?.mock.deliverTo({ url: `${apiUrl}/functions/v1/stripe-webhook`, secret: info.stripeWebhookSecret });
   if (schedule) {
     const cronSecret = () => signingSecrets(dataDir, functions).cronSecret;
     const cronUrl = `${apiUrl}/functions/v1/cron`;

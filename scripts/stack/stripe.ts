@@ -4,16 +4,34 @@ import { MAX_PORTAL_PRODUCTS, provisionPortal } from "../stripe-setup/portal.ts"
 import { offersOf, provisionPrice, readPaidPlans } from "../stripe-setup/provision.ts";
 import { startStripeMock, type StripeMock } from "../stripe-mock/server.ts";
 import { ignoreMissing } from "./errors.ts";
-import { type Settings, STRIPE_MOCK_KEY } from "./function-settings.ts";
+import type { Settings } from "./function-settings.ts";
 import { withConnection } from "./postgres.ts";
 
-export { STRIPE_MOCK_KEY };
+/** The Stripe key that the functions get unless the developer sets one. It selects the Stripe mock. */
+export const STRIPE_MOCK_KEY = "sk_test_stand_in";
+
+export interface LocalStripe {
+  mock: StripeMock;
+  defaults: Settings;
+  withMock(settings: Settings): Settings;
+  createPrices(dbUrl: string): Promise<void>;
+}
 
 /** Its objects belong with the database's rows, so they are kept, and discarded, together. */
-export async function startLocalStripe(dataDir: string, fresh: boolean): Promise<StripeMock> {
+export async function startLocalStripe(
+  dataDir: string,
+  fresh: boolean,
+  cleanup: AsyncDisposableStack,
+): Promise<LocalStripe> {
   const stateFile = join(dataDir, "stripe.ndjson");
   if (fresh) await Deno.remove(stateFile).catch(ignoreMissing);
-  return startStripeMock({ stateFile });
+  const mock = cleanup.use(await startStripeMock({ stateFile }));
+  return {
+    mock,
+    defaults: { STRIPE_SECRET_KEY: STRIPE_MOCK_KEY },
+    withMock: (settings) => withStripeMock(settings, mock),
+    createPrices: (dbUrl) => createPrices(mock, dbUrl),
+  };
 }
 
 /** Points the functions at the mock, unless the developer has given a key of their own. */
@@ -22,7 +40,7 @@ export function withStripeMock(settings: Settings, mock: StripeMock): Settings {
 }
 
 /** Does for the mock what `deno task stripe-setup` does for a real account. */
-export async function createPrices(mock: StripeMock, dbUrl: string): Promise<void> {
+async function createPrices(mock: StripeMock, dbUrl: string): Promise<void> {
   const plans = await withConnection(dbUrl, async (sql) => {
     const billed = await sql`
       select from pg_attribute where attrelid = to_regclass('public.plans') and attname = 'stripe_lookup_key'`;

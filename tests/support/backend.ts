@@ -127,8 +127,9 @@ export function backend(info) {
     return newcomer;
   }
 
-  /** Gives the paid plan without Stripe, for tests that need more than the free plan's five seats. */
+  /** Gives the paid plan without Stripe, for tests that need over five seats. Without billing it does nothing. */
   async function upgrade(org) {
+    if ((await sql`select where to_regclass('public.subscriptions') is not null`).count === 0) return;
     await sql`insert into subscriptions (organization_id, plan_id, status) values (${org}, 'pro', 'active')`;
   }
 

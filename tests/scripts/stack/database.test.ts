@@ -15,7 +15,10 @@ Deno.test("a data directory through its life", async (t) => {
 
   await t.step("a failing seed leaves nothing, and is loaded once it is fixed", async () => {
     await assert.rejects(start(), { message: 'supabase/seed.sql failed: syntax error at or near "oops"' });
-    await project.write("supabase/seed.sql", "insert into notes values ('seed');");
+    await project.write("supabase/seed.sql", "insert into notes values ('seed'); set search_path = '';");
+    await project.write("supabase/modules/own/seed.sql", "update notes set body = null;");
+    await assert.rejects(start(), { message: /^supabase\/modules\/own\/seed\.sql failed: null value/ });
+    await project.write("supabase/modules/own/seed.sql", "select from notes;");
     await using database = await start();
     assert.deepEqual(await notes(database.dbUrl), ["seed"]);
     await column(database.dbUrl, "insert into notes values ('mine')");
