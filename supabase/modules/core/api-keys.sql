@@ -41,6 +41,7 @@ create trigger _500_audit_update after update of name, role, expires_at on publi
 for each row execute function private.audit_row('api_key.updated', 'id');
 create trigger _500_audit_delete after delete on public.api_keys
 for each row execute function private.audit_row('api_key.revoked', 'id');
+
 create trigger _610_revoke_unbacked_invitations after delete on public.api_keys
 for each row execute function private.revoke_invitations_without_backing();
 
@@ -130,8 +131,6 @@ end $$;
 
 create trigger _620_revoke_abandoned_keys after delete on public.organization_members
 for each row when (old.role = 'owner') execute function private.revoke_abandoned_api_keys();
-create trigger _620_revoke_abandoned_keys_early after update of role on public.organization_members
-for each row when (old.role = 'owner' and new.role = '') execute function private.revoke_abandoned_api_keys();
 
 create function private.refuse_api_key_caller(action text)
 returns void language plpgsql stable set search_path = '' as $$

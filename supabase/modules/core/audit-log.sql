@@ -60,6 +60,8 @@ for each row execute function private.audit_row('organization.created', 'id');
 -- Rules that count rewrite the organization's row as it is. The operator compares bytes, and so any column type.
 create trigger _500_audit_update after update on public.organizations
 for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id');
+
+-- A member with the empty role is logged as removed by private.record_removal.
 create trigger _500_audit_insert after insert on public.organization_members
 for each row execute function private.audit_row('member.added', 'user_id');
 create trigger _500_audit_update after update on public.organization_members

@@ -1,4 +1,7 @@
--- What all other files stand on: closed defaults, the unexposed schema and one way to raise an error.
+-- What everything else stands on: closed defaults, the unexposed schema and one way to raise an error.
+--
+-- Throughout, the small functions that most requests call are in PL/pgSQL. Postgres cannot inline a SQL function that
+-- sets its search path, so it would parse and plan the body again for each statement that calls it.
 
 -- Older projects hand every new object in `public` to the API roles. From here on, each grant is written out.
 alter default privileges in schema public revoke all on tables from public, anon, authenticated, service_role;

@@ -47,6 +47,10 @@ end $$;
 
 create trigger _500_record_removal after update of role on public.organization_members
 for each row when (old.role <> '' and new.role = '') execute function private.record_removal();
+create trigger _600_discard_emails_early after update of role on public.organization_members
+for each row when (new.role = '') execute function private.discard_member_emails();
+create trigger _620_revoke_abandoned_keys_early after update of role on public.organization_members
+for each row when (old.role = 'owner' and new.role = '') execute function private.revoke_abandoned_api_keys();
 
 -- Only a deletion takes the role away, and nothing brings it back. Runs once the organization is locked.
 create function private.guard_pending_membership()

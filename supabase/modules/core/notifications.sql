@@ -59,8 +59,6 @@ end $$;
 
 create trigger _600_discard_emails after delete on public.organization_members
 for each row execute function private.discard_member_emails();
-create trigger _600_discard_emails_early after update of role on public.organization_members
-for each row when (new.role = '') execute function private.discard_member_emails();
 
 -- An admin can add a user by id, without their consent. That user is told, and can always get out again.
 create function private.notify_added_member()

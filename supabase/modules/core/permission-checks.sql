@@ -51,7 +51,7 @@ begin
   );
 end $$;
 
--- For each row of a list, where org_role would work out all of the caller's organizations every time.
+-- Cheap enough for each row of a list. Unlike org_role, it also answers for a session that lacks MFA.
 create function private.role_in(org_id uuid)
 returns text language plpgsql stable security definer set search_path = '' as $$
 begin
