@@ -6,7 +6,7 @@ import type { FormState } from "@/lib/form-state";
 import { TextLink } from "./links.tsx";
 
 /** How an action went. */
-export function Outcome({ state: { error, message, details, needsUpgrade, secret } }: { state: FormState }): ReactNode {
+export function Outcome({ state: { error, message, details, advice, secret } }: { state: FormState }): ReactNode {
   const { org } = useParams<{ org?: string }>();
   if (!error && !message) return null;
   return (
@@ -14,7 +14,7 @@ export function Outcome({ state: { error, message, details, needsUpgrade, secret
       <Stack gap="xs">
         {error ?? message}
         {details && <List size="sm">{details.map((line) => <List.Item key={line}>{line}</List.Item>)}</List>}
-        {needsUpgrade && org && <TextLink href={`/o/${org}/billing`} c="inherit">Upgrade your plan</TextLink>}
+        {advice && org && <TextLink href={`/o/${org}/${advice.path}`} c="inherit">{advice.label}</TextLink>}
         {secret && <Secret {...secret} />}
       </Stack>
     </Alert>

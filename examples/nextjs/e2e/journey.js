@@ -192,8 +192,18 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
     await visit(outsider, copied);
     await heading(outsider, "Join Initech");
 
-    await confirm(founder, "Revoke the invitation of next@example.com", "Revoke");
+    await confirm(
+      founder,
+      "Revoke the invitation of next@example.com",
+      "Revoke",
+      (form) => shows(form, "Its link stops working, and its seat is free again."),
+    );
     await gone(row(founder, "next@example.com"));
+  });
+
+  await step("the sidebar has the modules' sections among the core's", async () => {
+    const sections = await founder.getByRole("navigation").locator('a[href^="/o/"]').allInnerTexts();
+    assert.equal(sections.join(", "), "Tickets, Projects, Members, Roles, API keys, Audit log, Plan, Settings");
   });
 
   await step("a pasted list names each refusal, and a full plan links to the upgrade", async () => {
@@ -457,7 +467,12 @@ test("the example in Chromium", { timeout: 1_200_000 }, async (t) => {
     await visit(founder, ticketUrl);
     await confirm(founder, "Delete the comment", "Delete comment");
     await shows(founder, "Nobody has commented yet.");
-    await confirm(founder, "Delete", "Delete ticket");
+    await confirm(
+      founder,
+      "Delete",
+      "Delete ticket",
+      (form) => shows(form, "Its comments, attachments and history go"),
+    );
     await heading(founder, "No tickets yet");
     await open(founder, "Audit log");
     await row(founder, "Founder deleted the ticket").getByText(TITLE).waitFor();

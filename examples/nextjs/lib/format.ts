@@ -22,11 +22,6 @@ export function fileSize(bytes: number): string {
   return `${Number((bytes / 1024 ** power).toFixed(1))} ${["bytes", "KiB", "MiB", "GiB", "TiB"][power]}`;
 }
 
-/** An entry of a plan's `limits`, by its name. */
-export function limitName(name: string): string {
-  return words(name.replace(/_bytes$/, ""));
-}
-
 export function day(date: string): string {
   return new Date(date).toLocaleDateString("en", { dateStyle: "medium", timeZone: "UTC" });
 }

@@ -1,14 +1,17 @@
 import { Box, Divider, Group, Text } from "@mantine/core";
-import type { ReactNode } from "react";
+import type { ComponentType, ReactNode } from "react";
 import { signOut } from "@/app/(entry)/actions";
 import { Form } from "@/components/form";
 import { ButtonLink, SectionLink } from "@/components/links";
 import { Initials } from "@/components/values";
 import { currentUser, myOrganizations, nameOf, organizationDespiteMfa } from "@/lib/data";
 import { SECTIONS } from "@/lib/sections";
-import { BillingNotice } from "./billing/notice.tsx";
+import notices from "./notices/eager.generated.ts";
 import { Shell } from "./shell.tsx";
 import { Switcher } from "./switcher.tsx";
+
+/** Each file in `notices/` exports a component, which is shown above every page. */
+const NOTICES = Object.entries<ComponentType<{ org: string }>>(notices);
 
 export default async function OrganizationLayout({ params, children }: LayoutProps<"/o/[org]">): Promise<ReactNode> {
   const [org, user, organizations] = await Promise.all([
@@ -45,7 +48,7 @@ export default async function OrganizationLayout({ params, children }: LayoutPro
   );
   return (
     <Shell name={org.name} sidebar={sidebar}>
-      <BillingNotice org={org.id} />
+      {NOTICES.map(([name, Notice]) => <Notice key={name} org={org.id} />)}
       {children}
     </Shell>
   );

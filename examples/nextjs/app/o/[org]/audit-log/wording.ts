@@ -1,5 +1,6 @@
 import type { Schemas } from "bulkhead";
 import { words } from "@/lib/format";
+import { MODULES } from "@/lib/modules";
 
 /** Each action's name in the filter, and what its actor did. `%` stands for the target. */
 export const ACTIONS: Record<string, [label: string, sentence: string]> = {
@@ -20,8 +21,7 @@ export const ACTIONS: Record<string, [label: string, sentence: string]> = {
   "api_key.created": ["API key created", "created the API key %"],
   "api_key.updated": ["API key changed", "changed the API key %"],
   "api_key.revoked": ["API key revoked", "revoked the API key %"],
-  "project.deleted": ["Project deleted", "deleted the project %"], // tickets
-  "ticket.deleted": ["Ticket deleted", "deleted the ticket %"], // tickets
+  ...Object.fromEntries(MODULES.flatMap(({ auditActions = {} }) => Object.entries(auditActions))),
 };
 
 const OWN_MEMBERSHIP: Record<string, string> = { "member.added": "joined", "member.removed": "left" };

@@ -3,7 +3,8 @@ import type { Schemas } from "bulkhead";
 import { Check } from "lucide-react";
 import type { ReactNode } from "react";
 import { Section } from "@/components/page";
-import { count, fileSize, limitName, money, words } from "@/lib/format";
+import { count, fileSize, money, words } from "@/lib/format";
+import { limitName } from "./limit-name.ts";
 
 function limit([name, most]: [string, number | null]): string {
   if (most === null) return `${limitName(name)}: no limit`;

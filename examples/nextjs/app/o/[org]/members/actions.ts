@@ -1,16 +1,16 @@
 "use server";
-import { type Schemas, unwrap } from "bulkhead";
+import { unwrap } from "bulkhead";
 import { attempt } from "@/lib/attempt";
-import { type FormState, idempotent, text } from "@/lib/form-state";
+import { adviceFor, type FormState, idempotent, text } from "@/lib/form-state";
 import { count } from "@/lib/format";
+import { type Module, MODULES } from "@/lib/modules";
 
-const NOT_INVITED: Record<Exclude<Schemas["BulkResults"]["results"][number]["status"], "invited">, string> = {
-  invalid: "not a clear email address",
-  already_member: "already a member",
-  already_invited: "already invited",
-  seat_limit: "no seat is free",
-  billing_restricted: "the organization is read-only",
-  rate_limited: "too many emails for now; try again later",
+const NOT_INVITED: Required<Module>["notInvited"] = {
+  invalid: { reason: "not a clear email address" },
+  already_member: { reason: "already a member" },
+  already_invited: { reason: "already invited" },
+  rate_limited: { reason: "too many emails for now; try again later" },
+  ...Object.fromEntries(MODULES.flatMap(({ notInvited = {} }) => Object.entries(notInvited))),
 };
 
 export async function invite(organization_id: string, form: FormData): Promise<FormState> {
@@ -25,13 +25,13 @@ export async function inviteMany(organization_id: string, form: FormData): Promi
   return await attempt(async ({ api }) => {
     const body = { organization_id, emails: text(form, "emails"), role: text(form, "role") };
     const { results } = await unwrap(api.POST("/invitations/bulk", { body }));
-    const details = results.flatMap(({ email, status }) =>
-      status === "invited" ? [] : `${email}: ${NOT_INVITED[status]}`
+    const details = results.flatMap(({ email, status, detail }) =>
+      status === "invited" ? [] : `${email}: ${NOT_INVITED[status]?.reason ?? detail ?? status}`
     );
     const sent = `${count(results.length - details.length, "invitation")} sent.`;
     if (details.length === 0) return { message: sent };
-    const needsUpgrade = results.some(({ status }) => status === "seat_limit" || status === "billing_restricted");
-    return { error: `${sent} Not invited:`, details, needsUpgrade };
+    const advice = results.map(({ status }) => NOT_INVITED[status]?.advice).find(Boolean);
+    return { error: `${sent} Not invited:`, details, advice };
   });
 }
 
@@ -55,7 +55,7 @@ export async function addColleague(org_id: string, form: FormData): Promise<Form
   return await attempt(async ({ supabase }) => {
     const colleague = { org_id, new_user_id: text(form, "user_id"), new_role: text(form, "role") };
     const { error, status } = await supabase.rpc("invite_member", colleague);
-    return { error: error?.message, needsUpgrade: status === 402 };
+    return { error: error?.message, advice: adviceFor({ status }) };
   });
 }
 

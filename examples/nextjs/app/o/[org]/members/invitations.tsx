@@ -5,6 +5,7 @@ import { RowDialog } from "@/components/form-dialog";
 import { Row, Rows } from "@/components/page";
 import { all } from "@/lib/data";
 import { fromNow } from "@/lib/format";
+import { MODULES } from "@/lib/modules";
 import { session } from "@/lib/session";
 import { renew, revoke } from "./actions.ts";
 
@@ -16,6 +17,8 @@ const DELIVERY: Record<Schemas["Invitation"]["delivery_status"], string> = {
   failed: "Email could not be delivered",
   cancelled: "Email not sent",
 };
+
+const REVOKE_EFFECTS = ["Its link stops working", ...MODULES.flatMap(({ revokeEffect }) => revokeEffect ?? [])];
 
 /** The invitations that are waiting, or that ran out and can be renewed. */
 export async function Invitations({ org, roles }: { org: string; roles: string[] }): Promise<ReactNode> {
@@ -64,7 +67,7 @@ export async function Invitations({ org, roles }: { org: string; roles: string[]
                   action={revoke.bind(null, id)}
                   danger
                 >
-                  Its link stops working, and its seat is free again.
+                  {REVOKE_EFFECTS.join(", and ")}.
                 </RowDialog>
               </>
             )}

@@ -64,9 +64,3 @@ export async function deleteComment(id: string, comment_id: string): Promise<For
     unwrap(api.DELETE("/tickets/{id}/comments/{comment_id}", { params: { path: { id, comment_id } } }))
   );
 }
-
-export async function deleteAttachment(id: string, attachment_id: string): Promise<FormState> {
-  return await attempt(({ api }) =>
-    unwrap(api.DELETE("/tickets/{id}/attachments/{attachment_id}", { params: { path: { id, attachment_id } } }))
-  );
-}

@@ -6,15 +6,25 @@ import { FormDialog } from "@/components/form-dialog";
 import { InstantSelect } from "@/components/instant-select";
 import { Markdown } from "@/components/markdown";
 import { Header } from "@/components/page";
-import { currentUser, organization, orNotFound } from "@/lib/data";
+import { currentUser, type Organization, organization, orNotFound } from "@/lib/data";
 import { day, fromNow } from "@/lib/format";
 import { session } from "@/lib/session";
 import { choose, deleteTicket, editTicket } from "../actions.ts";
 import { labelsOf, selectsOf } from "../data.ts";
 import { TypedFields } from "../typed-fields.tsx";
-import { Attachments } from "./attachments/attachments.tsx";
 import { Comments } from "./comments.tsx";
 import { History } from "./history.tsx";
+import panels from "./panels/eager.generated.ts";
+
+/** What each file in `panels/` exports, to be shown beside the ticket. */
+interface TicketPanel {
+  /** A plural noun for what the panel lists, which is deleted with the ticket. */
+  contents: string;
+  Panel(props: { org: Organization; ticketId: string }): Promise<ReactNode>;
+}
+
+const PANELS = Object.values<TicketPanel>(panels);
+const CONTENTS = ["comments", ...PANELS.map(({ contents }) => contents)].join(", ");
 
 export default async function Ticket({ params }: PageProps<"/o/[org]/tickets/[id]">): Promise<ReactNode> {
   const { org: orgId, id } = await params;
@@ -54,7 +64,7 @@ export default async function Ticket({ params }: PageProps<"/o/[org]/tickets/[id
             action={deleteTicket.bind(null, org.id, id)}
             danger
           >
-            Its comments, attachments and history go with it. This cannot be undone.
+            Its {CONTENTS} and history go with it. This cannot be undone.
           </FormDialog>
         )}
       </Header>
@@ -81,7 +91,7 @@ export default async function Ticket({ params }: PageProps<"/o/[org]/tickets/[id
           <Comments org={org} ticketId={id} />
         </Stack>
         <Stack w={{ md: "19rem" }}>
-          <Attachments org={org} ticketId={id} />
+          {PANELS.map(({ contents, Panel }) => <Panel key={contents} org={org} ticketId={id} />)}
           <History org={org.id} ticketId={id} />
         </Stack>
       </Flex>

@@ -5,7 +5,7 @@ import { Section } from "@/components/page";
 import { all, currentUser, type Organization } from "@/lib/data";
 import { fileSize } from "@/lib/format";
 import { session } from "@/lib/session";
-import { deleteAttachment } from "../../actions.ts";
+import { deleteAttachment } from "./actions.ts";
 import { Upload } from "./upload.tsx";
 
 export async function Attachments({ org, ticketId }: { org: Organization; ticketId: string }): Promise<ReactNode> {

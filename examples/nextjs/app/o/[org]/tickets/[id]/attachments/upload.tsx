@@ -6,7 +6,7 @@ import { useRouter } from "next/navigation";
 import { type ReactNode, startTransition, useActionState, useRef } from "react";
 import { Outcome } from "@/components/outcome";
 import { browserSession } from "@/lib/browser-session";
-import { type FormState, refusal } from "@/lib/form-state";
+import { type Advice, type FormState, refusal } from "@/lib/form-state";
 
 /** The bytes go from the browser to Storage, through neither this app's server nor the function. */
 async function upload(id: string, file: File): Promise<FormState> {
@@ -29,16 +29,16 @@ export function Upload({ ticketId }: { ticketId: string }): ReactNode {
   const forgetFiles = useRef<() => void>(null);
   const [state, dispatch, pending] = useActionState(async (_: FormState, files: File[]): Promise<FormState> => {
     const details: string[] = [];
-    let needsUpgrade = false;
+    let advice: Advice | undefined;
     for (const file of files) {
       const result = await upload(ticketId, file).catch(refusal);
       if (result.error) details.push(`${file.name}: ${result.error}`);
-      needsUpgrade ||= result.needsUpgrade ?? false;
+      advice ??= result.advice;
     }
     // Or choosing the same file again would do nothing.
     forgetFiles.current?.();
     router.refresh();
-    return details.length > 0 ? { error: "Not attached:", details, needsUpgrade } : {};
+    return details.length > 0 ? { error: "Not attached:", details, advice } : {};
   }, {});
 
   return (

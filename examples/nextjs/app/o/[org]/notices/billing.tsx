@@ -1,11 +1,12 @@
 import { Alert } from "@mantine/core";
 import type { ReactNode } from "react";
 import { TextLink } from "@/components/links";
-import { day, limitName } from "@/lib/format";
+import { day } from "@/lib/format";
 import { session } from "@/lib/session";
+import { limitName } from "../billing/limit-name.ts";
 
 /** On every page while a payment is overdue or a limit is exceeded. A failure to read that must not break the page. */
-export async function BillingNotice({ org }: { org: string }): Promise<ReactNode> {
+export default async function BillingNotice({ org }: { org: string }): Promise<ReactNode> {
   const { api } = await session();
   const { data } = await api.GET("/billing", { params: { query: { organization_id: org } } });
   if (!data?.overdue && !data?.over_limit) return null;

@@ -1,0 +1,6 @@
+// deno-fmt-ignore-file
+// Generated from this directory's files by the tasks dev, test and openapi. Do not edit.
+import file0 from "./billing.tsx";
+export default {
+  "billing": file0,
+};
