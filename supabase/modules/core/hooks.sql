@@ -25,7 +25,7 @@ declare
       then format('there is no such hook. There are: %s', (select string_agg(name, ', ' order by name) from private.hooks))
     when not exists (
       select from pg_proc
-      where oid = handler and pronargs = 1 and proargtypes[0] = wanted.argument_type::regtype
+      where oid = handler and prokind = 'f' and pronargs = 1 and proargtypes[0] = wanted.argument_type::regtype
         and prorettype = wanted.result_type::regtype and not proretset
     ) then format('the function must take one %s and return %s', wanted.argument_type, wanted.result_type)
   end;
@@ -42,10 +42,11 @@ comment on function private.add_hook is
 create function private.run_hook(hook text, argument anyelement)
 returns setof jsonb language plpgsql volatile set search_path = '' as $$
 declare
-  handler regproc;
+  handler text;
   result jsonb;
 begin
-  for handler in select h.handler::regproc from private.hook_handlers h where h.hook = $1 order by h.handler collate "C" loop
+  -- add_hook has quoted the name. A cast to regproc would fail once the function is overloaded.
+  for handler in select h.handler from private.hook_handlers h where h.hook = $1 order by h.handler collate "C" loop
     execute format('select to_jsonb(%s($1))', handler) into result using argument;
     if result is not null then
       return next result;

@@ -80,9 +80,12 @@ begin
   end if;
 end $$;
 
+-- Gets what a user is about to store in a tenant bucket, whose size may not be known yet. It can refuse with status 402
+-- or 403, as can a trigger on stored_files, which sees the size.
+insert into private.hooks values ('user_upload', 'storage.objects', 'void');
+
 -- Storage first tests a write as the user, without a size, and rolls that back. It then writes as the service role.
--- So these rules are in a trigger, which sees both, and not in a policy. A trigger on stored_files can add one more, and
--- refuse with status 402 or 403.
+-- So these rules are in a trigger, which sees both, and not in a policy.
 create function private.record_stored_file()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
@@ -103,6 +106,7 @@ begin
   end if;
 
   if current_setting('role') = 'authenticated' then
+    perform private.run_hook('user_upload', new);
     perform private.check_user_upload(org_id, new);
   end if;
   if bucket.file_table is not null then

@@ -10,13 +10,18 @@ $$;
 
 select private.add_hook('obstacle_to_limit', 'private.keep_storage_limit');
 
+-- A reservation is a row of a protected table, and is restricted as that.
+create function private.refuse_restricted_upload(object storage.objects)
+returns void language plpgsql stable set search_path = '' as $$
+begin
+  perform private.refuse_if_restricted(private.uuid_in_path(object.name, 1));
+end $$;
+
+select private.add_hook('user_upload', 'private.refuse_restricted_upload');
+
 create function private.count_stored_bytes()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  -- A reservation is a row of a protected table, and is restricted as that.
-  if new.uploaded_at is not null and current_setting('role') = 'authenticated' then
-    perform private.refuse_if_restricted(new.organization_id);
-  end if;
   perform private.change_count(new.organization_id, 'storage_bytes', new.size - coalesce(old.size, 0));
   return null;
 end $$;
