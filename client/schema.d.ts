@@ -2400,8 +2400,8 @@ export interface operations {
                      * @example {
                      *       "items": [
                      *         {
-                     *           "name": "Acme",
-                     *           "description": "Extra seats"
+                     *           "name": "members.manage",
+                     *           "description": "Invite, remove and re-role members"
                      *         }
                      *       ],
                      *       "next_cursor": null

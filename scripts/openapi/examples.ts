@@ -28,6 +28,8 @@ const VALUES: Record<string, unknown> = {
   emails: ["sales@example.com", "Support <support@example.com>"],
   role: "member",
   "Organization.role": "owner",
+  "Permission.name": "members.manage",
+  "Permission.description": "Invite, remove and re-role members",
   token: TOKEN,
   url: `https://app.example.com/invite?token=${TOKEN}`,
   "StripePage.url": "https://stripe.example.com/session",
@@ -46,7 +48,7 @@ const VALUES: Record<string, unknown> = {
   "Plan.name": "Pro",
   "Billing.status": "active",
   currency: "usd",
-  description: "Extra seats",
+  "InvoiceLine.description": "Extra seats",
   job: "send-emails",
   failures: [],
 };
