@@ -34,6 +34,11 @@ export function parseScript(path: string, text: string): Statement[] {
   }
 }
 
+/** The parser's name for it, such as `CreateFunctionStmt`. */
+export const kindOf = ({ node }: Statement): string => Object.keys(node)[0] ?? "";
+
+export const placeOf = ({ path, line }: Statement): string => `${path}:${line}`;
+
 /** The same for two statements that differ only in layout and comments. */
 export function meaningOf({ node }: Statement): string {
   return JSON.stringify(node, (key, value: unknown) => /location$|list_(start|end)$/.test(key) ? undefined : value);

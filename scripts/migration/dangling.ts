@@ -1,0 +1,27 @@
+// Postgres records no dependency on what a function's body names, nor on a row such as a permission.
+import { type Fact, type Facts, isFunction } from "./facts.ts";
+
+function patternFor(fact: Fact, remaining: Facts): string | undefined {
+  const escaped = (text = ""): string => text.replace(/\W/g, "\\$&");
+  if (fact.kind === "row") return remaining.has(fact.parent ?? "") ? escaped(/ = ('[^']*')$/.exec(fact.id)?.[1]) : "";
+  const [name, schema, bare] = /([\w$]+)\.([\w$]+)/.exec(fact.id) ?? [];
+  if (!isFunction(fact) && !["table", "view"].includes(fact.kind)) return undefined;
+  // An overload that stays could be the one that is meant.
+  if (remaining.keys().some((id) => id.startsWith(`${fact.kind} ${name}(`))) return undefined;
+  const unqualified = isFunction(fact)
+    ? String.raw`(select|perform|from)\s+(?=\w+\s*\()`
+    : String.raw`(from|join|into|update)\s+"?`;
+  return String.raw`\b("?${escaped(schema)}"?\."?|${unqualified})${escaped(bare)}\b`;
+}
+
+/** One line for each remaining function, view, policy or trigger that names something which has been dropped. */
+export function danglingUses(before: Facts, remaining: Facts): string[] {
+  const patterns = [...before.values()].filter(({ id }) => !remaining.has(id))
+    .flatMap((fact) => patternFor(fact, remaining) || []);
+  const pattern = new RegExp(patterns.join("|") || "$^", "i");
+  return [...remaining.values()].filter((fact) => isFunction(fact) || /view|policy|trigger/.test(fact.kind))
+    .flatMap(({ id, definition }) => {
+      const used = pattern.exec(definition.replace(/--.*/g, ""))?.[0];
+      return used ? [`the ${id} uses ${used}`] : [];
+    });
+}

@@ -1,0 +1,67 @@
+// What a database holds, as Postgres's catalog tells it. facts.sql has the queries.
+import type { Sql } from "postgres";
+
+export interface Fact {
+  /** Reads as a name in messages: `policy "own rows" on public.notes`. */
+  id: string;
+  /** As pg_identify_object has it, or `grant`, `row security`, `comment`, `row` or `value`. */
+  kind: string;
+  /** The fact with which this one goes. */
+  parent: string | null;
+  definition: string;
+  /** Of a function. */
+  body: string | null;
+  /** The statement that takes it away. */
+  undo: string | null;
+  /** The transaction that last wrote it. */
+  written: string;
+}
+
+export type Facts = Map<string, Fact>;
+
+export const isSame = (a?: Fact, b?: Fact): boolean => a?.definition === b?.definition;
+export const isFunction = (fact?: Fact): boolean => fact?.kind === "function" || fact?.kind === "procedure";
+
+export function idsThatDiffer(a: Facts, b: Facts): string[] {
+  return [...new Set([...a.keys(), ...b.keys()])].filter((id) => !isSame(a.get(id), b.get(id)));
+}
+
+/** Nearest first. Each is looked for in all of `known`. */
+export function ancestorsOf(id: string, ...known: Facts[]): string[] {
+  const parent = known.find((facts) => facts.has(id))?.get(id)?.parent;
+  return parent ? [parent, ...ancestorsOf(parent, ...known)] : [];
+}
+
+export interface FactReader {
+  /** The tables whose rows count, which follow the database until `keepTables`. */
+  keepTables(): Promise<void>;
+  /** Without what the platform provides. */
+  all(): Promise<Facts>;
+  /** At least the objects that have been written since the last call. */
+  recent(withRows: boolean): Promise<Fact[]>;
+}
+
+/** For a database that is still as the platform hands it over. */
+export async function openFacts(sql: Sql): Promise<FactReader> {
+  await sql.unsafe(await Deno.readTextFile(new URL("./facts.sql", import.meta.url)));
+  let tables: string | undefined;
+  let since = 0;
+  const objects = (since: number) => sql<Fact[]>`select * from pg_temp.object_facts(${since})`;
+  const rows = () =>
+    sql<Fact[]>`select * from pg_temp.row_facts(coalesce(${tables ?? null}::text::text[], pg_temp.settings_tables()))`;
+  const read = async (): Promise<Fact[]> => [...await objects(0), ...await rows()];
+  const platform = new Map((await read()).map((fact) => [fact.id, fact]));
+  const added = (facts: Fact[]): Fact[] => facts.filter((fact) => !isSame(fact, platform.get(fact.id)));
+
+  return {
+    async keepTables() {
+      tables = (await sql<{ tables: string }[]>`select pg_temp.settings_tables()::text as tables`)[0]?.tables;
+    },
+    all: async () => new Map(added(await read()).sort((a, b) => a.id < b.id ? -1 : 1).map((fact) => [fact.id, fact])),
+    async recent(withRows) {
+      const written = await objects(since);
+      since = written.reduce((newest, fact) => Math.max(newest, Number(fact.written)), since);
+      return added([...written, ...withRows ? await rows() : []]);
+    },
+  };
+}
