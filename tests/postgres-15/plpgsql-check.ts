@@ -3,6 +3,7 @@
 import assert from "node:assert/strict";
 import { startDatabase } from "../../scripts/stack/database.ts";
 import { withConnection } from "../../scripts/stack/postgres.ts";
+import { scriptFor, smallestSets, withScript } from "../database/source.ts";
 
 /** A trigger function is checked once for each of its triggers. */
 const ERRORS = `
@@ -15,19 +16,34 @@ const ERRORS = `
   where p.prolang = (select oid from pg_language where lanname = 'plpgsql')
     and p.pronamespace::regnamespace::text in ('public', 'private', 'api_hooks') and problem.level = 'error'`;
 
-/** As far as private.dispatch_job uses them. Debian has neither pg_net nor Vault. */
+/** As far as the jobs' functions use them. Debian has neither pg_net nor Vault. */
 const HOSTED_SIGNATURES = `
   create schema net;
   create function net.http_post(url text, body jsonb, headers jsonb, timeout_milliseconds integer) returns bigint return 1;
   create schema vault;
   create table vault.decrypted_secrets (name text, decrypted_secret text);
   create schema cron;
-  create function cron.schedule(job_name text, schedule text, command text) returns bigint return 1;`;
+  create function cron.schedule(job_name text, schedule text, command text) returns bigint return 1;
+  create function cron.unschedule(job_name text) returns boolean return true;
+  create table cron.job (jobname text);`;
 
 /** For the trigger functions that no table of Bulkhead's own uses. */
 const ADOPTER_TABLE = `
-  create table notes (id uuid primary key, organization_id uuid not null, updated_at timestamptz);
-  select private.protect_tenant_table('notes'), private.audit_table('notes', 'note'), private.limit_rows('notes', 'notes');`;
+  create table notes (
+    id uuid primary key, organization_id uuid not null, size bigint not null, content_type text not null,
+    created_by uuid, created_at timestamptz not null, updated_at timestamptz, uploaded_at timestamptz
+  );
+  select private.protect_tenant_table('notes', read_only_columns => '{uploaded_at}', insert_only_columns => '{size}');
+  select private.audit_table('notes', 'note');
+  do $$
+  begin
+    if to_regproc('private.limit_rows') is not null then
+      perform private.limit_rows('notes', 'notes');
+    end if;
+    if to_regproc('private.protect_tenant_bucket') is not null then
+      perform private.protect_tenant_bucket('notes', file_table => 'notes');
+    end if;
+  end $$;`;
 
 Deno.test("plpgsql_check finds no error in any function, on Postgres 15", async () => {
   await using database = await startDatabase();
@@ -40,4 +56,15 @@ Deno.test("plpgsql_check finds no error in any function, on Postgres 15", async 
     await sql`create function private.too_new() returns text language plpgsql as 'begin return ''a'' collate pg_c_utf8; end'`;
     assert.match((await errors()).join(), /too_new.*pg_c_utf8/);
   });
+});
+
+Deno.test("nor with the core alone, or a module with only what it needs", async (t) => {
+  await using database = await startDatabase({ migrate: false });
+  for (const [name, modules] of smallestSets()) {
+    await t.step(name, () =>
+      withScript(database, scriptFor(modules), async (sql) => {
+        await sql.unsafe(`create extension plpgsql_check; ${HOSTED_SIGNATURES} ${ADOPTER_TABLE}`);
+        assert.deepEqual((await sql.unsafe(ERRORS).values()).flat(), []);
+      }));
+  }
 });
