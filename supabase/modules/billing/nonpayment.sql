@@ -85,8 +85,7 @@ select private.add_hook('table_protected', 'private.restrict_writes_when_unpaid'
 -- The tables that are protected when billing is added, the project's own among them. By any of their policies, as the
 -- project may have replaced one.
 select private.restrict_writes_when_unpaid(oid) from pg_class
-where oid in (select polrelid from pg_policy where polname like 'permitted members %') and pg_has_role(relowner, 'usage')
-  and not exists (select from pg_trigger where tgfoid = 'private.refuse_restricted_write'::regproc);
+where oid in (select polrelid from pg_policy where polname like 'permitted members %') and pg_has_role(relowner, 'usage');
 
 create function private.refuse_restricted_growth()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
