@@ -8,6 +8,7 @@ type Command = (args: string[], signal: AbortSignal) => Promise<number>;
 const COMMANDS = new Map<string | undefined, () => Promise<Command>>([
   ["init", async () => (await import("./package/init.ts")).init],
   ["upgrade", async () => (await import("./package/upgrade.ts")).upgrade],
+  ["add", async () => (await import("./package/add.ts")).add],
   ["remove", async () => (await import("./package/remove.ts")).remove],
   ["doctor", async () => (await import("./doctor/main.ts")).main],
   ["audit", async () => (await import("./audit/main.ts")).main],

@@ -1,8 +1,12 @@
-// A project's `deno task check`: the formatter and the linter on the backend's code, and the type checker on its source.
+// A project's `deno task check`: the formatter and the linter on the backend's code, the type checker on its source, and
+// whether the generated indexes and the migrations are up to date.
 import { existsSync } from "node:fs";
 import { join } from "node:path";
+import { staleIndexes } from "./modules/indexes.ts";
+import { toolingScript } from "./package/apply.ts";
 import { PROJECT_CONFIG, readDenoConfig } from "./package/deno-config.ts";
 import { parseFlags, runCommand } from "./stack/command.ts";
+import { StackError } from "./stack/errors.ts";
 import { CHECKOUT, type EdgeFunction, findFunctions, PACKAGE_ROOT } from "./stack/project.ts";
 import { functionResolution, projectResolution } from "./stack/function-imports.ts";
 
@@ -36,8 +40,15 @@ function typeChecks(): string[][] {
 
 await runCommand(async (signal) => {
   parseFlags({});
+  const [stale] = staleIndexes(CHECKOUT);
+  if (stale) throw new StackError(`${stale} does not list its directory's files. Run "deno task openapi".`);
   const code = present(["functions-shared", "supabase/functions", CLIENT, "tests"]);
-  for (const args of [["fmt", "--check", ...code], ["lint", ...code], ...typeChecks()]) {
+  for (
+    const args of [["fmt", "--check", ...code], ["lint", ...code], ...typeChecks(), [
+      ...toolingScript("migration"),
+      "--check",
+    ]]
+  ) {
     const { success } = await new Deno.Command(Deno.execPath(), { args, cwd: CHECKOUT, signal }).spawn().status;
     if (!success) return 1;
   }

@@ -47,7 +47,7 @@ await runCommand(async (signal) => {
   // Refuses the names that the Supabase CLI would.
   await readMigrations(CHECKOUT);
   const existing = readMigrationTree(CHECKOUT);
-  const scripts = migrationScripts(existing, readManifest(CHECKOUT)?.migrations);
+  const scripts = migrationScripts(existing, readManifest(CHECKOUT));
   const { migration, files, problems, overrides, warnings } = await compile(source, scripts, { overwrite, signal });
 
   for (const warning of warnings) console.error(`warning: ${warning}`);

@@ -31,8 +31,8 @@ export function isMadeByCode({ facts, writers }: BuiltSource, id: string): boole
 
 /** The function with both the migration's changes and the source's, which may hold conflict markers. */
 export async function mergeOverride({ base, theirs, source }: Override): Promise<string | undefined> {
-  if (!base || !theirs || !source || !isFunction(source)) return undefined;
-  return await mergeText(base.definition, theirs.definition, source.definition);
+  if (!theirs || !source || !isFunction(source)) return undefined;
+  return await mergeText(base?.definition ?? "", theirs.definition, source.definition);
 }
 
 async function isInSource(override: Override): Promise<boolean> {

@@ -1,6 +1,7 @@
 // A project's migrations, by who wrote them, and the name of the next.
 import { basename, join } from "node:path";
-import { historyModuleOf, TICKETS_REMOVAL } from "../package/history.ts";
+import { historyModuleOf, isAsReleased } from "../package/history.ts";
+import type { Manifest } from "../package/manifest.ts";
 import { migrationsOf, placeAfter } from "../package/migration-names.ts";
 import type { Tree } from "../package/tree.ts";
 import { MIGRATIONS_DIR } from "../stack/project.ts";
@@ -13,15 +14,13 @@ export function readMigrationTree(root: string): Tree {
   return Object.fromEntries(paths.map((path) => [path, readUserText(join(root, path)).replaceAll("\r\n", "\n")]));
 }
 
-/** `given` is the manifest's list. Without one, as in Bulkhead's repository, released files have their own names. */
-export function migrationScripts(tree: Tree, given?: Record<string, string>): MigrationScript[] {
-  const released = new Set(
-    Object.entries(given ?? Object.fromEntries(Object.keys(tree).map((path) => [basename(path), basename(path)])))
-      .filter(([name]) => historyModuleOf(name) || name === TICKETS_REMOVAL).map(([, file]) => file),
-  );
+/** A released migration that has been edited counts as hand-written. Bulkhead's own repository has no manifest. */
+export function migrationScripts(tree: Tree, manifest?: Manifest): MigrationScript[] {
+  const given = new Map(Object.entries(manifest?.migrations ?? {}).map(([name, file]) => [file, name]));
   return Object.keys(tree).sort().map((path) => {
-    const text = tree[path] ?? "";
-    return { path, text, isHandWritten: !isGenerated(text) && !released.has(basename(path)) };
+    const [file, text] = [basename(path), tree[path] ?? ""];
+    const isReleased = manifest ? isAsReleased(given.get(file) ?? "", text, manifest) : historyModuleOf(file);
+    return { path, text, isHandWritten: !isGenerated(text) && !isReleased };
   });
 }
 

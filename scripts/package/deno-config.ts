@@ -1,10 +1,12 @@
 // A project's deno.json: the tasks, and what its own code imports.
 import { basename, join } from "node:path";
 import { z } from "zod";
+import { modulesIn } from "../modules/module.ts";
 import { readDataFile } from "../stack/data-file.ts";
 import { denoConfigIn, TOOLING_DIR } from "../stack/project.ts";
 import type { Choices } from "./manifest.ts";
 import { parseJson, setJsonValue } from "./merge-json.ts";
+import { absentEntries } from "./omit-modules.ts";
 import type { Tree } from "./tree.ts";
 
 const Strings = z.record(z.string(), z.string()).default({});
@@ -35,6 +37,7 @@ const SCRIPTS = {
   dev: "dev.ts",
   test: "test.ts",
   check: "check.ts",
+  migration: "migration.ts",
   types: "types.ts",
   openapi: "openapi.ts",
   audit: "audit.ts",
@@ -43,9 +46,11 @@ const SCRIPTS = {
   bulkhead: "bulkhead.ts",
 };
 
-export function tasksTakenIn(root: string): string[] {
+/** The names of ours that the project uses for tasks of its own. `given` is the deno.json that it was given. */
+export function tasksTakenIn(root: string, given?: string): string[] {
+  const ours = parseDenoConfig(given).tasks;
   return Object.keys(readDenoConfig(root).tasks).filter((task) =>
-    task in SCRIPTS || ["frontend", "tooling"].includes(task)
+    (task in SCRIPTS || ["frontend", "tooling"].includes(task)) && !(task in ours)
   );
 }
 
@@ -57,9 +62,12 @@ export function renderDenoConfig(tooling: Tree, choices: Choices): string {
   const { frontend, importsTooling } = choices;
   const runner = taskName("tooling", choices);
   const ours = parseDenoConfig(tooling["deno.json"]);
-  const scripts = Object.entries({ ...SCRIPTS, ...frontend && { frontend: "example.ts" } });
+  const absent = (list: "tasks" | "imports"): string[] => absentEntries(modulesIn(tooling), choices.modules, list);
+  const scripts = Object.entries({ ...SCRIPTS, ...frontend && { frontend: "example.ts" } })
+    .filter(([task]) => !absent("tasks").includes(task));
   const deployed = Object.entries(tooling).filter(([path]) => /^supabase\/functions\/[^/]+\/deno\.json$/.test(path))
-    .flatMap(([, text]) => Object.keys(parseDenoConfig(text).imports));
+    .flatMap(([, text]) => Object.keys(parseDenoConfig(text).imports))
+    .filter((name) => !absent("imports").includes(name));
   const imports = Object.entries(ours.imports)
     .filter(([name]) => importsTooling || [...deployed, "openapi-fetch"].includes(name));
   const config = {

@@ -3,17 +3,16 @@ import { createHash } from "node:crypto";
 import { existsSync, readFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { z } from "zod";
-import { SCHEMA_FILE } from "../stack/dump-schema.ts";
-import { StackError } from "../stack/errors.ts";
 import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { readPackageFile } from "./files.js";
-import type { Choices } from "./manifest.ts";
+import { historyModuleOf } from "./history.ts";
+import { type Choices, modulesBeforeSource } from "./manifest.ts";
 import { migrationsOf, withoutVersion } from "./migration-names.ts";
+import { objectsInProject } from "./obstacles.ts";
 import { type Plan, planMerge, readProjectFile } from "./plan.ts";
 import { Texts, unpack } from "./release.ts";
 import { reExport } from "./render.ts";
-import { objectsCreatedBy } from "./sql-objects.ts";
-import { listFiles } from "./tree.ts";
+import { listFiles, packageTree } from "./tree.ts";
 
 /** What 0.1's `init` wrote for a project named PROJECT_NAME. tests/release makes and checks it. */
 export const SNAPSHOT_FILE = "scripts/package/release-0.1.json.gz";
@@ -37,11 +36,10 @@ export function isFrom01(root: string): boolean {
 }
 
 function choicesOf(root: string): Choices {
-  const scripts = migrationsOf(root).map((name) => readFileSync(join(root, MIGRATIONS_DIR, name), "utf8"));
   return {
     name: /^project_id = "([\w-]+)"/m.exec(readProjectFile(root, "supabase/config.toml") ?? "")?.[1] ?? basename(root),
     // Its owner may have removed them by hand.
-    tickets: objectsCreatedBy(scripts).some(({ name }) => name === "public.tickets"),
+    modules: modulesBeforeSource(objectsInProject(root).some(({ name }) => name === "public.tickets")),
     frontend: false,
     invitationsOnly: false,
     profilesTable: "profiles",
@@ -89,21 +87,27 @@ function retire(root: string, plan: Plan, retired: Record<string, string>): void
 
 export async function planFrom01(root: string): Promise<Plan> {
   const snapshot = Snapshot.parse(unpack(readPackageFile(SNAPSHOT_FILE)));
-  if (existsSync(join(root, SCHEMA_FILE))) {
-    throw new StackError(`nothing was written, because Bulkhead now generates ${SCHEMA_FILE}. Rename yours first.`);
-  }
   const choices = choicesOf(root);
   const files = migrationsOf(root);
-  const plan = await planMerge(root, {
-    base: Object.fromEntries(
-      Object.entries(snapshot.base).map(([path, text]) => [path, text.replaceAll("PROJECT_NAME", choices.name)]),
-    ),
-    // Whoever added 0.1 to an existing project gave its migrations other timestamps.
-    migrations: Object.fromEntries(snapshot.migrations.map((name) => [
-      name,
-      files.includes(name) ? name : files.findLast((file) => withoutVersion(file) === withoutVersion(name)) ?? name,
-    ])),
-  }, choices);
+  // The source continues from release 0.2, so the project first gets what that added.
+  const missing = Object.entries(packageTree()).filter(([path]) => dirname(path) === MIGRATIONS_DIR)
+    .map(([path, text]) => [basename(path), text] as const)
+    .filter(([name]) => !snapshot.migrations.includes(name) && choices.modules.includes(historyModuleOf(name) ?? ""));
+  const plan = await planMerge(
+    root,
+    {
+      base: Object.fromEntries(
+        Object.entries(snapshot.base).map(([path, text]) => [path, text.replaceAll("PROJECT_NAME", choices.name)]),
+      ),
+      // Whoever added 0.1 to an existing project gave its migrations other timestamps.
+      migrations: Object.fromEntries(snapshot.migrations.map((name) => [
+        name,
+        files.includes(name) ? name : files.findLast((file) => withoutVersion(file) === withoutVersion(name)) ?? name,
+      ])),
+    },
+    choices,
+    Object.fromEntries(missing),
+  );
   retire(root, plan, snapshot.retired);
   return plan;
 }

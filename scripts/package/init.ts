@@ -3,6 +3,9 @@ import { basename, join, resolve } from "node:path";
 import { parseArgs } from "node:util";
 import { z } from "zod";
 import { EXCEPTIONS_FILE } from "../audit/exceptions.ts";
+import { baselineOf } from "../migration/compile.ts";
+import { CORE, modulesIn } from "../modules/module.ts";
+import { isAmong, knownNames, requireNeeds } from "../modules/selection.ts";
 import { StackError } from "../stack/errors.ts";
 import { MIGRATIONS_DIR } from "../stack/project.ts";
 import { beginMerge, endMerge, readJournal, regenerate, runDeno, toolingScript, writeChanges } from "./apply.ts";
@@ -10,19 +13,45 @@ import { taskName, tasksTakenIn } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import { isFrom01 } from "./from-0.1.ts";
 import { type Choices, MANIFEST_FILE } from "./manifest.ts";
-import { blockedPath, objectsInProject, obstaclesIn } from "./obstacles.ts";
+import { blockedPath, objectsInProject, obstaclesIn, refuse } from "./obstacles.ts";
 import { planMerge } from "./plan.ts";
 import { RELEASE_FILE } from "./release.ts";
 import { render } from "./render.ts";
 import { explained, section } from "./report.ts";
-import { listFiles, packageTree, writeFile } from "./tree.ts";
+import { listFiles, packageTree, type Tree, writeFile } from "./tree.ts";
 
 const FLAGS = {
-  "without": { type: "string" },
+  "with": { type: "string", multiple: true },
+  "without": { type: "string", multiple: true },
   "frontend": { type: "boolean", default: false },
   "invitations-only": { type: "boolean", default: false },
   "profiles-table": { type: "string" },
 } as const;
+
+const INVITATIONS_ONLY =
+  `-- Admins bring people in by invitation alone. To let them add a user by id again, without consent:
+-- insert into private.role_permissions values ('members.add', 'admin'), ('members.add', 'owner');
+delete from private.role_permissions where permission = 'members.add';
+`;
+
+/** The timestamps are fixed, so that whatever the user writes next sorts after them. */
+function firstMigrations(rendered: Tree, { invitationsOnly }: Choices): Tree {
+  return {
+    "20261220000000_bulkhead_baseline.sql": baselineOf(rendered),
+    ...invitationsOnly && { "20261220005901_core_invitations_only.sql": INVITATIONS_ONLY },
+  };
+}
+
+function chooseModules(withLists: string[] = [], withoutLists: string[] = []): string[] {
+  const modules = modulesIn(packageTree());
+  const [wanted, unwanted] = [knownNames(withLists, modules), knownNames(withoutLists, modules)];
+  const both = wanted.find((name) => unwanted.includes(name));
+  if (both) throw new StackError(`--with and --without both name ${both}.`);
+  const names = modules.filter((module) => module.default || [CORE, ...wanted].includes(module.name))
+    .map(({ name }) => name).filter((name) => !unwanted.includes(name));
+  requireNeeds(names, modules);
+  return names.sort();
+}
 
 function parseChoices(args: string[]): { root: string; choices: Choices } {
   const { values: flags, positionals: [target, ...extra] } = parseArgs({
@@ -31,9 +60,7 @@ function parseChoices(args: string[]): { root: string; choices: Choices } {
     allowPositionals: true,
   });
   if (!target || extra.length > 0) throw new StackError("init takes one directory: bulkhead init my-backend");
-  if (![undefined, "tickets"].includes(flags.without)) {
-    throw new StackError(`--without takes "tickets", the one optional part, and not "${flags.without}".`);
-  }
+  const modules = chooseModules(flags.with, flags.without);
   const root = existsSync(target) ? realpathSync(target) : resolve(target);
   const hasProfiles = objectsInProject(root).some(({ name }) => name === "public.profiles");
   const profilesTable = flags["profiles-table"] ?? (hasProfiles ? "member_profiles" : "profiles");
@@ -48,7 +75,7 @@ function parseChoices(args: string[]): { root: string; choices: Choices } {
     root,
     choices: {
       name,
-      tickets: !flags.without,
+      modules,
       frontend,
       invitationsOnly,
       profilesTable,
@@ -56,11 +83,6 @@ function parseChoices(args: string[]): { root: string; choices: Choices } {
       prefixedTasks: tasksTakenIn(root),
     },
   };
-}
-
-function refuse(obstacles: string[]): void {
-  const [list] = section("nothing was written, because of what cannot be merged:", [...new Set(obstacles)]);
-  if (list) throw new StackError(list);
 }
 
 const AuditReport = z.object({ findings: z.array(z.object({ check: z.string(), object: z.string() })) });
@@ -111,13 +133,14 @@ export async function init(args: string[], signal: AbortSignal): Promise<number>
   }
   const rendered = render(packageTree(), choices);
   refuse([...Object.keys(rendered), RELEASE_FILE].flatMap((path) => blockedPath(root, path) ?? []));
-  const plan = await planMerge(root, { base: {}, migrations: {} }, choices);
+  const plan = await planMerge(root, { base: {}, migrations: {} }, choices, firstMigrations(rendered, choices));
   refuse([...explained(plan.conflicts), ...obstaclesIn(root, rendered)]);
 
   const hadCode = [MIGRATIONS_DIR, "supabase/functions"].some((directory) => listFiles(root, directory).length > 0);
   writeChanges(root, beginMerge(root, plan));
+  const hasAll = modulesIn(packageTree()).every((module) => isAmong(module, choices.modules));
   // Otherwise the package's own generated files fit.
-  const failure = hadCode || !choices.tickets || choices.profilesTable !== "profiles"
+  const failure = hadCode || !hasAll || choices.profilesTable !== "profiles"
     ? await regenerate(root, signal)
     : undefined;
   const findings = hadCode && !failure ? await recordExistingFindings(root, signal) : [];

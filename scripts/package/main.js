@@ -6,12 +6,14 @@ import { launch } from "./launch.js";
 export const USAGE = `Usage: bulkhead <command>
 
   init DIR               Start a project in DIR, or add Bulkhead to the Supabase project there
-    --without tickets      Leave out the worked example: projects, tickets and comments
+    --without a,b          Leave out these modules, of billing, files and tickets (the worked example)
+    --with a,b             Take these modules too
     --frontend             Add the Next.js app, as frontend/
     --invitations-only     Admins cannot add a user by id, without that user's consent
     --profiles-table NAME  The name of Bulkhead's table of users, if your database has a profiles table already
   upgrade [--dry-run]    Merge this release into the project here. Exits with 1 if there are conflicts to resolve
-  remove tickets [--yes] Delete the worked example's code, and add a migration that drops its tables
+  add MODULE             Add a module's code, and a migration that creates its tables
+  remove MODULE [--yes]  Delete a module's code, and add a migration that drops its tables. Asks first
   doctor --db-url URL    Check whether Bulkhead can be installed in a database, or is set up right
   audit [...]            Check a Supabase database for ways across the tenant boundary. See "bulkhead audit --help"
 

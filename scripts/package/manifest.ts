@@ -9,7 +9,8 @@ export const MANIFEST_FILE = "bulkhead/project.json";
 
 export const Choices = z.object({
   name: z.string(),
-  tickets: z.boolean(),
+  /** Those of Bulkhead's that it has, the core among them. */
+  modules: z.array(z.string()),
   frontend: z.boolean(),
   invitationsOnly: z.boolean(),
   /** The name of Bulkhead's table of users, which is another where the project had a `profiles` of its own. */
@@ -23,18 +24,27 @@ export type Choices = z.infer<typeof Choices>;
 
 export const Manifest = Choices.extend({
   version: z.string(),
-  /** Each of Bulkhead's migrations that the project has, and the name of its file there. */
+  /** Each migration that the project was given, and the name of its file there. Generated ones are not listed. */
   migrations: z.record(z.string(), z.string()),
 });
 export type Manifest = z.infer<typeof Manifest>;
 
-export function readManifest(root: string): Manifest | undefined {
-  const file = join(root, MANIFEST_FILE);
-  if (!existsSync(file)) return undefined;
+/** Releases 0.1 and 0.2 could leave out tickets alone. */
+export const modulesBeforeSource = (
+  tickets: boolean,
+): string[] => ["billing", "core", "files", ...tickets ? ["tickets"] : []];
+
+export function parseManifest(text: string): Manifest {
   try {
-    return Manifest.parse(JSON.parse(readUserText(file)));
+    const { tickets, ...fields } = z.looseObject({ tickets: z.boolean().optional() }).parse(JSON.parse(text));
+    return Manifest.parse(tickets === undefined ? fields : { modules: modulesBeforeSource(tickets), ...fields });
   } catch (error) {
     const cause = error instanceof z.ZodError ? z.prettifyError(error) : messageOf(error);
     throw new StackError(`${MANIFEST_FILE} is damaged. Restore it from git. ${cause}`);
   }
+}
+
+export function readManifest(root: string): Manifest | undefined {
+  const file = join(root, MANIFEST_FILE);
+  return existsSync(file) ? parseManifest(readUserText(file)) : undefined;
 }

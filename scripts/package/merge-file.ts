@@ -12,6 +12,18 @@ export interface Merged {
 /** Lists of lines, in which nothing can really conflict. */
 const LINE_LISTS = /(^|\/)\.(gitignore|env\.example)$/;
 const BY_KEY = /(^|\/)deno\.json$|^supabase\/audit-exceptions\.json$/;
+/** Where the manual of 0.2 had users add a line for each job and email. */
+const REGISTERS = /^supabase\/functions\/cron\/(index|templates)\.ts$/;
+
+/** If the user has only added lines, they stay, whatever has changed next to them. */
+async function keepAddedLines(base: string, users: string, incoming: string): Promise<string | undefined> {
+  const [usersLines, incomingLines] = [users.split("\n"), incoming.split("\n")];
+  if (!base.split("\n").every((line) => usersLines.includes(line))) return undefined;
+  const dropped = base.split("\n").filter((line) => !incomingLines.includes(line));
+  return (await mergeText(base, users, incoming, true)).split("\n").filter((line) => !dropped.includes(line)).join(
+    "\n",
+  );
+}
 
 function appendMissingLines(users: string, incoming: string): string {
   // Of a setting, only the name counts.
@@ -46,6 +58,8 @@ export async function mergeFile(
   }
   const text = await mergeText(base ?? "", users, incoming, LINE_LISTS.test(path));
   if (!CONFLICT_MARKER.test(text)) return { text };
+  const joined = base !== undefined && REGISTERS.test(path) && await keepAddedLines(base, users, incoming);
+  if (joined) return { text: joined };
   if (path === "README.md") return { text: users, note: "you have rewritten it, so it stays as it is" };
   return { text, conflict: "both sides changed the same lines, which are marked" };
 }

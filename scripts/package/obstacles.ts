@@ -1,15 +1,23 @@
-// What in an existing project keeps `init` from writing anything.
-import { existsSync, lstatSync, readFileSync, statSync } from "node:fs";
+// What in an existing project keeps `init` or `add` from writing anything.
+import { existsSync, lstatSync, statSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
-import { MIGRATIONS_DIR, readConfig } from "../stack/project.ts";
-import { migrationsOf } from "./migration-names.ts";
+import { objectsCreatedBy, type SqlObject } from "../migration/parse.ts";
+import { readMigrationTree } from "../migration/project-migrations.ts";
+import { CORE, moduleNameOf, MODULES_DIR, modulesIn } from "../modules/module.ts";
+import { isModuleFile } from "../modules/source.ts";
+import { StackError } from "../stack/errors.ts";
+import { readConfig } from "../stack/project.ts";
 import { DERIVED } from "./render.ts";
-import { objectsCreatedBy, type SqlObject } from "./sql-objects.ts";
-import { belongsToTickets } from "./tickets.ts";
-import { filterTree, type Tree } from "./tree.ts";
+import { section } from "./report.ts";
+import { listFiles, type Tree } from "./tree.ts";
+
+export function refuse(obstacles: string[]): void {
+  const [list] = section("nothing was written, because of what cannot be merged:", [...new Set(obstacles)]);
+  if (list) throw new StackError(list);
+}
 
 export function objectsInProject(root: string): SqlObject[] {
-  return objectsCreatedBy(migrationsOf(root).map((name) => readFileSync(join(root, MIGRATIONS_DIR, name), "utf8")));
+  return objectsCreatedBy(Object.entries(readMigrationTree(root)).map(([path, text]) => ({ path, text })));
 }
 
 /** A file in the place of one of this path's directories, or something other than a file in its own. */
@@ -32,35 +40,44 @@ export function blockedPath(root: string, path: string): string | undefined {
     : `${relative(root, nearest) || root}: is in the way of ${nearest === file ? "a file" : "a directory"}`;
 }
 
-function takenNames(root: string, rendered: Tree): string[] {
-  const namesIn = (keep: (path: string) => boolean): SqlObject[] =>
-    objectsCreatedBy(
-      Object.values(filterTree(rendered, (path) => path.startsWith(`${MIGRATIONS_DIR}/`) && keep(path))),
-    );
-  const [ours, core] = [namesIn(() => true), namesIn((path) => !belongsToTickets(path))];
-  const has = (list: SqlObject[], { kind, name }: SqlObject): boolean =>
-    list.some((each) => each.kind === kind && each.name === name);
-  return objectsInProject(root).filter((object) => has(ours, object)).map((object) =>
-    `${object.name}: your migrations create it, and so do Bulkhead's. ` +
-    (has(core, object) ? "Rename yours in a new migration" : "Pass --without tickets")
+function takenNames(root: string, files: Tree, advice: (module: string) => string): string[] {
+  const taken = objectsInProject(root).map(({ kind, name }) => `${kind} ${name}`);
+  return Object.entries(files).filter(([path]) => isModuleFile(path) && path.endsWith(".sql")).flatMap(([path, text]) =>
+    objectsCreatedBy([{ path, text }]).filter(({ kind, name }) => taken.includes(`${kind} ${name}`)).map(({ name }) =>
+      `${name}: your migrations create it, and so does Bulkhead. ` +
+      `Rename yours in a new migration${advice(moduleNameOf(path)?.split("/")[0] ?? CORE)}`
+    )
   );
 }
 
-export function obstaclesIn(root: string, rendered: Tree): string[] {
-  const functions = new Set(
-    Object.keys(rendered).flatMap((path) => /^supabase\/functions\/[^/]+(?=\/)/.exec(path) ?? []),
+function takenDirectories(root: string, modules: string[], files: Tree): string[] {
+  const declared = readConfig(root).functions;
+  const functions = Object.keys(files).flatMap((path) =>
+    /^supabase\/functions\/([^/]+)\/index\.ts$/.exec(path)?.[1] ?? []
   );
-  const { api, functions: declared } = readConfig(root);
+  const isUsed = (directory: string): boolean => listFiles(root, directory).some((path) => !path.includes("/."));
+  return [
+    ...functions.filter((name) => isUsed(`supabase/functions/${name}`) || name in declared)
+      .map((name) => `supabase/functions/${name}: Bulkhead has a function of this name. Rename yours`),
+    ...modules.map((name) => `${MODULES_DIR}/${name}`).filter(isUsed)
+      .map((path) => `${path}: Bulkhead has a module of this name. Rename yours`),
+  ];
+}
+
+export function obstaclesToAdding(root: string, modules: string[], files: Tree): string[] {
+  return [...takenDirectories(root, modules, files), ...takenNames(root, files, () => "")];
+}
+
+export function obstaclesIn(root: string, rendered: Tree): string[] {
   return [
     ...DERIVED.filter((path) => existsSync(join(root, path))).map((path) =>
       `${path}: exists, and Bulkhead generates it`
     ),
-    ...[...functions].filter((path) => existsSync(join(root, path)) || path.replace(/.*\//, "") in declared)
-      .map((path) => `${path}: Bulkhead has a function of this name. Rename yours`),
-    ...api.schemas.filter((schema) => ["private", "api_hooks"].includes(schema))
+    ...takenDirectories(root, modulesIn(rendered).map(({ name }) => name), rendered),
+    ...readConfig(root).api.schemas.filter((schema) => ["private", "api_hooks"].includes(schema))
       .map((schema) =>
         `api.schemas in the Supabase config: exposes ${schema}, where Bulkhead keeps what users must not call`
       ),
-    ...takenNames(root, rendered),
+    ...takenNames(root, rendered, (module) => module === CORE ? "" : `, or pass --without ${module}`),
   ];
 }

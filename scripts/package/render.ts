@@ -1,16 +1,15 @@
 // A project's files as this package would write them, for the project's choices.
 import { dirname, join, relative } from "node:path";
-import { MIGRATIONS_DIR, TOOLING_DIR } from "../stack/project.ts";
+import { TOOLING_DIR } from "../stack/project.ts";
 import { renderDenoConfig, taskName } from "./deno-config.ts";
 import { DENO } from "./files.js";
 import type { Choices } from "./manifest.ts";
-import { belongsToTickets, withoutTickets } from "./tickets.ts";
+import { omitModules } from "./omit-modules.ts";
 import { filterTree, type Tree } from "./tree.ts";
 
 /** Made from the project's own migrations and routes, so never merged. */
 export const DERIVED = [
   "functions-shared/database.types.ts",
-  "supabase/schema.sql",
   "docs/openapi.json",
   "client/index.js",
   "client/index.d.ts",
@@ -19,7 +18,7 @@ export const DERIVED = [
 
 /** Where a package's file goes in a project. Templates have other names, because npm drops some dotfiles. */
 const PLACES: [from: RegExp, to: string][] = [
-  [/^(client\/|functions-shared\/|supabase\/(?!removals\/)|docs\/openapi\.json$|\.env\.example$)/, "$1"],
+  [/^(client\/|functions-shared\/|supabase\/(?!migrations\/)|docs\/openapi\.json$|\.env\.example$)/, "$1"],
   [/^tests\/starter\//, "tests/"],
   [/^examples\/nextjs\//, "frontend/"],
   // The notice has to travel with the code, but the project's own licence is for its owner to choose.
@@ -34,24 +33,20 @@ const PLACES: [from: RegExp, to: string][] = [
 /** The modules of the tooling that the manual of release 0.1 had projects import. */
 const DOCUMENTED_MODULES = ["scripts/stack/database.ts", "scripts/stack/stack.ts"];
 
-const INVITATIONS_ONLY =
-  `-- Admins bring people in by invitation alone. To let them add a user by id again, without consent:
--- insert into private.role_permissions values ('members.add', 'admin'), ('members.add', 'owner');
-delete from private.role_permissions where permission = 'members.add';
-`;
-
 /** A module at a path where the project had the tooling's own. */
 export function reExport(path: string): string {
   const target = relative(dirname(path), join(TOOLING_DIR, path));
   return `// The tooling runs from the package. Any task unpacks it.\nexport * from "${target}";\n`;
 }
 
+export const withProfilesTable = (text: string, name: string): string => text.replace(/\bprofiles\b/g, name);
+
 function adapt(path: string, original: string, choices: Choices): string {
-  let text = choices.tickets ? original : withoutTickets(path, original);
+  let text = original;
   if (path === "supabase/config.toml") text = text.replace(/^project_id = .*/m, `project_id = "${choices.name}"`);
-  // A project may have a schema of this name already.
-  if (path.endsWith("_foundation.sql")) {
-    text = text.replace("create schema private", "create schema if not exists private");
+  if (path.endsWith("/module.json")) {
+    text = text.replaceAll('"examples/nextjs/', '"frontend/').replaceAll('"tests/starter/', '"tests/')
+      .replaceAll('"docs/', `"${TOOLING_DIR}/docs/`);
   }
   if (path.startsWith("frontend/")) {
     text = text.replace(/\.\.\/(?=\.\.\/(client|functions-shared)\b)/g, "").replaceAll("task example", "task frontend")
@@ -59,21 +54,17 @@ function adapt(path: string, original: string, choices: Choices): string {
       .replace(/,\n +"test": "node --test .*"/, "");
   }
   if (/\.(md|yml)$/.test(path)) text = text.replace(/(?<=\btask )[\w-]+/g, (task) => taskName(task, choices));
-  if (/\.(sql|tsx?)$/.test(path)) text = text.replace(/\bprofiles\b/g, choices.profilesTable);
+  if (/\.(sql|tsx?)$/.test(path)) text = withProfilesTable(text, choices.profilesTable);
   return text.replaceAll("PROJECT_NAME", choices.name).replaceAll("DENO_PACKAGE", DENO);
 }
 
-/** Migrations have the package's names here, and derived files the package's content. */
+/** Without migrations. Derived files have the package's content. */
 export function render(tooling: Tree, choices: Choices): Tree {
   const files: Tree = { "deno.json": renderDenoConfig(tooling, choices) };
   for (const [source, text] of Object.entries(tooling)) {
     const [from, to] = PLACES.find(([from]) => from.test(source)) ?? [];
     if (from && to) files[source.replace(from, to)] = adapt(source.replace(from, to), text, choices);
   }
-  if (choices.invitationsOnly) files[`${MIGRATIONS_DIR}/20261220005901_core_invitations_only.sql`] = INVITATIONS_ONLY;
   for (const path of choices.importsTooling ? DOCUMENTED_MODULES : []) files[path] = reExport(path);
-  return filterTree(
-    files,
-    (path) => (choices.tickets || !belongsToTickets(path)) && (choices.frontend || !path.startsWith("frontend/")),
-  );
+  return filterTree(omitModules(files, choices.modules), (path) => choices.frontend || !path.startsWith("frontend/"));
 }

@@ -1,39 +1,23 @@
 import { existsSync, readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { join } from "node:path";
 import { parseArgs } from "node:util";
+import { declarationPath, modulesIn } from "../modules/module.ts";
 import { StackError } from "../stack/errors.ts";
 import { TOOLING_DIR } from "../stack/project.ts";
-import {
-  beginMerge,
-  endMerge,
-  hasRelease,
-  type Journal,
-  readJournal,
-  regenerate,
-  runDeno,
-  writeChanges,
-} from "./apply.ts";
-import { PREPARE_TOOLING } from "./deno-config.ts";
+import { beginMerge, hasRelease, readJournal } from "./apply.ts";
 import { packageVersion } from "./files.js";
-import { isFrom01, planFrom01 } from "./from-0.1.ts";
+import { planFrom01 } from "./from-0.1.ts";
 import { CONFLICT_MARKER, requireCleanTree } from "./git.ts";
-import { Choices, MANIFEST_FILE, readManifest } from "./manifest.ts";
+import { Choices, type Manifest, readManifest } from "./manifest.ts";
+import { planUpgradeSql } from "./plan-sql.ts";
 import { type Plan, planMerge } from "./plan.ts";
+import { findProject, finishMerge } from "./project.ts";
 import { readRelease } from "./release.ts";
 import { describeChanges } from "./report.ts";
 
-/** The project that the working directory is in. */
-export function findProject(): string {
-  for (let root = Deno.cwd(); root !== dirname(root); root = dirname(root)) {
-    if (!existsSync(join(root, MANIFEST_FILE)) && !isFrom01(root) && !readJournal(root)) continue;
-    if (!existsSync(join(root, "scripts/package/manifest.ts"))) return root;
-  }
-  throw new StackError('there is no project of Bulkhead here. To add it to a Supabase project, run "bulkhead init .".');
-}
+const DUMP = "supabase/schema.sql";
 
-async function planUpgrade(root: string): Promise<Plan> {
-  const manifest = readManifest(root);
-  if (!manifest) return await planFrom01(root);
+async function planFiles(root: string, manifest: Manifest): Promise<Plan> {
   if (manifest.version.localeCompare(packageVersion(), "en", { numeric: true }) > 0) {
     throw new StackError(
       `the project has release ${manifest.version}, and this package is the older ${packageVersion()}.`,
@@ -41,6 +25,8 @@ async function planUpgrade(root: string): Promise<Plan> {
   }
   const { base } = readRelease(root);
   const plan = await planMerge(root, { base, migrations: manifest.migrations }, Choices.parse(manifest));
+  // Release 0.2 generated it, and nothing keeps it up to date now.
+  if (modulesIn(base).length === 0 && existsSync(join(root, DUMP))) plan.changes[DUMP] = null;
   for (const path of Object.keys(base).filter((path) => existsSync(join(root, path)))) {
     if (CONFLICT_MARKER.test(readFileSync(join(root, path), "utf8"))) {
       plan.conflicts[path] ??= "still has conflict markers";
@@ -49,19 +35,16 @@ async function planUpgrade(root: string): Promise<Plan> {
   return plan;
 }
 
-/** Writes, regenerates and reports. Returns the exit status. */
-export async function finishMerge(root: string, journal: Journal, signal: AbortSignal): Promise<number> {
-  writeChanges(root, journal);
-  console.log(describeChanges(journal));
-  // Also with conflicts, as the manual is in it.
-  for (const args of PREPARE_TOOLING) await runDeno(root, args, signal);
-  const isMarked = Object.values(journal.changes).some((text) => CONFLICT_MARKER.test(text ?? ""));
-  const failure = isMarked
-    ? 'Resolve the conflicts, then run "deno task types" and "deno task openapi".'
-    : await regenerate(root, signal);
-  endMerge(root);
-  if (failure) console.log(`\n${failure}`);
-  return failure || Object.keys(journal.conflicts).length > 0 ? 1 : 0;
+async function planUpgrade(root: string, signal: AbortSignal): Promise<Plan> {
+  const manifest = readManifest(root);
+  const plan = manifest ? await planFiles(root, manifest) : await planFrom01(root);
+  const base = manifest ? readRelease(root).base : {};
+  // A project from before there was a source has all of its modules in its migrations.
+  const added = modulesIn(base).length === 0
+    ? []
+    : modulesIn(plan.release.base).map(({ name }) => name).filter((name) => !(declarationPath(name) in base));
+  await planUpgradeSql(root, plan, { added, signal });
+  return plan;
 }
 
 export async function upgrade(args: string[], signal: AbortSignal): Promise<number> {
@@ -70,12 +53,17 @@ export async function upgrade(args: string[], signal: AbortSignal): Promise<numb
   const unfinished = readJournal(root);
   if (!dryRun && !unfinished) await requireCleanTree(root);
 
-  const plan = unfinished ?? await planUpgrade(root);
+  const plan = unfinished ?? await planUpgrade(root, signal);
   const isCurrent = !unfinished && Object.keys(plan.changes).length === 0 && hasRelease(root, plan);
   if (dryRun || isCurrent) {
-    const closing = isCurrent ? "The project is up to date." : "This was a dry run, and nothing was written.";
+    const isSettled = Object.keys(plan.conflicts).length === 0;
+    const closing = !isCurrent
+      ? "This was a dry run, and nothing was written."
+      : isSettled
+      ? "The project is up to date."
+      : "The project has this release, but its conflicts are not settled.";
     console.log(`${describeChanges(plan)}\n\n${closing}`.trim());
-    return Object.keys(plan.conflicts).length > 0 ? 1 : 0;
+    return isSettled ? 0 : 1;
   }
 
   if (unfinished) console.log("Finishing the run that was interrupted.\n");

@@ -1,0 +1,81 @@
+// The SQL half of a plan: the migration that takes the project's databases to the merged source.
+import { carryOverrides } from "../migration/carry.ts";
+import { compile, type CompileOptions } from "../migration/compile.ts";
+import { migrationScripts, nextMigrationPath, readMigrationTree } from "../migration/project-migrations.ts";
+import { describeOverride, SETTLING } from "../migration/report.ts";
+import { MODULES_DIR } from "../modules/module.ts";
+import { isModuleFile, readSource } from "../modules/source.ts";
+import { StackError } from "../stack/errors.ts";
+import { MIGRATIONS_DIR } from "../stack/project.ts";
+import { CONFLICT_MARKER } from "./git.ts";
+import { type Manifest, MANIFEST_FILE, parseManifest } from "./manifest.ts";
+import { type Plan, readProjectFile, record } from "./plan.ts";
+import type { Tree } from "./tree.ts";
+
+function afterPlan(tree: Tree, { changes }: Plan, belongs: (path: string) => boolean): Tree {
+  const entries = Object.entries({ ...tree, ...changes }).filter(([path]) => belongs(path));
+  return Object.fromEntries(
+    entries.flatMap(([path, text]) => text === null ? [] : [[path, text.replaceAll("\r\n", "\n")]]),
+  );
+}
+
+export const sourceAfter = (root: string, plan: Plan): Tree => afterPlan(readSource(root), plan, isModuleFile);
+
+const migrationsAfter = (root: string, plan: Plan): Tree =>
+  afterPlan(readMigrationTree(root), plan, (path) => path.startsWith(`${MIGRATIONS_DIR}/`));
+
+const manifestAfter = (root: string, plan: Plan): Manifest =>
+  parseManifest(plan.changes[MANIFEST_FILE] ?? readProjectFile(root, MANIFEST_FILE) ?? "");
+
+/** For `add` and `remove`, which write nothing unless the migration can be made. */
+export async function planMigration(root: string, plan: Plan, name: string, options: CompileOptions): Promise<void> {
+  const existing = migrationsAfter(root, plan);
+  const scripts = migrationScripts(existing, manifestAfter(root, plan));
+  const { migration, problems } = await compile(sourceAfter(root, plan), scripts, options);
+  if (problems.length > 0) throw new StackError(`nothing was written, because of these:\n${problems.join("\n")}`);
+  if (migration) plan.changes[nextMigrationPath(existing, name)] = migration;
+}
+
+function addConflict(plan: Plan, path: string, text: string): void {
+  const earlier = plan.conflicts[path];
+  if (!earlier?.includes(text)) plan.conflicts[path] = earlier ? `${earlier}\n    ${text}` : text;
+}
+
+async function planUpgradeMigration(root: string, plan: Plan, options: CompileOptions): Promise<string | undefined> {
+  const manifest = manifestAfter(root, plan);
+  const [before, after] = [readMigrationTree(root), migrationsAfter(root, plan)];
+  const isMarked = (): boolean => Object.values(sourceAfter(root, plan)).some((text) => CONFLICT_MARKER.test(text));
+  const compileOn = (tree: Tree) => compile(sourceAfter(root, plan), migrationScripts(tree, manifest), options);
+  if (isMarked()) return "the source has conflict markers";
+
+  // On the migrations that the project had, because those that a project of 0.1 is given replace functions too.
+  const first = migrationScripts(before, manifest).some(({ isHandWritten }) => isHandWritten)
+    ? await compileOn(before)
+    : undefined;
+  const { texts, carried } = await carryOverrides(sourceAfter(root, plan), first?.overrides ?? []);
+  for (const [path, text] of Object.entries(texts)) record(root, plan, path, { text });
+  for (const override of first?.overrides ?? []) {
+    const { file, id, migration } = override;
+    if (!carried.includes(id)) addConflict(plan, file, `${describeOverride(override)}. ${SETTLING}`);
+    else {plan.notes[file] = [plan.notes[file] ?? [], `now has your version of the ${id}, from ${migration}`].flat()
+        .join("; ");}
+  }
+  if (isMarked()) return "the source has conflict markers";
+
+  const isSame = carried.length === 0 && Object.keys(before).length === Object.keys(after).length;
+  const { migration, problems } = isSame && first || await compileOn(after);
+  if (migration) plan.changes[nextMigrationPath(after, "bulkhead_upgrade")] = migration;
+  return problems.length > 0 ? `\n${problems.join("\n").replace(/^/gm, "    ")}` : undefined;
+}
+
+/** What keeps the migration from being made is a conflict, and the files are merged all the same. */
+export async function planUpgradeSql(root: string, plan: Plan, options: CompileOptions): Promise<void> {
+  console.error("Comparing the SQL source with the migrations");
+  const obstacle = await planUpgradeMigration(root, plan, options).catch((error) => {
+    if (!(error instanceof StackError)) throw error;
+    return error.message;
+  });
+  if (obstacle === undefined) return;
+  plan.conflicts[MODULES_DIR] =
+    `no migration was written. Settle this, then run "deno task migration NAME": ${obstacle}`;
+}
