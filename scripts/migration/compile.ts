@@ -67,6 +67,21 @@ function unrecordedStatements(built: BuiltSource, earlier: Script[], isAdded: (p
 }
 
 export async function compile(source: Tree, migrations: MigrationScript[], options: CompileOptions): Promise<Compiled> {
+  await using database = await startDatabase({
+    migrate: false,
+    postgresSettings: { fsync: "off" },
+    signal: options.signal,
+  });
+  return await compileIn(database.dbUrl, source, migrations, options);
+}
+
+/** In a database that is as the platform hands it over, and that has the migrations afterwards. */
+export async function compileIn(
+  dbUrl: string,
+  source: Tree,
+  migrations: MigrationScript[],
+  options: CompileOptions,
+): Promise<Compiled> {
   const { overwrite = false, added = [], removal, signal } = options;
   const isAdded = (path: string): boolean => added.includes(moduleNameOf(path) ?? "");
   const statements = sourceFiles(source).flatMap(statementsOf);
@@ -74,12 +89,11 @@ export async function compile(source: Tree, migrations: MigrationScript[], optio
   const toRun = [...removal ?? [], ...pending.filter(({ path }) => !isAdded(path))];
   const steps = toRun.map(statementsOf);
 
-  await using database = await startDatabase({ migrate: false, postgresSettings: { fsync: "off" }, signal });
-  return await withConnection(database.dbUrl, async (sql) => {
+  return await withConnection(dbUrl, async (sql) => {
     signal?.addEventListener("abort", () => sql.end({ timeout: 0 }), { once: true });
     const reader = await openFacts(sql);
     const built = await buildSource(sql, reader, statements);
-    const history = await replay(database.dbUrl, reader, migrations);
+    const history = await replay(dbUrl, reader, migrations);
     const before = history.current;
 
     await sql.unsafe("begin");

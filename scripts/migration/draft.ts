@@ -10,6 +10,8 @@ export interface Failure {
   message: string;
 }
 
+const UNDEFINED_OBJECT = "42704";
+
 /** The kinds that hold no data, and so can be dropped and made again. */
 export function isReplaceable({ kind }: Fact): boolean {
   return !/^(table.*|sequence|row|value|row security)$/.test(kind);
@@ -101,7 +103,8 @@ export class Draft {
     const failed = new Map<string, Failure>();
     for (const statement of statements) {
       const failure = await this.run(`${statement};`, path);
-      if (failure) failed.set(statement, failure);
+      // A column takes its indexes and constraints along.
+      if (failure && failure.code !== UNDEFINED_OBJECT) failed.set(statement, failure);
     }
     const isStuck = failed.size === 0 || failed.size === statements.length;
     return isStuck ? [...failed.values()][0] : await this.runInAnyOrder([...failed.keys()], path);

@@ -1,5 +1,5 @@
 -- A database as a list of facts that can be compared one by one: each object, column, grant, comment, row and value.
--- `since` leaves out most of what no later transaction than that has written.
+-- `since` leaves out what no later transaction than that has written.
 
 create type pg_temp.fact as (id text, kind text, parent text, definition text, body text, undo text, written bigint);
 
@@ -12,11 +12,13 @@ create function pg_temp.object_facts(since bigint)
 returns setof pg_temp.fact language plpgsql stable set search_path = '' set plan_cache_mode = force_generic_plan
 set jit = off as $$
 #variable_conflict use_column
+declare
+  max_age integer := age(since::text::xid);
 begin
   return query
   with objects (class, object, number, owner_class, owner, definition, body, acl, written) as (
     select tableoid, oid, 0, null::oid, null::oid, '', null, nspacl, xmin::text::bigint
-    from pg_namespace where oid >= 16384 and nspname !~ '^pg_' and xmin::text::bigint > since
+    from pg_namespace where oid >= 16384 and nspname !~ '^pg_' and age(xmin) < max_age
     union all
     select c.tableoid, c.oid, 0, 'pg_namespace'::regclass, relnamespace,
       concat_ws(' ', case relpersistence when 'u' then 'unlogged' end, reloptions, pg_get_partkeydef(c.oid),
@@ -26,7 +28,7 @@ begin
       null, relacl, c.xmin::text::bigint
     from pg_class c
     where c.oid >= 16384 and relkind in ('r', 'p', 'v', 'm', 'S') and relpersistence <> 't'
-      and (c.xmin::text::bigint > since or relkind in ('v', 'S'))
+      and age(c.xmin) < max_age
     union all
     select c.tableoid, attrelid, attnum, c.tableoid, attrelid,
       concat_ws(' ', format_type(atttypid, atttypmod), 'collate ' || nullif(nullif(attcollation, 0), 100)::regcollation,
@@ -35,32 +37,32 @@ begin
         'generated ' || nullif(attgenerated::text, ''), attoptions),
       null, attacl, a.xmin::text::bigint
     from pg_attribute a join pg_class c on c.oid = attrelid
-    where attrelid >= 16384 and attnum > 0 and not attisdropped and a.xmin::text::bigint > since
+    where attrelid >= 16384 and attnum > 0 and not attisdropped and age(a.xmin) < max_age
       and (relkind in ('r', 'p') or attacl is not null) and relpersistence <> 't'
     union all
     select tableoid, oid, 0, 'pg_class'::regclass, conrelid, pg_get_constraintdef(oid), null, null, xmin::text::bigint
-    from pg_constraint where conrelid >= 16384 and contype not in ('t', 'n') and xmin::text::bigint > since
+    from pg_constraint where conrelid >= 16384 and contype not in ('t', 'n') and age(xmin) < max_age
     union all
     select 'pg_class'::regclass, indexrelid, 0, 'pg_class'::regclass, indrelid, pg_get_indexdef(indexrelid), null, null,
       xmin::text::bigint
     from pg_index
-    where indexrelid >= 16384 and xmin::text::bigint > since and indrelid::regclass::text !~ '^pg_toast'
+    where indexrelid >= 16384 and age(xmin) < max_age and indrelid::regclass::text !~ '^pg_toast'
       and not exists (select from pg_constraint where conrelid = indrelid and conindid = indexrelid and contype <> 'f')
     union all
     select tableoid, oid, 0, 'pg_namespace'::regclass, pronamespace, pg_get_functiondef(oid), prosrc,
       coalesce(proacl, acldefault('f', proowner)), xmin::text::bigint
     from pg_proc
-    where oid >= 16384 and prokind in ('f', 'p') and xmin::text::bigint > since and pronamespace <> pg_my_temp_schema()
+    where oid >= 16384 and prokind in ('f', 'p') and age(xmin) < max_age and pronamespace <> pg_my_temp_schema()
     union all
     select tableoid, oid, 0, 'pg_class'::regclass, tgrelid,
       concat_ws(' ', pg_get_triggerdef(oid), 'state ' || nullif(tgenabled::text, 'O')), null, null, xmin::text::bigint
-    from pg_trigger where not tgisinternal and tgparentid = 0 and xmin::text::bigint > since
+    from pg_trigger where not tgisinternal and tgparentid = 0 and age(xmin) < max_age
     union all
     select tableoid, oid, 0, 'pg_class'::regclass, polrelid,
       concat_ws(' ', case when not polpermissive then 'restrictive' end, 'for', polcmd, 'to', polroles::regrole[],
         'using ' || pg_get_expr(polqual, polrelid), 'with check ' || pg_get_expr(polwithcheck, polrelid)),
       null, null, xmin::text::bigint
-    from pg_policy where xmin::text::bigint > since
+    from pg_policy where age(xmin) < max_age
     union all
     select tableoid, t.oid, 0, 'pg_namespace'::regclass, typnamespace,
       concat_ws(' ', format_type(nullif(typbasetype, 0), typtypmod), case when typnotnull then 'not null' end, typdefault,
@@ -70,11 +72,11 @@ begin
          from pg_attribute where attrelid = typrelid and attnum > 0 and not attisdropped)),
       null, null, xmin::text::bigint
     from pg_type t
-    where t.oid >= 16384 and typnamespace <> pg_my_temp_schema()
-      and (typtype in ('e', 'd') or typrelid in (select oid from pg_class where oid >= 16384 and relkind = 'c'))
+    where t.oid >= 16384 and age(xmin) < max_age and typnamespace <> pg_my_temp_schema()
+      and (typtype in ('e', 'd') or (select relkind from pg_class where oid = typrelid) = 'c')
     union all
     select tableoid, oid, 0, 'pg_namespace'::regclass, collnamespace, '', null, null, xmin::text::bigint
-    from pg_collation where oid >= 16384 and xmin::text::bigint > since
+    from pg_collation where oid >= 16384 and age(xmin) < max_age
   ),
   named as (
     select o.*, i.type, replace(i.identity, 'pg_catalog.', '') as identity, pg_temp.id_of(class, object, number) as id,
@@ -109,13 +111,13 @@ begin
   select 'row security of ' || pg_temp.id_of(tableoid, oid), 'row security', pg_temp.id_of(tableoid, oid),
     concat_ws(' ', case when relrowsecurity then 'enabled' end, case when relforcerowsecurity then 'forced' end),
     null, null, xmin::text::bigint
-  from pg_class where oid >= 16384 and (relrowsecurity or relforcerowsecurity) and xmin::text::bigint > since
+  from pg_class where oid >= 16384 and (relrowsecurity or relforcerowsecurity) and age(xmin) < max_age
   union all
   select 'comment on ' || id, 'comment', id, description, null,
     format('comment on %s is null', regexp_replace(id, '^(table|view|materialized view) (?=column|constraint)', '')),
     xmin::text::bigint
   from pg_description, pg_temp.id_of(classoid, objoid, objsubid) as id
-  where objoid >= 16384 and xmin::text::bigint > since and classoid <> 'pg_extension'::regclass
+  where objoid >= 16384 and age(xmin) < max_age and classoid <> 'pg_extension'::regclass
     and not exists (select from pg_depend where classid = classoid and objid = objoid and deptype = 'e' offset 0);
 end $$;
 
@@ -134,14 +136,17 @@ returns text[] language sql stable set search_path = '' as $$
 $$;
 
 -- Without the columns that differ from run to run: times, serial numbers and other defaults that are not constant.
-create function pg_temp.row_facts(tables text[])
+create function pg_temp.row_facts(tables text[], since bigint)
 returns setof pg_temp.fact language plpgsql stable set search_path = '' as $$
 declare
   relation regclass;
   columns text[];
   key text[];
+  written bigint;
 begin
   for relation in select r from unnest(tables) as name, to_regclass(name) as r where pg_relation_size(r) > 0 loop
+    execute format('select max(xmin::text::bigint) from %s', relation) into written;
+    continue when written <= since;
     columns := array(
       select attname from pg_attribute left join pg_attrdef on (adrelid, adnum) = (attrelid, attnum)
       where attrelid = relation and attnum > 0 and not attisdropped and attidentity = ''
@@ -170,11 +175,11 @@ begin
         ) as c (condition)
       )
       select id, 'row', pg_temp.id_of('pg_class', $1), case when count(*) > 1 then count(*) || ' times' else '' end,
-        null, format('delete from %%s where %%s', $1, condition), 0::bigint
+        null, format('delete from %%s where %%s', $1, condition), $4
       from rows group by id, condition
       union all
-      select format('%%I in the %%s', name, id), 'value', id, fields ->> name, null, null, 0
+      select format('%%I in the %%s', name, id), 'value', id, fields ->> name, null, null, $4
       from rows, unnest($3) as name where name <> all ($2) and fields ->> name is not null
-    $query$, relation) using relation, key, columns;
+    $query$, relation) using relation, key, columns, written;
   end loop;
 end $$;

@@ -37,7 +37,7 @@ export interface FactReader {
   keepTables(): Promise<void>;
   /** Without what the platform provides. */
   all(): Promise<Facts>;
-  /** At least the objects that have been written since the last call. */
+  /** At least those that have been written since the last call. */
   recent(withRows: boolean): Promise<Fact[]>;
 }
 
@@ -46,10 +46,13 @@ export async function openFacts(sql: Sql): Promise<FactReader> {
   await sql.unsafe(await Deno.readTextFile(new URL("./facts.sql", import.meta.url)));
   let tables: string | undefined;
   let since = 0;
-  const objects = (since: number) => sql<Fact[]>`select * from pg_temp.object_facts(${since})`;
-  const rows = () =>
-    sql<Fact[]>`select * from pg_temp.row_facts(coalesce(${tables ?? null}::text::text[], pg_temp.settings_tables()))`;
-  const read = async (): Promise<Fact[]> => [...await objects(0), ...await rows()];
+  const read = async (since = 0, withRows = true): Promise<Fact[]> => [
+    ...await sql<Fact[]>`select * from pg_temp.object_facts(${since})`,
+    ...withRows
+      ? await sql<Fact[]>`
+        select * from pg_temp.row_facts(coalesce(${tables ?? null}::text::text[], pg_temp.settings_tables()), ${since})`
+      : [],
+  ];
   const platform = new Map((await read()).map((fact) => [fact.id, fact]));
   const added = (facts: Fact[]): Fact[] => facts.filter((fact) => !isSame(fact, platform.get(fact.id)));
 
@@ -59,9 +62,9 @@ export async function openFacts(sql: Sql): Promise<FactReader> {
     },
     all: async () => new Map(added(await read()).sort((a, b) => a.id < b.id ? -1 : 1).map((fact) => [fact.id, fact])),
     async recent(withRows) {
-      const written = await objects(since);
+      const written = await read(since, withRows);
       since = written.reduce((newest, fact) => Math.max(newest, Number(fact.written)), since);
-      return added([...written, ...withRows ? await rows() : []]);
+      return added(written);
     },
   };
 }
