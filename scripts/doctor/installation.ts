@@ -2,25 +2,30 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
 import type { ReservedSql } from "postgres";
+import { isGenerated } from "../migration/migration-file.ts";
+import type { Script } from "../migration/parse.ts";
+import { historyModuleOf } from "../package/history.ts";
 import { type Manifest, MANIFEST_FILE } from "../package/manifest.ts";
-import { belongsToTickets } from "../package/tickets.ts";
 import { MIGRATIONS_DIR, PACKAGE_ROOT } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
 import { hasFunction, hasRelation } from "./database.ts";
+import { packageSource, projectSource, type Source } from "./source.ts";
 
-export interface Migration {
-  file: string;
+const BASELINE = "bulkhead_baseline";
+
+/** Its `path` is the file's name. */
+export interface Migration extends Script {
   version: string;
-  script: string;
   applied: boolean;
-  /** False for a migration that the project wrote. */
+  /** False for a migration that the project wrote by hand. */
   isBulkheads: boolean;
 }
 
 export interface Installation {
   installed: boolean;
-  /** Whether the migrations are a project's. If not, they are this package's. */
+  /** Whether the source and the migrations are a project's. If not, they are this package's. */
   inProject: boolean;
+  source: Source;
   /** In the order in which they run. Undefined if Bulkhead is installed and the history does not say how. */
   migrations?: Migration[];
   newestApplied?: string;
@@ -35,11 +40,15 @@ export async function readInstallation(sql: ReservedSql, root: string, manifest?
   const installed = await hasFunction(sql, "private.organizations_with") &&
     await hasRelation(sql, "private.job_schedule");
   const history = await readHistory(sql);
-  const migrations = manifest ? projectMigrations(root, manifest, history) : packageMigrations(history, installed);
+  const source = manifest ? projectSource(root) : packageSource(installed);
+  const migrations = manifest
+    ? projectMigrations(root, manifest, history)
+    : packageMigrations(source, history, installed);
   const isKnown = !installed || migrations.some(({ isBulkheads, applied }) => isBulkheads && applied);
   return {
     installed,
     inProject: manifest !== undefined,
+    source,
     migrations: isKnown ? migrations : undefined,
     newestApplied: history.at(-1)?.version,
   };
@@ -52,11 +61,11 @@ async function readHistory(sql: ReservedSql): Promise<HistoryEntry[]> {
     select version, to_jsonb(m) ->> 'name' as name from supabase_migrations.schema_migrations m order by version`;
 }
 
-function readMigrations(root: string): Pick<Migration, "file" | "version" | "script">[] {
+function readMigrations(root: string): Pick<Migration, "path" | "version" | "text">[] {
   const directory = join(root, MIGRATIONS_DIR);
-  return (existsSync(directory) ? readdirSync(directory).sort() : []).flatMap((file) => {
-    const version = /^(\d+)_.*\.sql$/.exec(file)?.[1];
-    return version ? [{ file, version, script: readUserText(join(directory, file)) }] : [];
+  return (existsSync(directory) ? readdirSync(directory).sort() : []).flatMap((path) => {
+    const version = /^(\d+)_.*\.sql$/.exec(path)?.[1];
+    return version ? [{ path, version, text: readUserText(join(directory, path)) }] : [];
   });
 }
 
@@ -65,22 +74,26 @@ function projectMigrations(root: string, manifest: Manifest, history: HistoryEnt
   const migrations = readMigrations(root).map((migration) => ({
     ...migration,
     applied: history.some(({ version }) => version === migration.version),
-    isBulkheads: listed.includes(migration.file),
+    isBulkheads: listed.includes(migration.path) || isGenerated(migration.text),
   }));
-  const missing = listed.find((file) => !migrations.some((migration) => migration.file === file));
+  const missing = listed.find((file) => !migrations.some(({ path }) => path === file));
   if (missing) throw new Error(`${MANIFEST_FILE} lists supabase/migrations/${missing}, which is missing. Restore it`);
   return migrations;
 }
 
-function packageMigrations(history: HistoryEntry[], installed: boolean): Migration[] {
-  const migrations = readMigrations(PACKAGE_ROOT).map((migration) => {
-    // A project gives our migrations new timestamps. Before it has them, a `profiles` in the history is its own.
+/** Each project compiles its own migrations from the source, so only those of releases 0.1 and 0.2 are known by name. */
+function packageMigrations(source: Source, history: HistoryEntry[], installed: boolean): Migration[] {
+  if (!installed || history.some(({ name }) => name === BASELINE)) {
+    const text = source.bulkheads.map(({ text }) => text).join("\n");
+    return [{ path: "Bulkhead's baseline", version: "", text, applied: installed, isBulkheads: true }];
+  }
+  const migrations = readMigrations(PACKAGE_ROOT).filter(({ path }) => historyModuleOf(path)).map((migration) => {
+    // A project may have given them new timestamps.
     const applied = history.some(({ version, name }) =>
-      name ? `${installed ? migration.version : version}_${name}.sql` === migration.file : version === migration.version
+      name ? `${migration.version}_${name}.sql` === migration.path : version === migration.version
     );
     return { ...migration, applied, isBulkheads: true };
   });
-  const isTickets = ({ file }: Migration) => belongsToTickets(`/${file}`);
-  const withoutTickets = installed && !migrations.some((migration) => isTickets(migration) && migration.applied);
-  return withoutTickets ? migrations.filter((migration) => !isTickets(migration)) : migrations;
+  const taken = new Set(migrations.filter(({ applied }) => applied).map(({ path }) => historyModuleOf(path)));
+  return migrations.filter(({ path }) => taken.has(historyModuleOf(path)));
 }

@@ -1,10 +1,13 @@
 // This Postgres has no pg_cron, pg_net or Vault, so tables take their place.
 import assert from "node:assert/strict";
-import { cpSync, mkdirSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import postgres from "postgres";
 import { withReadOnly } from "../../scripts/doctor/database.ts";
 import { diagnose } from "../../scripts/doctor/diagnose.ts";
+import { baselineOf } from "../../scripts/migration/compile.ts";
+import { formatMigration, isGenerated } from "../../scripts/migration/migration-file.ts";
+import { readSource, selectModules } from "../../scripts/modules/source.ts";
 import { startDatabase } from "../../scripts/stack/database.ts";
 import { freePort } from "../../scripts/stack/ports.ts";
 import { PACKAGE_ROOT } from "../../scripts/stack/project.ts";
@@ -44,23 +47,42 @@ function directory(files = {}) {
   return { root, [Symbol.dispose]: () => rmSync(root, { recursive: true }) };
 }
 
-/** A project with all of Bulkhead's migrations, and `added` as further ones of Bulkhead's. */
-function project({ added = {}, files = {} } = {}) {
-  const migrations = Object.fromEntries([...MIGRATIONS, ...Object.keys(added)].map((file) => [file, file]));
-  const choices = { name: "crm", tickets: true, frontend: false, invitationsOnly: false, profilesTable: "profiles" };
-  const made = directory({
+const textOf = (file) => readFileSync(join(PACKAGE_ROOT, "supabase/migrations", file), "utf8");
+const SOURCE = readSource(PACKAGE_ROOT);
+const BASELINE = "20270101000000_bulkhead_baseline.sql";
+const ALL_MODULES = ["core", "billing", "files", "tickets"];
+
+/** `migrations` maps a name to its SQL. The manifest lists those that were not generated. */
+function projectOf(modules, migrations, files) {
+  return directory({
     "bulkhead/project.json": JSON.stringify({
-      ...choices,
+      name: "crm",
+      modules,
+      tickets: modules.includes("tickets"),
+      frontend: false,
+      invitationsOnly: false,
+      profilesTable: "profiles",
       importsTooling: false,
       prefixedTasks: [],
-      version: "0.2.0",
-      migrations,
+      version: "0.3.0",
+      migrations: Object.fromEntries(
+        Object.keys(migrations).filter((file) => !isGenerated(migrations[file])).map((file) => [file, file]),
+      ),
     }),
-    ...Object.fromEntries(Object.entries(added).map(([file, sql]) => [`supabase/migrations/${file}`, sql])),
+    ...selectModules(SOURCE, modules),
+    ...Object.fromEntries(Object.entries(migrations).map(([file, sql]) => [`supabase/migrations/${file}`, sql])),
     ...files,
   });
-  cpSync(join(PACKAGE_ROOT, "supabase/migrations"), join(made.root, "supabase/migrations"), { recursive: true });
-  return made;
+}
+
+/** A project that kept its history, with `added` as further migrations of Bulkhead's. */
+function project({ modules = ALL_MODULES, added = {}, files = {} } = {}) {
+  return projectOf(modules, { ...Object.fromEntries(MIGRATIONS.map((file) => [file, textOf(file)])), ...added }, files);
+}
+
+/** A project that starts from a baseline. */
+function newProject({ modules = ALL_MODULES, files = {} } = {}) {
+  return projectOf(modules, { [BASELINE]: baselineOf(selectModules(SOURCE, modules)) }, files);
 }
 
 /** Applies `setUp` as the superuser, and examines the result as postgres. All of it is rolled back. */
@@ -142,6 +164,38 @@ Deno.test("the doctor, before the first push", async (t) => {
     assertProblems(results, "extensions", /^failure.*lacks unaccent\./, /^note/);
   });
 
+  await t.step("Storage and extensions are asked for only where a module, or the history, needs them", async () => {
+    const bare = `drop schema storage cascade; alter view pg_available_extensions rename to all_extensions;
+      create view pg_catalog.pg_available_extensions as select * from all_extensions where name !~ 'unaccent|btree_gin'`;
+    using core = newProject({ modules: ["core"] });
+    assertNoFailure(await examine(`${bare}; create table public.plans (); create table public.projects ()`, core));
+
+    using withFiles = newProject({ modules: ["core", "files"] });
+    const results = await examine(bare, withFiles);
+    assertProblems(results, "platform", /^failure.*storage\.objects/);
+    assertProblems(results, "extensions", /^note/);
+
+    using removedSince = project({ modules: ["core"] });
+    for (const where of [removedSince, empty]) {
+      const results = await examine(bare, where);
+      assertProblems(results, "platform", /^failure.*storage\.objects/);
+      assertProblems(results, "extensions", /^failure.*(unaccent, btree_gin|btree_gin, unaccent)/, /^note/);
+    }
+  });
+
+  await t.step("a baseline collides as the history does, and shares the schema private", async () => {
+    using crm = newProject({
+      files: { "supabase/migrations/1_make_room.sql": "drop trigger bulkhead_sync_profile on auth.users" },
+    });
+    const results = await examine(
+      `create table public.stored_files (); create schema private; create schema api_hooks;
+      create function private.mine() returns trigger language plpgsql as 'begin end';
+      create trigger bulkhead_sync_profile after insert on auth.users execute function private.mine()`,
+      crm,
+    );
+    assertProblems(results, "name-collisions", /stored_files.*bulkhead_baseline.*--without files/, /schema api_hooks/);
+  });
+
   await t.step("each kind of collision has its own fix", async () => {
     const results = await examine(
       `${HISTORY} insert into supabase_migrations.schema_migrations values ('1', 'profiles');
@@ -155,8 +209,8 @@ Deno.test("the doctor, before the first push", async (t) => {
       "name-collisions",
       /^failure.*public\.profiles.*--profiles-table member_profiles/,
       /^failure.*public\.projects.*--without tickets/,
-      /^failure.*public\.plans.*Rename/,
-      /^failure.*function named private\.fail/,
+      /^failure.*public\.plans.*--without billing, or rename/,
+      /^failure.*function named private\.fail.*Rename/,
       /^failure.*schema api_hooks/,
       /^failure.*bulkhead_sync_profile on auth\.users/,
       /^note.*schema private/,
@@ -173,6 +227,21 @@ Deno.test("the doctor, before the first push", async (t) => {
     const setUp = "create table public.plans (); create table public.extra (); create schema api_hooks";
     assertProblems(await examine(setUp, crm), "name-collisions", /^failure.*public\.extra.*30000101000000_more/);
   });
+
+  for (const [release, next] of Object.entries({ "0.1": "20261202", "0.2": "20261221" })) {
+    await t.step(`with the history of ${release}, the later migrations are pending and none collides`, async () => {
+      const pushed = MIGRATIONS.filter((file) => file < next).map((file) =>
+        `${textOf(file)}; insert into supabase_migrations.schema_migrations
+          values ('${file.slice(0, 14)}', '${file.slice(15, -4)}');`
+      );
+      const setUp = `set local role postgres; ${HISTORY} ${pushed.join("\n")}`;
+      using crm = project();
+      const [inside, outside] = [await examine(setUp, crm), await examine(setUp)];
+      assertProblems(inside, "migrations", new RegExp(`^failure.*pending: ${MIGRATIONS[pushed.length]}`));
+      assertProblems(outside, "migrations", /^note.*has newer.*bulkhead upgrade/);
+      for (const results of [inside, outside]) assertProblems(results, "name-collisions");
+    });
+  }
 
   await t.step("a migration that sorts before an applied one fails", async () => {
     using crm = project();
@@ -241,6 +310,11 @@ Deno.test("the doctor, after the push", async (t) => {
     const unrecorded = await local(`delete from ${history}`);
     assertNoFailure(unrecorded);
     assertProblems(unrecorded, "migrations", /^note.*cannot be known/);
+  });
+
+  await t.step("outside a project, an earlier version shows in the functions that it lacks", async () => {
+    const results = await local("alter function private.take_turn rename to something_else");
+    assertProblems(results, "migrations", /^note.*newer functions: private\.take_turn\..*upgrade/);
   });
 
   await t.step("pg_cron's jobs must match the schedule", async () => {
@@ -346,6 +420,38 @@ Deno.test("the doctor, after the push", async (t) => {
   await t.step("its transaction cannot write", async () => {
     const write = withReadOnly(new URL(database.dbUrl), (sql) => sql`delete from private.job_runs`);
     await assert.rejects(write, /read-only transaction/);
+  });
+});
+
+Deno.test("the doctor, after the push of a baseline with only the core", async (t) => {
+  using crm = newProject({ modules: ["core"] });
+  cpSync(join(PACKAGE_ROOT, "supabase/config.toml"), join(crm.root, "supabase/config.toml"));
+  await using database = await startDatabase({ root: crm.root });
+  using empty = directory();
+  const examine = examiner(database, crm.root);
+
+  await t.step("has nothing to report, in the project or outside, even without Storage", async () => {
+    for (const where of [crm, empty]) {
+      const results = await examine(`${SCHEDULER} drop schema storage cascade`, where);
+      assert.deepEqual(results.filter(({ status }) => status !== "ok"), []);
+    }
+  });
+
+  await t.step("a generated migration is pending, and may replace what is Bulkhead's or an own module's", async () => {
+    const replace = (name) => `create or replace function ${name}() returns void language sql as '';`;
+    const emitted = [replace("private.fail"), replace("private.mine"), "create table public.plans ();"]
+      .map((text) => ({ text }));
+    using changed = newProject({
+      modules: ["core"],
+      files: {
+        "supabase/modules/app/mine.sql": replace("private.mine"),
+        "supabase/migrations/20270102000000_change.sql": formatMigration({ emitted, steps: [], leaves: [] }),
+        "supabase/migrations/20270103000000_by_hand.sql": "create table public.deals ();",
+      },
+    });
+    const results = await examine(`${replace("private.mine")} create table public.plans ()`, changed);
+    assertProblems(results, "migrations", /^failure.*pending: 20270102000000_change\.sql\. /);
+    assertProblems(results, "name-collisions", /^failure.*public\.plans.*Rename or drop/);
   });
 });
 

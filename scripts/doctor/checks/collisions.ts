@@ -1,54 +1,38 @@
 // Names that Bulkhead's pending migrations take, and that the database has already.
 import type { ReservedSql } from "postgres";
-import { objectsCreatedBy } from "../../package/sql-objects.ts";
+import { CORE } from "../../modules/module.ts";
 import type { Context } from "../context.ts";
 import type { Migration } from "../installation.ts";
+import { keyOf, type Name, namesIn, survives } from "../names.ts";
 import { failure, note, orOk, type Result } from "../result.ts";
 
-interface Name {
-  kind: "relation" | "function" | "schema" | "trigger";
-  name: string;
-}
+const SHARED_SCHEMA = note(
+  "The schema private exists already. Bulkhead will share it, and grants signed-in users usage on it.",
+  "Check that your objects there grant nothing to authenticated or PUBLIC that you do not intend.",
+);
 
-const CREATE_SCHEMA = /^create schema (?!if not exists)(\w+)/gim;
-const CREATE_AUTH_TRIGGER = /^create trigger (\w+)[^;]*?\bon auth\.users\b/gim;
-const TICKETS_TABLE = /^public\.(projects|tickets|ticket_\w+)$/;
-
-export async function checkCollisions({ sql, migrations, inProject }: Context): Promise<Result[]> {
+export async function checkCollisions(context: Context): Promise<Result[]> {
+  const { sql, migrations, source, installed, inProject } = context;
   if (!migrations) return [];
   const existing = await existingNames(sql);
-  // Our own earlier migrations' objects, which a later one may replace.
-  const seen = new Set(
-    migrations.filter(({ applied, isBulkheads }) => applied && isBulkheads).flatMap(namesIn).map(keyOf),
-  );
+  // A later migration may replace what an earlier one of ours made. What the project's own modules define is not ours.
+  const earlier = migrations.filter(({ applied, isBulkheads }) => applied && isBulkheads);
+  const seen = new Set([...earlier, ...source.own].flatMap(namesIn).map(keyOf));
   const problems: Result[] = [];
-  const projectScripts: string[] = [];
+  const handWritten: Migration[] = [];
   for (const migration of migrations.filter(({ applied }) => !applied)) {
     if (!migration.isBulkheads) {
-      projectScripts.push(migration.script);
+      handWritten.push(migration);
       continue;
     }
     for (const name of namesIn(migration)) {
-      const collides = !seen.has(keyOf(name)) && existing.has(keyOf(name)) && survives(name, projectScripts);
-      if (collides) problems.push(describe(name, migration, inProject));
+      const collides = !seen.has(keyOf(name)) && existing.has(keyOf(name)) && survives(name, handWritten);
+      if (collides) problems.push(describe(name, migration, context));
       seen.add(keyOf(name));
     }
   }
+  if (!installed && !inProject && existing.has("schema private")) problems.push(SHARED_SCHEMA);
   return orOk(problems, "No pending migration of Bulkhead's takes a name that is in use.");
-}
-
-function keyOf({ kind, name }: Name): string {
-  return `${kind} ${name}`;
-}
-
-function namesIn({ script }: Migration): Name[] {
-  const matches = (kind: Name["kind"], pattern: RegExp) =>
-    [...script.matchAll(pattern)].map(([, name = ""]) => ({ kind, name }));
-  return [
-    ...matches("schema", CREATE_SCHEMA),
-    ...objectsCreatedBy([script]),
-    ...matches("trigger", CREATE_AUTH_TRIGGER),
-  ];
 }
 
 /** Functions count by name alone: the migrations grant them without arguments, which an overload makes ambiguous. */
@@ -63,28 +47,20 @@ async function existingNames(sql: ReservedSql): Promise<Set<string>> {
   return new Set(names.map(keyOf));
 }
 
-/** False if the project's own pending migrations drop or rename it first. */
-function survives({ kind, name }: Name, scripts: string[]): boolean {
-  if (kind === "schema" || kind === "trigger") {
-    const removal = new RegExp(
-      String.raw`\b(drop ${kind} (if exists )?${name}\b|alter ${kind} ${name}\b[^;]*rename)`,
-      "i",
+function describe({ kind, name }: Name, { path }: Migration, { source, installed, inProject }: Context): Result {
+  if (kind === "schema" && name === "private") {
+    return failure(
+      `The schema private exists already, and ${path} creates it.`,
+      "In that file, write: create schema if not exists private;",
     );
-    return !scripts.some((script) => removal.test(script));
   }
-  const creation = `create ${kind === "function" ? "function" : "table"} ${name};`;
-  return objectsCreatedBy([creation, ...scripts]).some((object) => object.kind === kind && object.name === name);
-}
-
-function describe({ kind, name }: Name, { file }: Migration, inProject: boolean): Result {
-  if (kind === "schema" && name === "private") return describePrivateSchema(file, inProject);
   const subject = {
     relation: `A table, view or type named ${name}`,
     function: `A function named ${name}`,
     schema: `The schema ${name}`,
     trigger: `A trigger named ${name} on auth.users`,
   }[kind];
-  const message = `${subject} exists already, and ${file} creates one.`;
+  const message = `${subject} exists already, and ${path} creates one.`;
   const rename = "yours in a migration that runs before Bulkhead's.";
   const init = inProject ? "Undo bulkhead init with git, and run it again" : "Run bulkhead init";
   if (name === "public.profiles") {
@@ -94,19 +70,10 @@ function describe({ kind, name }: Name, { file }: Migration, inProject: boolean)
         "It renames the table unasked when one of your migrations creates profiles.",
     );
   }
-  if (TICKETS_TABLE.test(name)) return failure(message, `${init} with --without tickets, or rename ${rename}`);
-  return failure(message, `Rename or drop ${rename}`);
-}
-
-function describePrivateSchema(file: string, inProject: boolean): Result {
-  if (inProject) {
-    return failure(
-      `The schema private exists already, and ${file} creates it.`,
-      "In that file, write: create schema if not exists private;",
-    );
-  }
-  return note(
-    "The schema private exists already. Bulkhead will share it, and grants signed-in users usage on it.",
-    "Check that your objects there grant nothing to authenticated or PUBLIC that you do not intend.",
+  const module = source.bulkheads.find((file) => namesIn(file).map(keyOf).includes(keyOf({ kind, name })))?.module;
+  const canLeaveOut = !installed && module && module !== CORE;
+  return failure(
+    message,
+    canLeaveOut ? `${init} with --without ${module}, or rename ${rename}` : `Rename or drop ${rename}`,
   );
 }

@@ -9,7 +9,7 @@ export async function checkDeletedUsers({ sql }: Context): Promise<Result[]> {
     order by id`;
   if (users.length === 0) return [ok("No soft-deleted user is a member.")];
   return [failure(
-    `These soft-deleted users are still members, and count as seats: ${list(users.map(({ id }) => id))}.`,
+    `These soft-deleted users are still members: ${list(users.map(({ id }) => id))}.`,
     "Run this. If a foreign key of yours refuses, change the rows that it names and run it again:\n" +
       "select private.leave_all_organizations(id) from auth.users where deleted_at is not null;",
   )];
