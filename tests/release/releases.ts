@@ -3,10 +3,14 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Readable } from "node:stream";
+import { pathToFileURL } from "node:url";
 import { run } from "../../scripts/stack/processes.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 
-export const RELEASES = { "0.1": "ff9c1b54a1cde1547b47afa7044fff1c1afa26ed" };
+export const RELEASES = {
+  "0.1": "ff9c1b54a1cde1547b47afa7044fff1c1afa26ed",
+  "0.2": "422fe6eee905b0a3039a6a912c660ebb27b5310a",
+};
 
 export async function temporaryDirectory() {
   const path = await Deno.makeTempDir({ prefix: "bulkhead-release-" });
@@ -22,6 +26,9 @@ export async function checkOut(version) {
   assert.ok((await run({ argv: ["tar", "-xf", archive], cwd: directory.path })).success);
   return directory;
 }
+
+/** A module in the `tests` directory of a checkout. */
+export const helpersOf = (checkout, name) => import(pathToFileURL(join(checkout, `tests/${name}.ts`)).href);
 
 /** `deno task dev`, as the README starts it. */
 export async function dev(checkout, ...flags) {

@@ -1,5 +1,5 @@
 // What programs can depend on, as sentences. A later version must keep each `offer`, and add no `requirement` to a
-// subject (a route, function or table) that the release had.
+// subject (a route, function or table) that the release had. What no API caller reaches has its names in `internal`.
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import ts from "typescript";
@@ -66,7 +66,7 @@ export function* routeFacts(document) {
 
 const CATALOG_FACTS = `
   with api_roles (role) as (values ('anon'), ('authenticated'), ('service_role')),
-  schemas as (select oid, 'schema ' || nspname as subject from pg_namespace where nspname in ('public', 'private')),
+  schemas as (select oid, 'schema ' || nspname as subject from pg_namespace where nspname in ('public', 'private', 'api_hooks')),
   functions as (
     select p.*, format('function %s.%s', pronamespace::regnamespace, proname) as subject
     from pg_proc p where pronamespace in (select oid from schemas)
@@ -105,16 +105,20 @@ const CATALOG_FACTS = `
     where relkind <> 'c' and has_column_privilege(role, oid, attnum, privilege)
   union all select 'offer', 'role ' || role, 'has ' || permission from private.role_permissions`;
 
-/** With `checked`, the columns of a check constraint. */
-const WITH_CHECKED_COLUMNS = `
+/** With `internal`, and with `checked`: the columns of a check constraint. */
+const ANNOTATED_FACTS = `
   select f.*, (
     select array_agg(attname::text) from pg_constraint c join pg_attribute on attrelid = conrelid and attnum = any (conkey)
     where contype = 'c' and f.fact = conname || ' ' || pg_get_constraintdef(c.oid)
       and f.subject = format('%s.%s', connamespace::regnamespace, (select relname from pg_class where oid = conrelid))
-  ) as checked
+  ) as checked,
+  case when subject ~ '^(function )?(private|api_hooks)[.]' or subject in (
+    select 'function public.' || proname from pg_proc where pronamespace = 'public'::regnamespace group by proname
+    having not bool_or(has_function_privilege('anon', oid, 'execute') or has_function_privilege('authenticated', oid, 'execute'))
+  ) then array[replace(subject, 'function ', '')] end as internal
   from (${CATALOG_FACTS}) as f`;
 
-export const catalogFacts = (sql) => sql.unsafe(WITH_CHECKED_COLUMNS);
+export const catalogFacts = (sql) => sql.unsafe(ANNOTATED_FACTS);
 
 /** The typed client, what the docs have functions import, and the package's entry points and tasks. */
 export function* exportFacts(root) {
@@ -133,14 +137,16 @@ export function* exportFacts(root) {
     for (
       const exported of checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(nameOf(file))))
     ) {
-      yield offer(file, `exports ${exported.name}`);
-      for (const member of exported.members?.keys() ?? []) yield offer(file, `exports ${exported.name}.${member}`);
-      const parameters = exported.declarations.find(ts.isFunctionDeclaration)?.parameters;
+      const { name, members, declarations } = exported;
+      const about = (fact, ...names) => file.startsWith("client/") ? fact : { ...fact, internal: [name, ...names] };
+      yield about(offer(file, `exports ${name}`));
+      for (const member of members?.keys() ?? []) yield about(offer(file, `exports ${name}.${member}`), member);
+      const parameters = declarations.find(ts.isFunctionDeclaration)?.parameters;
       if (!parameters || file.endsWith(".js")) continue;
-      yield offer(`${file} ${exported.name}`, "is a function");
+      yield about(offer(`${file} ${name}`, "is a function"));
       for (const [position, parameter] of parameters.entries()) {
         if (checker.isOptionalParameter(parameter) || parameter.dotDotDotToken) continue;
-        yield requirement(`${file} ${exported.name}`, `needs argument ${position + 1}`);
+        yield about(requirement(`${file} ${name}`, `needs argument ${position + 1}`));
       }
     }
   }

@@ -1,0 +1,92 @@
+// However a database came to this version, it is the same, and has the data that it had.
+import assert from "node:assert/strict";
+import { startDatabase } from "../../scripts/stack/database.ts";
+import { withConnection } from "../../scripts/stack/postgres.ts";
+import { baselineWith } from "./baseline.ts";
+import { assertSameLines, catalogOf, registersOf } from "./catalog.ts";
+import { adopterMigration } from "./fill.ts";
+
+/** Where migrations register what they add. No other table may gain a row. */
+const REGISTERS = [
+  "private.retention_rules",
+  "private.permissions",
+  "private.role_permissions",
+  "private.exported_tables",
+  "private.job_schedule",
+  "storage.buckets",
+  "supabase_migrations.schema_migrations",
+];
+
+/** Tables that have rows from the start, and that `fill` or a job changes. */
+const IN_USE = /^(public\.plans|private\.stripe_\w+)$/;
+
+const SCHEMAS = ["public", "private", "api_hooks", "auth", "storage", "supabase_migrations"];
+
+function columnsByTable({ adminDbUrl }) {
+  return withConnection(adminDbUrl, (sql) =>
+    sql`
+      select format('%I.%I', table_schema, table_name) as name, string_agg(quote_ident(column_name), ', ') as columns
+      from information_schema.columns where table_schema in ${sql(SCHEMAS)}
+        -- A release may reword these. They must then be those of a fresh install.
+        and (table_name, column_name) <> ('permissions', 'description')
+      group by 1
+      union all
+      select format('%I.%I', schemaname, sequencename), 'last_value' from pg_sequences where schemaname in ${
+      sql(SCHEMAS)
+    }`);
+}
+
+function rowsOf({ adminDbUrl }, tables) {
+  return withConnection(adminDbUrl, async (sql) => {
+    const found = {};
+    for (const { name, columns } of tables) {
+      found[name] = (await sql.unsafe(`select row(${columns})::text from ${name} order by 1`).values()).flat();
+    }
+    return found;
+  });
+}
+
+const inspect = ({ adminDbUrl }) =>
+  withConnection(adminDbUrl, async (sql) => ({ catalog: await catalogOf(sql), registers: await registersOf(sql) }));
+
+async function freshInstall(migrations) {
+  await using project = await baselineWith(migrations);
+  await using database = await startDatabase({ root: project.root });
+  return await inspect(database);
+}
+
+export async function assertHistoryGivesBaseline() {
+  await using database = await startDatabase();
+  const [migrated, fresh] = [await inspect(database), await freshInstall({})];
+  assertSameLines(migrated.catalog, fresh.catalog);
+  assertSameLines(Object.values(migrated.registers).flat(), Object.values(fresh.registers).flat());
+}
+
+/** Upgrades the database that `fill` left in the project, in steps of the test `t`. */
+export async function upgradeAndCompare(t, version, { root, dataDir }) {
+  await t.step("loses and changes nothing", async () => {
+    let tables, before;
+    {
+      await using untouched = await startDatabase({ dataDir, migrate: false });
+      tables = await columnsByTable(untouched);
+      before = await rowsOf(untouched, tables);
+    }
+    const empty = Object.keys(before).filter((name) => before[name].length === 0 && !/^(auth|storage)\./.test(name));
+    assert.deepEqual(empty, [], "every table has a row to lose");
+
+    await using upgraded = await startDatabase({ root, dataDir });
+    const after = await rowsOf(upgraded, tables);
+    for (const name of REGISTERS) after[name] = after[name].filter((row) => before[name].includes(row));
+    // It advances with each table that joins the export.
+    for (const rows of [before, after]) delete rows["private.exported_tables_position_seq"];
+    assert.deepEqual(after, before);
+  });
+
+  await t.step("ends with the catalog and the registered rows of a fresh install", async () => {
+    await using database = await startDatabase({ root, dataDir });
+    const [upgraded, fresh] = [await inspect(database), await freshInstall(adopterMigration(version))];
+    assertSameLines(upgraded.catalog, fresh.catalog);
+    const names = Object.keys(fresh.registers).filter((name) => !IN_USE.test(name));
+    assertSameLines(...[upgraded, fresh].map(({ registers }) => names.flatMap((name) => registers[name] ?? [])));
+  });
+}
