@@ -107,9 +107,11 @@ export async function compileIn(
 
     const sides = { built, current: new Map([...before, ...history.current]), migrations };
     const conflicts = outcome.overrides.filter(({ base, source }) => !isSame(base, source));
+    // When a removal fails, the whole module is left over, and no step would help.
+    const due = removal && outcome.failures.size > 0 ? [] : outcome.due;
     const problems = [
       ...problemsOf(
-        { ...outcome, damaged: overwrite || removal ? [] : outcome.damaged },
+        { ...outcome, due, damaged: overwrite || removal ? [] : outcome.damaged },
         conflicts,
         { ...sides, current: history.current },
       ),
