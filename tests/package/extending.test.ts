@@ -1,4 +1,4 @@
-// Follows docs/extending.md in a new project that has only the core.
+// Follows docs/extending.md in a new project without tickets.
 import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -24,15 +24,12 @@ function nextTimestamp(root) {
   return String(parseInt(readdirSync(join(root, "supabase/migrations")).sort().at(-1)) + 1);
 }
 
-/** A block creates its file or appends to it. A diff adds its `+` line after the line before it. */
-function apply(root, { language, path, content }) {
+/** A block creates its file or appends to it. */
+function apply(root, { path, content }) {
   const file = join(root, path.replace("<timestamp>", nextTimestamp(root)));
   const before = existsSync(file) ? readFileSync(file, "utf8") : "";
   mkdirSync(dirname(file), { recursive: true });
-  if (language !== "diff") return writeFileSync(file, before ? `${before}\n${content}` : content);
-  const [context, added] = content.split("\n").map((line) => line.slice(1));
-  assert.ok(before.includes(context), `${path} has no line ${context}`);
-  writeFileSync(file, before.replace(context, () => `${context}\n${added}`));
+  writeFileSync(file, before ? `${before}\n${content}` : content);
 }
 
 Deno.test("a resource takes at most 40 lines, blank ones included", () => {
@@ -48,6 +45,7 @@ Deno.test("the walk-through in docs/extending.md gives a working, audited featur
   for (const file of filesIn(page)) apply(root, file);
   await shell(root, /^```sh\n(.*?)^```/ms.exec(page)[1]);
   await shell(root, "deno fmt --check supabase/functions && deno check --quiet functions-shared supabase/functions");
+  await shell(root, "deno task migration --check");
   for (const operation of ["createDeal", "listDeals", "getDeal", "updateDeal", "deleteDeal", "winDeal"]) {
     await shell(root, `grep -q ${operation} client/schema.d.ts`);
   }
