@@ -58,7 +58,6 @@ function projectOf(modules, migrations, files) {
     "bulkhead/project.json": JSON.stringify({
       name: "crm",
       modules,
-      tickets: modules.includes("tickets"),
       frontend: false,
       invitationsOnly: false,
       profilesTable: "profiles",
