@@ -15,5 +15,6 @@ export const causes = {
   routine: (routine: Routine) => `${routine.signature} does not check its caller`,
   write: (table: Relation, column: Column, value: string) => `Users can set ${table.name}.${column.name} to ${value}`,
   unchecked: "Functions that run past RLS never ask who is calling",
+  enrolment: "Members can add any user to their own tenant",
   movable: "Members of two tenants can move rows between them",
 };

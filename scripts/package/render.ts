@@ -1,5 +1,7 @@
 // A project's files as this package would write them, for the project's choices.
 import { dirname, join, relative } from "node:path";
+import { causes } from "../audit/causes.ts";
+import { type Exception, EXCEPTIONS_FILE } from "../audit/exceptions.ts";
 import { TOOLING_DIR } from "../stack/project.ts";
 import { renderDenoConfig, taskName } from "./deno-config.ts";
 import { DENO } from "./files.js";
@@ -58,6 +60,19 @@ function adapt(path: string, original: string, choices: Choices): string {
   return text.replaceAll("PROJECT_NAME", choices.name).replaceAll("DENO_PACKAGE", DENO);
 }
 
+/** The audit finds this known limit unless a plan's seats are too few for its attempt. */
+function withAddingByIdExcepted(exceptions: string, { modules, invitationsOnly, profilesTable }: Choices): string {
+  if (invitationsOnly || modules.includes("billing")) return exceptions;
+  const exception: Exception = {
+    check: "leak-read",
+    object: `public.${profilesTable}`,
+    cause: causes.enrolment,
+    reason: "An admin can add a user whose id they know, and then sees their name and address. To allow invitations " +
+      "only, delete the rows of members.add from private.role_permissions, and then this entry.",
+  };
+  return `${JSON.stringify([...JSON.parse(exceptions), exception], null, 2)}\n`;
+}
+
 /** Without migrations. Derived files have the package's content. */
 export function render(tooling: Tree, choices: Choices): Tree {
   const files: Tree = { "deno.json": renderDenoConfig(tooling, choices) };
@@ -65,6 +80,7 @@ export function render(tooling: Tree, choices: Choices): Tree {
     const [from, to] = PLACES.find(([from]) => from.test(source)) ?? [];
     if (from && to) files[source.replace(from, to)] = adapt(source.replace(from, to), text, choices);
   }
+  files[EXCEPTIONS_FILE] = withAddingByIdExcepted(files[EXCEPTIONS_FILE] ?? "[]", choices);
   for (const path of choices.importsTooling ? DOCUMENTED_MODULES : []) files[path] = reExport(path);
   return filterTree(omitModules(files, choices.modules), (path) => choices.frontend || !path.startsWith("frontend/"));
 }

@@ -2,6 +2,7 @@
 // gets whatever policies give to fellow members.
 import { PostgresError } from "postgres";
 import { isGranted } from "../catalog.ts";
+import { causes } from "../causes.ts";
 import { sideEffectsOf, withCalledSource } from "../dependencies.ts";
 import { comment } from "../sql-text.ts";
 import type { Members } from "../tenancy.ts";
@@ -24,7 +25,7 @@ export function enrolmentSteps(fixture: Fixture): Step[] {
     // A trigger that tests the login may refuse the Data API what it allows the audit.
     !/\bsession_user\b/i.test(withCalledSource(catalog, sideEffectsOf(catalog, table, command).join("\n")))
   ).map((command) => ({
-    cause: "Members can add any user to their own tenant",
+    cause: causes.enrolment,
     mend: comment(
       `Whoever knows a user's id can put it in ${table.name}.${user.name}, and policies then treat the two as fellow`,
       "members. Let users join only by accepting an invitation, in a definer function, and let no policy set that column.",

@@ -163,6 +163,9 @@ Deno.test("the audit of a database by its URL, from any directory", async (t) =>
 
     assert.equal((await onSound("--fail-on", "medium")).code, 0);
 
+    const otherCause = await withExceptions({ ...exception, cause: "Something else" });
+    assert.match(otherCause.stdout, /Exceptions that match nothing\n.*currency/);
+
     const excused = await withExceptions(exception);
     assert.equal(excused.code, 0);
     assert.match(excused.stdout, /Excepted\n.*The pricing page lists them/);
