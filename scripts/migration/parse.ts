@@ -22,9 +22,11 @@ export function parseScript(path: string, text: string): Statement[] {
   try {
     // The parser counts bytes.
     const bytes = Buffer.from(text);
+    let [line, counted] = [1, 0];
     return (text.trim() ? parseSync(text).stmts ?? [] : []).flatMap(({ stmt, stmt_location = 0, stmt_len }) => {
       const body = bytes.toString("utf8", stmt_location, stmt_len && stmt_location + stmt_len).trimEnd();
-      const line = lineAfter(bytes.toString("utf8", 0, stmt_location));
+      line += lineAfter(bytes.toString("utf8", counted, stmt_location)) - 1;
+      counted = stmt_location;
       const mayEndInComment = !body.endsWith("$$") && /--.*$/.test(body);
       return stmt ? [{ path, line, node: stmt, text: body + (mayEndInComment ? "\n;" : ";") }] : [];
     });
