@@ -3,7 +3,9 @@ import { type Fact, type Facts, isFunction } from "./facts.ts";
 
 function patternFor(fact: Fact, remaining: Facts): string | undefined {
   const escaped = (text = ""): string => text.replace(/\W/g, "\\$&");
-  if (fact.kind === "row") return remaining.has(fact.parent ?? "") ? escaped(/ = ('[^']*')$/.exec(fact.id)?.[1]) : "";
+  // Only a key of one column is a name. A longer one links things that may stay, such as a role or a hook.
+  const key = / where \S+ = ('[^']*')$/.exec(fact.id)?.[1];
+  if (fact.kind === "row") return remaining.has(fact.parent ?? "") ? escaped(key) : "";
   const [name, schema, bare] = /([\w$]+)\.([\w$]+)/.exec(fact.id) ?? [];
   if (!isFunction(fact) && !["table", "view"].includes(fact.kind)) return undefined;
   // An overload that stays could be the one that is meant.

@@ -167,16 +167,20 @@ begin
 
     return query execute format($query$
       with rows as (
-        select fields, format('row of %%s where %%s', $1, condition) as id, condition
+        select fields, format('row of %%s where %%s', $1, condition) as id, typed
         from %s as t, to_jsonb(t.*) as fields, lateral (
-          select coalesce(string_agg(
-            quote_ident(name) || coalesce(' = ' || quote_literal(fields ->> name), ' is null'), ' and '
-          ), 'true') from unnest($2) as name
-        ) as c (condition)
+          select coalesce(string_agg(test, ' and '), 'true'), coalesce(string_agg(concat(test, (
+            -- Compared with a regclass or the like, a bare literal would be read as a number.
+            select '::' || atttypid::regtype from pg_attribute
+            where (attrelid, attname) = ($1, name) and atttypid::regtype::text ~ '^reg' and fields ->> name is not null
+          )), ' and '), 'true')
+          from unnest($2) as name,
+            concat(quote_ident(name), coalesce(' = ' || quote_literal(fields ->> name), ' is null')) as test
+        ) as c (condition, typed)
       )
       select id, 'row', pg_temp.id_of('pg_class', $1), case when count(*) > 1 then count(*) || ' times' else '' end,
-        null, format('delete from %%s where %%s', $1, condition), $4
-      from rows group by id, condition
+        null, format('delete from %%s where %%s', $1, typed), $4
+      from rows group by id, typed
       union all
       select format('%%I in the %%s', name, id), 'value', id, fields ->> name, null, null, $4
       from rows, unnest($3) as name where name <> all ($2) and fields ->> name is not null
