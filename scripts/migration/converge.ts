@@ -4,7 +4,7 @@ import { compare, type Differences } from "./differences.ts";
 import { type Draft, type Failure, isReplaceable } from "./draft.ts";
 import { ancestorsOf, type Fact, type FactReader, idsThatDiffer, isSame } from "./facts.ts";
 import type { History } from "./history.ts";
-import { placeOf, type Statement } from "./parse.ts";
+import { kindOf, placeOf, type Statement } from "./parse.ts";
 
 export interface Work {
   /** Each step's statements. */
@@ -80,14 +80,18 @@ export async function converge(
   }
 
   async function rerunWriters(due: string[]): Promise<void> {
-    const wanted = due.filter((id) => built.facts.has(id));
-    const writers = new Set(wanted.flatMap((id) => built.writers.get(id) ?? []));
-    for (const statement of built.statements.filter((each) => writers.has(each) || unrecorded.has(each))) {
-      const outdated = wanted.filter((id) => built.writers.get(id)?.[0] === statement)
+    const wanted = new Set(due.filter((id) => built.facts.has(id)));
+    for (const statement of built.statements) {
+      const made = [...wanted].filter((id) => built.writers.get(id)?.includes(statement));
+      if (made.length === 0 && !unrecorded.has(statement)) continue;
+      const outdated = made.filter((id) => built.writers.get(id)?.[0] === statement)
         .flatMap((id) => history.current.get(id) ?? []).filter(isReplaceable);
       const failure = await draft.rerun(statement, outdated, isRemade);
       if (failure) failures.set(placeOf(statement), failure);
       else unrecorded.delete(statement);
+      // A call can also do the work of later ones, as when it goes through all tables that there are.
+      if (failure || !["SelectStmt", "DoStmt"].includes(kindOf(statement))) continue;
+      for (const fact of await reader.recent(true)) if (isSame(fact, built.facts.get(fact.id))) wanted.delete(fact.id);
     }
   }
 

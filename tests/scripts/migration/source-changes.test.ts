@@ -92,6 +92,18 @@ Deno.test("compiling an edit", async (t) => {
     assert.match(await project.migrate(), /id <= %s.* select app.protect\(6\);/);
   });
 
+  await t.step("a call is not repeated if an earlier one has done its work", async () => {
+    const project = bench.project({
+      "a.sql": `create function app.open(target regclass) returns void language plpgsql as $$ begin
+        execute format('grant select on %s to authenticated', target);
+      end $$;`,
+      "c.sql": "create table app.later (); select app.open('app.later');",
+    });
+    project.edit("a.sql", "to authenticated", "to authenticated, anon");
+    project.write({ "b.sql": "select app.open(oid) from pg_class where relnamespace = 'app'::regnamespace;" });
+    assert.match(await project.migrate(), /from pg_class where relnamespace = 'app'::regnamespace;$/);
+  });
+
   await t.step("a new table and a new row need no step", async () => {
     const project = bench.project({ "a.sql": `${NOTES} insert into app.notes values (1, 'One');` });
     const added =
