@@ -1,6 +1,8 @@
 // The SQL half of a plan: the migration that takes the project's databases to the merged source.
 import { carryOverrides } from "../migration/carry.ts";
 import { compile, type CompileOptions } from "../migration/compile.ts";
+import type { Override } from "../migration/differences.ts";
+import { isFunction } from "../migration/facts.ts";
 import { migrationScripts, nextMigrationPath, readMigrationTree } from "../migration/project-migrations.ts";
 import { describeOverride, SETTLING } from "../migration/report.ts";
 import { MODULES_DIR } from "../modules/module.ts";
@@ -36,9 +38,15 @@ export async function planMigration(root: string, plan: Plan, name: string, opti
   if (migration) plan.changes[nextMigrationPath(existing, name)] = migration;
 }
 
-function addConflict(plan: Plan, path: string, text: string): void {
-  const earlier = plan.conflicts[path];
-  if (!earlier?.includes(text)) plan.conflicts[path] = earlier ? `${earlier}\n    ${text}` : text;
+function addLine(byPath: Record<string, string>, path: string, text: string): void {
+  const earlier = byPath[path];
+  if (!earlier?.includes(text)) byPath[path] = earlier ? `${earlier}\n    ${text}` : text;
+}
+
+/** The migrations that a project of 0.1 is given may undo an override, and then only this tells the next upgrade. */
+function reminderOf(override: Override): string {
+  const text = `${describeOverride(override)}\n${override.theirs?.definition ?? ""}`.trim();
+  return `\n${"<".repeat(7)} yours\n${text.replace(/^/gm, "-- ")}\n${"=".repeat(7)}\n${">".repeat(7)} bulkhead\n`;
 }
 
 async function planUpgradeMigration(root: string, plan: Plan, options: CompileOptions): Promise<string | undefined> {
@@ -52,18 +60,20 @@ async function planUpgradeMigration(root: string, plan: Plan, options: CompileOp
   const first = migrationScripts(before, manifest).some(({ isHandWritten }) => isHandWritten)
     ? await compileOn(before)
     : undefined;
-  const { texts, carried } = await carryOverrides(sourceAfter(root, plan), first?.overrides ?? []);
-  for (const [path, text] of Object.entries(texts)) record(root, plan, path, { text });
-  for (const override of first?.overrides ?? []) {
+  const [source, overrides] = [sourceAfter(root, plan), first?.overrides ?? []];
+  const { texts, carried } = await carryOverrides(source, overrides);
+  const gainsHistory = Object.keys(after).length > Object.keys(before).length;
+  for (const override of overrides) {
     const { file, id, migration } = override;
-    if (!carried.includes(id)) addConflict(plan, file, `${describeOverride(override)}. ${SETTLING}`);
-    else {plan.notes[file] = [plan.notes[file] ?? [], `now has your version of the ${id}, from ${migration}`].flat()
-        .join("; ");}
+    if (carried.includes(id)) addLine(plan.notes, file, `now has your version of the ${id}, from ${migration}`);
+    else addLine(plan.conflicts, file, `${describeOverride(override)}. ${SETTLING}`);
+    const isMerged = override.theirs && isFunction(override.source);
+    if (gainsHistory && !isMerged && file in source) texts[file] = (texts[file] ?? source[file]) + reminderOf(override);
   }
+  for (const [path, text] of Object.entries(texts)) record(root, plan, path, { text });
   if (isMarked()) return "the source has conflict markers";
 
-  const isSame = carried.length === 0 && Object.keys(before).length === Object.keys(after).length;
-  const { migration, problems } = isSame && first || await compileOn(after);
+  const { migration, problems } = carried.length === 0 && !gainsHistory && first || await compileOn(after);
   if (migration) plan.changes[nextMigrationPath(after, "bulkhead_upgrade")] = migration;
   return problems.length > 0 ? `\n${problems.join("\n").replace(/^/gm, "    ")}` : undefined;
 }

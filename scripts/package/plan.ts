@@ -7,7 +7,14 @@ import { indexesFor, isIndex } from "../modules/indexes.ts";
 import { messageOf, StackError } from "../stack/errors.ts";
 import { configFileOf, MIGRATIONS_DIR } from "../stack/project.ts";
 import { readUserText } from "../stack/text-file.ts";
-import { denoConfigName, forLockedProject, parseDenoConfig, readDenoConfig, tasksTakenIn } from "./deno-config.ts";
+import {
+  denoConfigName,
+  forLockedProject,
+  parseDenoConfig,
+  readDenoConfig,
+  taskName,
+  tasksTakenIn,
+} from "./deno-config.ts";
 import { packageVersion } from "./files.js";
 import { formatTree } from "./format.ts";
 import { type Choices, type Manifest, MANIFEST_FILE } from "./manifest.ts";
@@ -164,6 +171,11 @@ export async function planMerge(
   const plan: Plan = { changes: {}, conflicts: {}, notes: {}, release: { tooling, base: incoming } };
   for (const path of Object.keys({ ...base, ...incoming }).sort()) {
     await withFile(path, () => planFile(root, plan, path, base));
+  }
+  const renamed = choices.prefixedTasks.filter((task) => !wanted.prefixedTasks.includes(task));
+  if (renamed.length > 0) {
+    const names = renamed.map((task) => taskName(task, choices)).join(", ");
+    plan.notes[denoConfigName(root)] = `your tasks stay, so Bulkhead's are named ${names}`;
   }
   for (const [from, to] of Object.entries(MOVED)) await withFile(from, () => planMove(root, plan, from, to, base));
   planIndexes(root, plan);

@@ -59,12 +59,6 @@ export async function remove(args: string[], signal: AbortSignal): Promise<numbe
   const plan = await planMerge(root, { base: release.base, migrations: manifest.migrations }, choices);
   refuse(explained(plan.conflicts));
   await planOwnWork(root, plan, modules, removed);
-  const removal = removed.toReversed().flatMap(({ name }): Script[] => {
-    const path = `${MODULES_DIR}/${name}/${REMOVAL_FILE}`;
-    return path in source ? [{ path, text: source[path] ?? "" }] : [];
-  });
-  await requireCompiled(root, source, manifest, signal);
-  await planMigration(root, plan, `remove_${names.join("_")}`, { removal, signal });
 
   const title = "This removes the code, and adds a migration. In each database to which you apply it, these are lost:";
   console.log(`${section(title, removed.map(({ name, data }) => `${name}: ${data}`))}\n`);
@@ -74,5 +68,12 @@ export async function remove(args: string[], signal: AbortSignal): Promise<numbe
       throw new StackError("nothing was written. Pass --yes to go on.");
     }
   }
+
+  const removal = removed.toReversed().flatMap(({ name }): Script[] => {
+    const path = `${MODULES_DIR}/${name}/${REMOVAL_FILE}`;
+    return path in source ? [{ path, text: source[path] ?? "" }] : [];
+  });
+  await planMigration(root, plan, `remove_${names.join("_")}`, { removal, signal });
+  await requireCompiled(root, source, manifest, signal);
   return await finishMerge(root, beginMerge(root, plan), signal);
 }
