@@ -1,4 +1,4 @@
-// The `bulkhead` command, as far as it needs no database. projects.ts has the rest, and install.js installs it with npm.
+// The `bulkhead` command, as far as it needs no database. The long suites beside it have the rest.
 import assert from "node:assert/strict";
 import { readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
@@ -20,10 +20,13 @@ Deno.test("--help and --version respond, and a wrong call is explained and write
       [["deploy"], /there is no command "deploy"/],
       ...[["init"], ["init", ""], ["init", "a", "b"]].map((args) => [args, /init takes one directory/]),
       [["init", "a", "--force"], /Unknown option '--force'/],
-      [["init", "a", "--without", "billing"], /--without takes "tickets"/],
+      [["init", "a", "--without", "billing,biling"], /there is no module "biling". There are: core, billing/],
+      [["init", "a", "--with", "with-files"], /there is no module "with-files"/],
+      [["init", "a", "--without", "core"], /every project needs the module core/],
+      [["init", "a", "--with", "files", "--without", "files"], /--with and --without both name files/],
       [["init", "a", "--profiles-table", "x; drop"], /--profiles-table takes a name/],
-      [["upgrade"], /no project of Bulkhead here/],
-      [["remove", "billing"], /the one part that can be removed/],
+      ...[["upgrade"], ["add", "billing"], ["remove", "billing"]].map((args) => [args, /no project of Bulkhead here/]),
+      ...["add", "remove"].map((command) => [[command], /takes a module/]),
     ]
   ) fails(await empty.bulkhead(...args), 2, message);
   assert.deepEqual(readdirSync(empty.path), []);
@@ -41,7 +44,8 @@ Deno.test("init writes the deployed code under the project's own name, and none 
   assert.deepEqual(project.files().filter((path) => !/^(supabase|functions-shared|client)\//.test(path)), [
     ...[".env.example", ".gitignore", "LICENSE.bulkhead", "README.md"],
     ...["bulkhead/project.json", "bulkhead/release.json.gz", "bulkhead/unpack.js", "deno.json", "docs/openapi.json"],
-    ...["tests/audit.test.ts", "tests/example.test.ts", "tests/tenant-isolation.test.ts"],
+    ...["audit", "billing", "example", "files", "tenant-isolation", "ticket-attachments", "tickets"]
+      .map((name) => `tests/${name}.test.ts`),
   ]);
   assert.equal(statSync(project.path).mode, statSync(join(project.path, "supabase")).mode);
   fails(await project.bulkhead("init", "."), 2, /has Bulkhead already.*bulkhead upgrade/);
@@ -63,10 +67,11 @@ for (
     ["a function of the same name", { "supabase/functions/billing/main.ts": "" }, /functions\/billing: .*Rename yours/],
     [
       "a table of the core's",
-      migration('CREATE TABLE IF NOT EXISTS "public"."plans" ()'),
-      /public.plans: .*Rename yours/,
+      migration('CREATE TABLE IF NOT EXISTS "public"."invitations" ()'),
+      /public.invitations: .*Rename yours in a new migration$/m,
     ],
     ["a table of the tickets'", migration("create table projects ()"), /public.projects: .*--without tickets/],
+    ["a module of the same name", { "supabase/modules/files/own.sql": "" }, /modules\/files: .*Rename yours/],
     ["an exposed private schema", { "supabase/config.toml": '[api]\nschemas = ["private"]' }, /exposes private/],
   ]
 ) {

@@ -4,8 +4,9 @@ import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, write
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { packagePaths } from "../../scripts/package/files.js";
-import { listFiles } from "../../scripts/package/tree.ts";
-import { PACKAGE_ROOT } from "../../scripts/stack/project.ts";
+import { DERIVED, render } from "../../scripts/package/render.ts";
+import { listFiles, packageTree } from "../../scripts/package/tree.ts";
+import { MIGRATIONS_DIR, PACKAGE_ROOT } from "../../scripts/stack/project.ts";
 
 export const BIN = join(PACKAGE_ROOT, "bin/bulkhead.js");
 
@@ -73,6 +74,24 @@ export function copyOfPackage() {
   return copy;
 }
 
+/** Each migration's text, by its path. */
+export const migrationsIn = (project) =>
+  Object.fromEntries(project.files(MIGRATIONS_DIR).map((path) => [path, project.read(path)]));
+
+/** Returns the migrations that the project has gained, and checks that those of `before` are as they were. */
+export function migrationsSince(before, project) {
+  const now = Object.entries(migrationsIn(project));
+  const count = Object.keys(before).length;
+  assert.deepEqual(Object.fromEntries(now.slice(0, count)), before);
+  return now.slice(count).map(([path, text]) => ({ name: /\d+_(.*)\.sql$/.exec(path)[1], text }));
+}
+
+export const functionsIn = ({ text }) =>
+  [...text.matchAll(/^create or replace function ([\w.]+)/gim)].map(([, f]) => f);
+
+/** The paths that `upgrade` lists as conflicts. */
+export const conflictsIn = (output) => [...output.split("Conflicts:")[1].matchAll(/^ {2}(\S+): /gm)].map(([, p]) => p);
+
 /** What a project's own workflow runs, with nothing stale and no change that git sees. Returns the tests' output. */
 export async function assertHealthy(project) {
   const before = await project.status();
@@ -80,4 +99,23 @@ export async function assertHealthy(project) {
   const output = succeeds(await project.task("test"));
   assert.equal(await project.status(), before);
   return output;
+}
+
+/** How a function was changed before there was a source: a copy of its latest definition, for a new migration. */
+export function override(project, name, from, to) {
+  const definition = new RegExp(String.raw`^create (?:or replace )?(function ${name}\(.*?^end \$\$;)`, "gms");
+  const [, latest] = [...Object.values(migrationsIn(project)).join("\n").matchAll(definition)].at(-1);
+  assert.ok(latest.includes(from));
+  return `create or replace ${latest.replace(from, to)}\n`;
+}
+
+/** It has the files that `init` writes for its choices and no others, and the same code in them. */
+export function assertFilesLikeNew(project) {
+  const rendered = render(packageTree(), JSON.parse(project.read("bulkhead/project.json")));
+  const isCompared = (path) => !/^(bulkhead|\.github|supabase\/migrations)\/|next-env/.test(path);
+  const paths = Object.keys(rendered).filter(isCompared).sort();
+  assert.deepEqual(project.files().filter(isCompared), paths);
+  // The frontend is formatted anew, as its imports have other paths than in the package.
+  const code = paths.filter((path) => /^(?!frontend).*\.(ts|sql)$/.test(path) && !DERIVED.includes(path));
+  assert.deepEqual(code.filter((path) => project.read(path) !== rendered[path]), []);
 }

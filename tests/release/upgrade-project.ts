@@ -6,7 +6,17 @@ import { SNAPSHOT_FILE } from "../../scripts/package/from-0.1.ts";
 import { unpack } from "../../scripts/package/release.ts";
 import { runSupabase } from "../../scripts/stack/supabase-cli.ts";
 import { startDatabase } from "../../scripts/stack/database.ts";
-import { assertHealthy, directory, fails, succeeds } from "../package/support.ts";
+import { ANSWERS, OTHER_LINE } from "../package/later-release.ts";
+import {
+  assertHealthy,
+  conflictsIn,
+  directory,
+  fails,
+  migrationsIn,
+  migrationsSince,
+  override,
+  succeeds,
+} from "../package/support.ts";
 import { backend, ok } from "../support/backend.ts";
 import { checkOut, dev } from "./releases.ts";
 import { snapshotOf01 } from "./snapshot.ts";
@@ -66,8 +76,10 @@ Deno.test("a project of 0.1", async (t) => {
     ticket = ok(await owner.post("/tickets", { organization_id, title: "From before" }));
     ok(await owner.post("/notes", { organization_id, body: "From before" }));
   }
+  const accept = override(project, "private.accept_invitation", OTHER_LINE, `${OTHER_LINE} -- Ours.`);
+  project.write({ "supabase/migrations/20290101000000_accept.sql": accept });
   await project.commit();
-  const migrations = project.files("supabase/migrations");
+  const history = migrationsIn(project);
 
   await t.step("upgrades without a conflict, to the new shape", async () => {
     assert.match(succeeds(await project.bulkhead("upgrade")), /docs\/api.md: .*it stays/);
@@ -81,8 +93,8 @@ Deno.test("a project of 0.1", async (t) => {
     assert.match(project.read("client/schema.d.ts"), /note_locked/);
     assert.match(project.read("functions-shared/errors.ts"), /note_locked[^]*method_not_allowed/);
     assert.match(project.read("deno.json"), /"hello"[^]*"ms"/);
-    assert.deepEqual(project.files("supabase/migrations").slice(0, migrations.length), migrations);
-    assert.doesNotMatch(await project.status(), /^ [MD] supabase\/migrations/m);
+    assert.equal(migrationsSince(history, project).at(-1).name, "bulkhead_upgrade");
+    assert.ok(project.read(ANSWERS).includes(`${OTHER_LINE} -- Ours.`));
   });
 
   await t.step("has migrations that `supabase db push` accepts", async () => {
@@ -94,13 +106,15 @@ Deno.test("a project of 0.1", async (t) => {
     assert.ok(success && /core_row_estimates/.test(stdout + stderr), stdout + stderr);
   });
 
-  await t.step("has its data, and the fix of the leak", async () => {
+  await t.step("has its data, its version of a function, and the fix of the leak", async () => {
     await using stack = await dev(project.path);
     await using api = backend(stack.info);
     const asBefore = api.withToken(owner.token);
     assert.deepEqual(ok(await asBefore.get(`/tickets/${ticket.id}`)), { ...ticket, created_by_name: "owner" });
     assert.equal(ok(await asBefore.get(`/notes?organization_id=${organization_id}`)).items[0].body, "From before");
     assert.equal((await asBefore.from("notes").select("id", { count: "planned" })).count, 0);
+    const [{ body }] = await api.sql`select pg_get_functiondef('private.accept_invitation'::regproc) as body`;
+    assert.match(body, /-- Ours\./);
   });
 
   await t.step("passes its own tests in a fresh clone, and a second upgrade does nothing", async () => {
@@ -136,26 +150,30 @@ Deno.test("nothing of the user's is undone without a word", async () => {
       create or replace function gives_plan(status text) returns boolean language sql return true;`,
   });
   await project.commit();
-  fails(await project.bulkhead("upgrade"), 2, /supabase\/schema.sql. Rename yours/);
-  succeeds(await project.run("git", "mv", "supabase/schema.sql", "dump.sql"));
-  await project.commit();
+  const history = migrationsIn(project);
 
-  const { out } = await project.bulkhead("upgrade");
-  const conflicts = /Conflicts:\n((?: {2}.*\n)+)/.exec(out)[1].trim().split("\n").sort();
-  assert.equal(conflicts.length, 5, out);
+  const output = fails(await project.bulkhead("upgrade"), 1, /inbox.ts: the tasks now run/);
+  const marked = ["billing/subscriptions", "core/audit-log", "core/export", "core/members", "core/profiles"]
+    .map((name) => `supabase/modules/${name}.sql`);
+  assert.deepEqual(conflictsIn(output).sort(), ["scripts/stack/inbox.ts", "supabase/modules", ...marked]);
   for (
     const conflict of [
-      /inbox.ts: the tasks now run/,
-      /version of private.sync_profile/,
-      /version of public.export_organization/,
-      /private.gives_plan/,
-      /private.member_count/,
+      /function private.sync_profile/,
+      /_export.sql has its own version of the function public.export_organization/,
+      /function private.gives_plan/,
+      /function private.member_count/,
       /trigger _500_audit_update on public.organization_members/,
-      /trigger _500_audit_update on public.organizations /,
-      /trigger _500_audit_delete on public.organization_members/,
+      /trigger _500_audit_update on public.organizations\b/,
+      /drops the trigger _500_audit_delete on public.organization_members/,
     ]
-  ) {
-    assert.match(conflicts.join("\n"), conflict);
-  }
+  ) assert.match(output, conflict);
+  assert.match(project.read("supabase/modules/core/export.sql"), /^<{7} yours\n[^>]*:= 500;/m);
   assert.match(project.read("scripts/stack/inbox.ts"), /PAGE_SIZE = 5;/);
+  assert.equal(project.read("supabase/schema.sql"), "-- A dump of production.");
+  assert.ok(migrationsSince(history, project).every(({ name }) => /^(core|tickets)_/.test(name)));
+
+  // The migrations of 0.2 that it now has replace the triggers, and yet the next upgrade has not forgotten them.
+  await project.commit();
+  const again = fails(await project.bulkhead("upgrade"), 1, /conflicts are not settled/);
+  assert.deepEqual(conflictsIn(again).sort(), ["supabase/modules", ...marked]);
 });
