@@ -23,7 +23,7 @@ import { isObject } from "./merge-json.ts";
 import { migrationsOf, placeAfter } from "./migration-names.ts";
 import type { Release } from "./release.ts";
 import { DERIVED, render } from "./render.ts";
-import { functionsIn, withFunctions, withoutFunctions } from "./supabase-config.ts";
+import { functionsIn, withFunctions, withoutFunctions, withSharedFunctions } from "./supabase-config.ts";
 import { filterTree, listFiles, packageTree, type Tree } from "./tree.ts";
 
 export interface Plan {
@@ -88,6 +88,10 @@ async function planFile(root: string, plan: Plan, path: string, base: Tree): Pro
     record(root, plan, place, { text: incoming });
   } else if (users === undefined) {
     plan.notes[place] = "has changed in this release. You deleted it, so it stays deleted";
+  } else if (path === CONFIG && before !== undefined) {
+    // Functions come and go at the end of the file, where the user's own are too. planConfig sees to them.
+    const [from, to] = [withSharedFunctions(path, before, incoming), withSharedFunctions(path, incoming, before)];
+    record(root, plan, place, await mergeFile(path, from, users, to));
   } else if (Object.keys(base).length > 0) {
     record(root, plan, place, await mergeFile(path, before, users, incoming));
   } else {

@@ -35,3 +35,10 @@ export function withoutFunctions(path: string, text: string, names: string[]): s
     text,
   );
 }
+
+/** With only the functions that `other` has too. */
+export function withSharedFunctions(path: string, text: string, other: string): string {
+  const others = functionsIn(path, other);
+  const names = Object.keys(functionsIn(path, text)).filter((name) => !(name in others));
+  return `${withoutFunctions(path, text, names).trimEnd()}\n`;
+}

@@ -5,8 +5,12 @@ import { join } from "node:path";
 import manifest from "../../package.json" with { type: "json" };
 import clientManifest from "../../client/package.json" with { type: "json" };
 import denoConfig from "../../deno.json" with { type: "json" };
+import { beginMerge, writeChanges } from "../../scripts/package/apply.ts";
 import { mergeJson } from "../../scripts/package/merge-json.ts";
 import { placeAfter } from "../../scripts/package/migration-names.ts";
+import { planMerge } from "../../scripts/package/plan.ts";
+import { readRelease } from "../../scripts/package/release.ts";
+import { functionsIn } from "../../scripts/package/supabase-config.ts";
 import { CHECKOUT } from "../../scripts/stack/project.ts";
 import { directory, fails, succeeds } from "./support.ts";
 
@@ -49,6 +53,23 @@ Deno.test("init writes the deployed code under the project's own name, and none 
   ]);
   assert.equal(statSync(project.path).mode, statSync(join(project.path, "supabase")).mode);
   fails(await project.bulkhead("init", "."), 2, /has Bulkhead already.*bulkhead upgrade/);
+});
+
+Deno.test("a module's functions leave and join a config that ends with a function of one's own", async () => {
+  using project = directory();
+  succeeds(await project.bulkhead("init", "."));
+  const [config, manifest] = ["supabase/config.toml", JSON.parse(project.read("bulkhead/project.json"))];
+  project.edit(config, /$/, "\n[functions.deals]\nverify_jwt = true\n");
+  const all = functionsIn(config, project.read(config));
+  const { billing: _, "stripe-webhook": __, ...withoutBilling } = all;
+
+  for (const [modules, expected] of [[["core", "files", "tickets"], withoutBilling], [manifest.modules, all]]) {
+    const installed = { base: readRelease(project.path).base, migrations: manifest.migrations };
+    const plan = await planMerge(project.path, installed, { ...manifest, modules });
+    assert.deepEqual(plan.conflicts, {});
+    writeChanges(project.path, beginMerge(project.path, plan));
+    assert.deepEqual(functionsIn(config, project.read(config)), expected);
+  }
 });
 
 const migration = (script) => ({ "supabase/migrations/20240101000000_own.sql": script });

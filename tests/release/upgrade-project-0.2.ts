@@ -68,7 +68,7 @@ Deno.test("a project of 0.2 with the frontend, the walk-through and edits", asyn
   followWalkThrough(project, release);
   for (const [path, last, own] of LAST_LINES) project.edit(path, last, `$&\n${own}`);
   project.edit("deno.json", '"tasks": {', '$&\n    "migration": "echo ours",');
-  project.edit(`${CRON}/daily-invoices.ts`, /$/, "// Ours.\n");
+  project.edit(`${CRON}/remove-files.ts`, "BATCH_SIZE = 200", "BATCH_SIZE = 100");
   const ours = override(project, "private.accept_invitation", OTHER_LINE, `${OTHER_LINE} -- Ours.`);
   project.write({ "supabase/migrations/20261222000000_accept.sql": ours });
   await project.commit();
@@ -83,8 +83,8 @@ Deno.test("a project of 0.2 with the frontend, the walk-through and edits", asyn
   await t.step("upgrades without a conflict, and keeps its history and its edits", async () => {
     const output = succeeds(await project.bulkhead("upgrade"));
     assert.deepEqual(migrationsSince(history, project).map(({ name }) => name), ["bulkhead_upgrade"]);
-    assert.ok(!project.has("supabase/schema.sql") && !project.has(`${CRON}/daily-invoices.ts`));
-    assert.match(project.read(`${CRON}/jobs/daily-invoices.ts`), /\/\/ Ours\.\n$/);
+    assert.ok(!project.has("supabase/schema.sql") && !project.has(`${CRON}/remove-files.ts`));
+    assert.match(project.read(`${CRON}/jobs/remove-files.ts`), /from "..\/job.ts"[^]*BATCH_SIZE = 100/);
     assert.match(project.read(`${CRON}/index.ts`), /"close-stale-deals"[^]*"last"/);
     assert.match(project.read(`${CRON}/templates.ts`), /"deal_won"[^]*"last"/);
     assert.match(project.read("deno.json"), /"migration": "echo ours"[^]*"bulkhead:migration"/);
