@@ -40,8 +40,12 @@ export async function converge(
 
   async function advance(): Promise<void> {
     const facts = await reader.all();
-    for (const { id, kind } of facts.values()) {
+    for (const fact of facts.values()) {
+      const { id, kind, parent } = fact;
       if (kind === "row" && !start.has(id) && !built.facts.has(id)) leaves.add(id);
+      // A row that a remove.sql has updated is meant to stay.
+      const isUpdated = kind === "value" && !isSame(fact, start.get(id));
+      if (dropsData && isUpdated && parent && !built.facts.has(parent)) leaves.add(parent);
     }
     history.advance(facts, undefined, [...leaves]);
   }

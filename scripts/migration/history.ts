@@ -8,6 +8,8 @@ import { parseScript, placeOf, type Script } from "./parse.ts";
 export interface MigrationScript extends Script {
   /** False for a generated one, and for those of releases 0.1 and 0.2. */
   isHandWritten: boolean;
+  /** The ids of rows that a released one leaves behind. A generated one lists its own. */
+  leaves?: string[];
 }
 
 export class History {
@@ -25,6 +27,7 @@ export class History {
       else if (fact) this.compiled.set(id, fact);
       else this.compiled.delete(id);
     }
+    for (const id of leaves) this.compiled.delete(id);
     this.current = facts;
   }
 }
@@ -56,7 +59,7 @@ function applyGenerated(dbUrl: string, migrations: Script[]): Promise<void> {
 
 export async function replay(dbUrl: string, reader: FactReader, migrations: MigrationScript[]): Promise<History> {
   const history = new History();
-  const waiting: Script[] = [];
+  const waiting: MigrationScript[] = [];
   for (const [index, migration] of migrations.entries()) {
     if (migration.isHandWritten) {
       history.warnings.push(...await applyHandWritten(dbUrl, migration));
@@ -67,7 +70,7 @@ export async function replay(dbUrl: string, reader: FactReader, migrations: Migr
     if (migrations[index + 1]?.isHandWritten === false) continue;
     const run = waiting.splice(0);
     await applyGenerated(dbUrl, run);
-    history.advance(await reader.all(), undefined, run.flatMap(({ text }) => leavesIn(text)));
+    history.advance(await reader.all(), undefined, run.flatMap(({ text, leaves }) => leaves ?? leavesIn(text)));
   }
   return history;
 }

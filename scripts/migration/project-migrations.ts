@@ -1,6 +1,6 @@
 // A project's migrations, by who wrote them, and the name of the next.
 import { basename, join } from "node:path";
-import { historyModuleOf, isAsReleased } from "../package/history.ts";
+import { historyModuleOf, isAsReleased, LEFT_BY_TICKETS_REMOVAL, TICKETS_REMOVAL } from "../package/history.ts";
 import type { Manifest } from "../package/manifest.ts";
 import { migrationsOf, placeAfter } from "../package/migration-names.ts";
 import type { Tree } from "../package/tree.ts";
@@ -20,7 +20,8 @@ export function migrationScripts(tree: Tree, manifest?: Manifest): MigrationScri
   return Object.keys(tree).sort().map((path) => {
     const [file, text] = [basename(path), tree[path] ?? ""];
     const isReleased = manifest ? isAsReleased(given.get(file) ?? "", text, manifest) : historyModuleOf(file);
-    return { path, text, isHandWritten: !isGenerated(text) && !isReleased };
+    const leaves = given.get(file) === TICKETS_REMOVAL ? LEFT_BY_TICKETS_REMOVAL : undefined;
+    return { path, text, isHandWritten: !isGenerated(text) && !isReleased, leaves };
   });
 }
 

@@ -10,6 +10,7 @@ const TICKETS_IN_0_1 = ["projects.sql", "tickets.sql", "ticket_search.sql", "tic
 
 /** What 0.2's `remove tickets` added, by its name in the manifest. */
 export const TICKETS_REMOVAL = "0_tickets_remove.sql";
+export const LEFT_BY_TICKETS_REMOVAL = ["row of private.tenant_buckets where id = 'ticket-attachments'"];
 
 /** Those that 0.2's `init --without tickets` cut lines from. */
 const CUT_WITHOUT_TICKETS = /_(permissions|audit_log|tenancy)\.sql$/;

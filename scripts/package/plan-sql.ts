@@ -1,7 +1,7 @@
 // The SQL half of a plan: the migration that takes the project's databases to the merged source.
 import { carryOverrides } from "../migration/carry.ts";
 import { compile, type CompileOptions } from "../migration/compile.ts";
-import type { Override } from "../migration/differences.ts";
+import { mergeOverride, type Override } from "../migration/differences.ts";
 import { isFunction } from "../migration/facts.ts";
 import { migrationScripts, nextMigrationPath, readMigrationTree } from "../migration/project-migrations.ts";
 import { describeOverride, SETTLING } from "../migration/report.ts";
@@ -61,7 +61,13 @@ async function planUpgradeMigration(root: string, plan: Plan, options: CompileOp
     ? await compileOn(before)
     : undefined;
   const [source, overrides] = [sourceAfter(root, plan), first?.overrides ?? []];
-  const { texts, carried } = await carryOverrides(source, overrides);
+  const toCarry = [];
+  for (const override of overrides) {
+    // Markers go only into a file that this upgrade changes. Any other may hold the user's resolution of them.
+    const isClean = !CONFLICT_MARKER.test(await mergeOverride(override) ?? "");
+    if (isClean || override.file in plan.changes) toCarry.push(override);
+  }
+  const { texts, carried } = await carryOverrides(source, toCarry);
   const gainsHistory = Object.keys(after).length > Object.keys(before).length;
   for (const override of overrides) {
     const { file, id, migration } = override;

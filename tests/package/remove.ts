@@ -92,6 +92,7 @@ Deno.test("removing modules from a project with data and the frontend", async (t
     await using database = await databaseOf(project);
     await assertLikeNew(database, ["core", "billing", "files"]);
     assert.deepEqual(await database.column("select path from private.file_removals"), [attachment]);
+    assert.deepEqual(await database.column("select is_removed from private.tenant_buckets"), [true]);
     assert.deepEqual(await database.run("select from private.row_counts where count <> 0"), []);
     assert.deepEqual(await database.run("select from private.idempotency_keys"), []);
   });

@@ -166,6 +166,7 @@ Deno.test("a project of 0.2 without tickets, with overrides that cannot be carri
     project.edit(owners, /^<{7} yours\n[^]*={7}\n {2}if not found(.*\n)>{7}.*\n/m, "  if false$1");
     await project.commit();
     fails(await project.bulkhead("upgrade"), 1, /own version of the policy[^]*--overwrite[^]*not settled/);
+    assert.equal(await project.status(), "");
   });
 
   await t.step("is up to date once the source says what it wants", async () => {
