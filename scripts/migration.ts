@@ -3,11 +3,12 @@ import { parseArgs } from "node:util";
 import { compile } from "./migration/compile.ts";
 import { migrationScripts, nextMigrationPath, readMigrationTree } from "./migration/project-migrations.ts";
 import { describeOverride, SETTLING } from "./migration/report.ts";
-import { CORE, moduleNameOf, MODULES_DIR } from "./modules/module.ts";
+import { CORE, moduleNameOf, MODULES_DIR, modulesIn } from "./modules/module.ts";
+import { strayParts } from "./modules/selection.ts";
 import { readSource } from "./modules/source.ts";
 import { readManifest } from "./package/manifest.ts";
 import { section } from "./package/report.ts";
-import { writeFile } from "./package/tree.ts";
+import { packageTree, writeFile } from "./package/tree.ts";
 import { runCommand } from "./stack/command.ts";
 import { messageOf, StackError } from "./stack/errors.ts";
 import { readMigrations } from "./stack/migrations.ts";
@@ -50,6 +51,9 @@ await runCommand(async (signal) => {
   const scripts = migrationScripts(existing, readManifest(CHECKOUT));
   const { migration, files, problems, overrides, warnings } = await compile(source, scripts, { overwrite, signal });
 
+  for (const name of strayParts(source, modulesIn(packageTree()))) {
+    warnings.push(`${MODULES_DIR}/${name} is left out, as there is no such module`);
+  }
   for (const warning of warnings) console.error(`warning: ${warning}`);
   if (problems.length > 0) {
     throw new StackError(

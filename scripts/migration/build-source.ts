@@ -37,7 +37,7 @@ export async function buildSource(sql: Sql, reader: FactReader, statements: Stat
 
 function adviceOn(error: unknown): string {
   return /does not exist|there is no /.test(messageOf(error))
-    ? '.\nA file can use only what the source has made before it, and nothing from a hand-written migration. "order" ' +
-      'and "needs" in module.json set the order.'
+    ? '.\nA file can use only what the source has made before it, by "order" and "needs" in module.json. ' +
+      "It cannot use what a hand-written migration makes, or what only a hosted project has."
     : "";
 }

@@ -1,20 +1,21 @@
 // Compiles the source into the migration that is missing. Both are run on a throwaway database, so that Postgres says
 // how they differ, and the result is known to close the gap.
-import { moduleNameOf } from "../modules/module.ts";
+import { moduleNameOf, MODULES_DIR } from "../modules/module.ts";
 import { sourceFiles, stepFiles } from "../modules/source.ts";
 import type { Tree } from "../package/tree.ts";
 import { startDatabase } from "../stack/database.ts";
 import { StackError } from "../stack/errors.ts";
 import { withConnection } from "../stack/postgres.ts";
-import { buildSource, type BuiltSource } from "./build-source.ts";
-import { converge } from "./converge.ts";
+import { buildSource } from "./build-source.ts";
+import { Convergence } from "./converge.ts";
 import { danglingUses } from "./dangling.ts";
-import { isMadeByCode, type Override } from "./differences.ts";
+import type { Override } from "./differences.ts";
 import { Draft } from "./draft.ts";
 import { idsThatDiffer, isSame, openFacts } from "./facts.ts";
 import { type MigrationScript, replay } from "./history.ts";
-import { formatMigration, hashOfStep, stepsIn } from "./migration-file.ts";
-import { kindOf, meaningOf, parseScript, placeOf, type Script, type Statement } from "./parse.ts";
+import { formatMigration } from "./migration-file.ts";
+import { kindOf, parseScript, placeOf, type Script, type Statement } from "./parse.ts";
+import { pendingSteps, unrecordedStatements } from "./pending.ts";
 import { fileOf, problemsOf } from "./report.ts";
 
 export interface CompileOptions {
@@ -46,26 +47,6 @@ function statementsOf({ path, text }: Script): Statement[] {
   return statements;
 }
 
-function pendingSteps(source: Tree, migrations: Script[]): Script[] {
-  const done = new Map(
-    migrations.flatMap(({ path, text }) => stepsIn(text).map(([step, hash]) => [step, { path, hash }])),
-  );
-  return stepFiles(source).filter((step) => {
-    const { path, hash } = done.get(step.path) ?? {};
-    if (hash && hash !== hashOfStep(step)) {
-      throw new StackError(`${step.path} has changed since ${path} took it. Restore it, and write a new step.`);
-    }
-    return !hash;
-  });
-}
-
-/** A statement that leaves no trace on an empty database, such as a backfill, runs when its text is new. */
-function unrecordedStatements(built: BuiltSource, earlier: Script[], isAdded: (path: string) => boolean): Statement[] {
-  const recorded = new Set([...built.writers].flatMap(([id, writers]) => isMadeByCode(built, id) ? [] : writers));
-  const seen = new Set(earlier.flatMap(({ path, text }) => parseScript(path, text)).map(meaningOf));
-  return built.statements.filter((each) => !recorded.has(each) && (isAdded(each.path) || !seen.has(meaningOf(each))));
-}
-
 export async function compile(source: Tree, migrations: MigrationScript[], options: CompileOptions): Promise<Compiled> {
   await using database = await startDatabase({
     migrate: false,
@@ -87,7 +68,6 @@ export async function compileIn(
   const statements = sourceFiles(source).flatMap(statementsOf);
   const pending = pendingSteps(source, migrations);
   const toRun = [...removal ?? [], ...pending.filter(({ path }) => !isAdded(path))];
-  const steps = toRun.map(statementsOf);
 
   return await withConnection(dbUrl, async (sql) => {
     signal?.addEventListener("abort", () => sql.end({ timeout: 0 }), { once: true });
@@ -98,12 +78,12 @@ export async function compileIn(
 
     await sql.unsafe("begin");
     const draft = new Draft(sql, reader);
-    const outcome = await converge({ built, history, reader, draft }, {
-      steps,
+    const outcome = await new Convergence(built, history, reader, draft, {
+      steps: toRun.map((step) => ({ ...step, statements: statementsOf(step) })),
       unrecorded: unrecordedStatements(built, [...migrations, ...toRun], isAdded),
       overwrite,
       dropsData: removal !== undefined,
-    });
+    }).run();
 
     const sides = { built, current: new Map([...before, ...history.current]), migrations };
     const conflicts = outcome.overrides.filter(({ base, source }) => !isSame(base, source));
@@ -114,14 +94,16 @@ export async function compileIn(
         { ...outcome, due, damaged: overwrite || removal ? [] : outcome.damaged },
         conflicts,
         { ...sides, current: history.current },
+        removal ? "Undo these in the module's remove.sql." : undefined,
       ),
       ...removal ? danglingUses(before, history.current).map((line) => `  ${line}`) : [],
     ];
     const dropped = idsThatDiffer(before, history.current).filter((id) => !history.current.has(id));
     const files = [
       ...[...draft.emitted, ...pending].flatMap(({ path }) => path ?? []),
-      ...dropped.map((id) => fileOf(id, sides)),
+      ...dropped.flatMap((id) => fileOf(id, sides) ?? []),
     ];
+    if (files.length === 0 && dropped.length > 0) files.push(MODULES_DIR);
     return {
       migration: files.length > 0 && problems.length === 0
         ? formatMigration({ emitted: draft.emitted, steps: pending, leaves: outcome.leaves })
@@ -130,7 +112,7 @@ export async function compileIn(
       problems,
       overrides: outcome.overrides.map((override) => ({
         ...override,
-        file: fileOf(override.id, sides),
+        file: fileOf(override.id, sides) ?? MODULES_DIR,
         statement: built.writers.get(override.id)?.[0],
       })),
       warnings: history.warnings,

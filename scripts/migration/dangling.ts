@@ -16,14 +16,15 @@ function patternFor(fact: Fact, remaining: Facts): string | undefined {
   return String.raw`\b("?${escaped(schema)}"?\."?|${unqualified})${escaped(bare)}\b`;
 }
 
+/** Finds the first place where a script names one of these, none of which is among the `present`. */
+export function finderOf(absent: Fact[], present: Facts): (script: string) => string | undefined {
+  const pattern = new RegExp(absent.flatMap((fact) => patternFor(fact, present) || []).join("|") || "(?!)", "i");
+  return (script) => pattern.exec(script.replace(/--.*/g, ""))?.[0];
+}
+
 /** One line for each remaining function, view, policy or trigger that names something which has been dropped. */
 export function danglingUses(before: Facts, remaining: Facts): string[] {
-  const patterns = [...before.values()].filter(({ id }) => !remaining.has(id))
-    .flatMap((fact) => patternFor(fact, remaining) || []);
-  const pattern = new RegExp(patterns.join("|") || "$^", "i");
+  const find = finderOf([...before.values()].filter(({ id }) => !remaining.has(id)), remaining);
   return [...remaining.values()].filter((fact) => isFunction(fact) || /view|policy|trigger/.test(fact.kind))
-    .flatMap(({ id, definition }) => {
-      const used = pattern.exec(definition.replace(/--.*/g, ""))?.[0];
-      return used ? [`the ${id} uses ${used}`] : [];
-    });
+    .flatMap(({ id, definition }) => find(definition) ? [`the ${id} uses ${find(definition)}`] : []);
 }

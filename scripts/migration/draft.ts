@@ -11,6 +11,7 @@ export interface Failure {
 }
 
 const UNDEFINED_OBJECT = "42704";
+const INSUFFICIENT_PRIVILEGE = "42501";
 
 /** The kinds that hold no data, and so can be dropped and made again. */
 export function isReplaceable({ kind }: Fact): boolean {
@@ -106,7 +107,12 @@ export class Draft {
       // A column takes its indexes and constraints along.
       if (failure && failure.code !== UNDEFINED_OBJECT) failed.set(statement, failure);
     }
-    const isStuck = failed.size === 0 || failed.size === statements.length;
-    return isStuck ? [...failed.values()][0] : await this.runInAnyOrder([...failed.keys()], path);
+    const left = [...failed.keys()];
+    if (left.length > 0 && left.length < statements.length) return await this.runInAnyOrder(left, path);
+    // We may put a trigger on the platform's tables, but not drop it, except along with its function.
+    const denied = [...failed.values()].find(({ code }) => code === INSUFFICIENT_PRIVILEGE);
+    const functions = left.filter((statement) => /^drop function .*\)$/.test(statement));
+    if (!denied || functions.length === 0) return denied ?? [...failed.values()][0];
+    return await this.runInAnyOrder(left.map((each) => functions.includes(each) ? `${each} cascade` : each), path);
   }
 }

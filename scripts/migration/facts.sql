@@ -135,13 +135,15 @@ returns text[] language sql stable set search_path = '' as $$
     and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = oid and deptype = 'e')
 $$;
 
--- Without the columns that differ from run to run: times, serial numbers and other defaults that are not constant.
+-- Without what differs from run to run: serial numbers, other defaults that are not constant, and times that a clock
+-- gave, which have a fraction of a second.
 create function pg_temp.row_facts(tables text[], since bigint)
 returns setof pg_temp.fact language plpgsql stable set search_path = '' as $$
 declare
   relation regclass;
   columns text[];
   key text[];
+  times text[];
   written bigint;
 begin
   for relation in select r from unnest(tables) as name, to_regclass(name) as r where pg_relation_size(r) > 0 loop
@@ -157,6 +159,7 @@ begin
         )
       order by attname
     );
+    times := array(select attname from pg_attribute where attrelid = relation and atttypid = 'timestamptz'::regtype);
     key := array(
       select attname from pg_constraint join pg_attribute on attrelid = conrelid and attnum = any (conkey)
       where conrelid = relation and contype = 'p' order by attname
@@ -183,7 +186,8 @@ begin
       from rows group by id, typed
       union all
       select format('%%I in the %%s', name, id), 'value', id, fields ->> name, null, null, $4
-      from rows, unnest($3) as name where name <> all ($2) and fields ->> name is not null
-    $query$, relation) using relation, key, columns, written;
+      from rows, unnest($3 || $5) as name
+      where name <> all ($2) and fields ->> name is not null and not (name = any ($5) and fields ->> name like '%%.%%')
+    $query$, relation) using relation, key, columns, written, times;
   end loop;
 end $$;

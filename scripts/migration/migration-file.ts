@@ -4,6 +4,7 @@ import { MODULES_DIR } from "../modules/module.ts";
 import { meaningOf, parseScript, type Script } from "./parse.ts";
 
 const HEADER = `-- Generated from ${MODULES_DIR}. Edit the files there, and run the migration task.`;
+const DROPS = "What the source no longer has";
 
 /** Statements without a path are drops. */
 export interface Emitted {
@@ -31,7 +32,7 @@ export function formatMigration({ emitted, steps, leaves }: MigrationContent): s
     ...leaves.map((id) => `-- Leaves: ${JSON.stringify(id)}`),
   ];
   const body = emitted.map(({ path, text }, index) =>
-    index > 0 && emitted[index - 1]?.path === path ? text : `\n-- ${path ?? "What the source no longer has"}\n${text}`
+    index > 0 && emitted[index - 1]?.path === path ? text : `\n-- ${path ?? DROPS}\n${text}`
   );
   return `${[HEADER, ...record, ...body].join("\n")}\n\nnotify pgrst, 'reload schema';\n`;
 }
@@ -45,9 +46,9 @@ function recorded(text: string, label: string): [value: string, rest: string][] 
 export const stepsIn = (text: string): [path: string, hash: string][] => recorded(text, "Step");
 export const leavesIn = (text: string): string[] => recorded(text, "Leaves").map(([id]) => id);
 
-/** The source file from which a generated migration last took a statement that matches. */
-export function fileThatHad(migrations: Script[], matches: (text: string) => boolean): string | undefined {
-  const sections = migrations.filter(({ text }) => isGenerated(text))
-    .flatMap(({ text }) => text.split(new RegExp(`\n\n-- (?=${MODULES_DIR}/)`)).slice(1));
-  return sections.findLast(matches)?.split("\n", 1)[0];
+/** A generated migration's parts, each with the path of the file that it is from. Any other script is one part. */
+export function sectionsOf(script: Script): Script[] {
+  if (!isGenerated(script.text)) return [script];
+  const [, ...parts] = script.text.split(new RegExp(`\n\n-- (?=${MODULES_DIR}/|${DROPS}\n)`));
+  return parts.map((part) => ({ path: part.split("\n", 1)[0] ?? "", text: `-- ${part}` }));
 }

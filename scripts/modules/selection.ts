@@ -1,6 +1,7 @@
 // Which modules a project may have together, and which files go with each.
+import type { Tree } from "../package/tree.ts";
 import { StackError } from "../stack/errors.ts";
-import { CORE, type Module, MODULES_DIR } from "./module.ts";
+import { CORE, type Module, moduleNameOf, MODULES_DIR } from "./module.ts";
 
 export const isPart = ({ members }: Module): boolean => members.length > 1;
 
@@ -21,6 +22,13 @@ export function requireNeeds(names: string[], modules: Module[]): void {
     const missing = needs.find((needed) => !names.includes(needed));
     if (missing) throw new StackError(`nothing was written, because the module ${name} needs the module ${missing}.`);
   }
+}
+
+/** Directories such as `notes/with-biling`, for a module that is neither in the tree nor among the `available`. */
+export function strayParts(tree: Tree, available: Module[]): string[] {
+  const names = [...new Set(Object.keys(tree).flatMap((path) => moduleNameOf(path) ?? []))];
+  const known = [...names, ...available.map(({ name }) => name)];
+  return names.filter((name) => !known.includes(name.split("/with-")[1] ?? name));
 }
 
 /** Its files and directories. */

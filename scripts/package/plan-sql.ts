@@ -81,7 +81,10 @@ async function planUpgradeMigration(root: string, plan: Plan, options: CompileOp
 
   const { migration, problems } = carried.length === 0 && !gainsHistory && first || await compileOn(after);
   if (migration) plan.changes[nextMigrationPath(after, "bulkhead_upgrade")] = migration;
-  return problems.length > 0 ? `\n${problems.join("\n").replace(/^/gm, "    ")}` : undefined;
+  // Overrides are listed by their files already.
+  const others = problems.filter((problem) => !problem.endsWith(SETTLING)).join("\n");
+  if (others) return `\n${others.replace(/^/gm, "    ")}`;
+  return problems.length > 0 ? "the source differs from a migration of yours" : undefined;
 }
 
 /** What keeps the migration from being made is a conflict, and the files are merged all the same. */

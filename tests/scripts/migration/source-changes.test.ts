@@ -116,11 +116,38 @@ Deno.test("compiling an edit", async (t) => {
     const project = bench.project({ "a.sql": NOTES });
     project.write({ "b.sql": "update app.notes set body = trim(body);" });
     assert.equal(await project.migrate(), "update app.notes set body = trim(body);");
+    project.edit("b.sql", "trim", "lower");
+    assert.match(await project.migrate(), /lower/);
+    project.edit("b.sql", "lower", "trim");
+    assert.match(await project.migrate(), /trim/);
+  });
+
+  await t.step("a call that deletes a row is repeated for that", async () => {
+    const project = bench.project({
+      "a.sql": `create table app.rights (name text, role text, primary key (name, role));
+        create function app.give(name text, roles text[]) returns void language sql as $$
+          delete from app.rights r where r.name = $1; insert into app.rights select $1, unnest($2)
+        $$;
+        select app.give('read', '{admin,member}'); select app.give('write', '{admin,member}');`,
+    });
+    project.edit("a.sql", "'write', '{admin,member}'", "'write', '{admin}'");
+    assert.equal(await project.migrate(), "select app.give('write', '{admin}');");
+  });
+
+  await t.step("a trigger on a table of the platform's goes with its function", async () => {
+    const project = bench.project({
+      "a.sql": `create function app.pass() returns trigger language plpgsql as $$ begin return new; end $$;
+        create trigger own before insert on auth.users for each row execute function app.pass();`,
+    });
+    project.write({ "a.sql": null });
+    assert.deepEqual((await project.compile()).files, ["supabase/modules/app/a.sql"]);
+    assert.equal(await project.migrate(), "drop function app.pass() cascade;");
   });
 
   await t.step("a change to a table or to rows is refused without a step", async () => {
     const original = `${NOTES} insert into app.notes values (1, 'One');
-      create table app.tags (name text); insert into app.tags values ('a');`;
+      create table app.tags (name text); insert into app.tags values ('a');
+      create table app.offers (id integer, ends_at timestamptz); insert into app.offers (id, ends_at) values (1, '2026-12-31');`;
     for (
       const [from, to, message] of [
         [
@@ -134,7 +161,8 @@ Deno.test("compiling an edit", async (t) => {
         [/alter table.*/, "", /row security of table app.notes is only in the migrations/],
         ["'One'", "'Uno'", /the body in the row of app.notes where id = '1' is Uno in the source, and One/],
         ["insert into app.notes values (1, 'One');", "", /row of app.notes where id = '1' is only in the migrations/],
-        ["('a')", "('a'), ('b')", /row of app.tags where name = 'a'/],
+        ["('a')", "('a'), ('b')", /^[^\n]*where name = 'b' is only in the source[^]*an insert of its own/],
+        ["2026-12-31", "2027-01-31", /the ends_at in the row .* is 2027-01-31/],
       ]
     ) {
       const project = bench.project({ "a.sql": original });
@@ -176,14 +204,37 @@ Deno.test("steps", async (t) => {
     await project.assertInStep();
   });
 
-  await t.step("can use what is new in the source, and can queue work", async () => {
+  await t.step("can wait for what is new in the source, and can queue work", async () => {
     const project = bench.project({ "a.sql": `${NOTES} create table app.queue (job text primary key);` });
     project.write({
       "a.sql": "create table app.queue (job text primary key); create table app.memos (id integer, body text);",
-      "app/steps/1.sql": `insert into app.memos select * from app.notes; drop table app.notes;
+      "app/steps/1.after.sql": `insert into app.memos select * from app.notes; drop table app.notes;
         insert into app.queue values (E'two\\nlines');`,
     });
     assert.match(await project.migrate(), /^create table app.memos .* insert into app.memos .* drop table app.notes/);
+  });
+
+  await t.step("must wait if they name something new, also where empty tables would hide it", async () => {
+    const project = bench.project({ "a.sql": NOTES });
+    const step =
+      "do $$ declare n record; begin for n in select from app.notes loop perform app.one(); end loop; end $$;";
+    project.write({ "b.sql": returning("one()", 1), "app/steps/1.sql": step });
+    await project.refuses(/steps\/1.sql: it names app.one, which is not there yet[^]*\.after\.sql/);
+    project.write({ "app/steps/1.sql": null, "app/steps/1.after.sql": step });
+    assert.match(await project.migrate(), /^create or replace function app.one.* do \$\$/);
+  });
+
+  await t.step("do not run again when they move or get another name", async () => {
+    const project = bench.project({ "core/tables.sql": NOTES });
+    const step = "update app.notes set id = id * 100;";
+    project.write({ "app/steps/1.sql": step });
+    await project.migrate();
+    project.write({ "app/steps/1.sql": null, "sales/steps/1.sql": step });
+    await project.assertInStep();
+    project.write({ "sales/steps/1.sql": null, "sales/steps/2.sql": step });
+    await assert.rejects(project.compile(), /steps\/2.sql is .*app\/steps\/1.sql under another name/);
+    project.write({ "app/steps/1.sql": step });
+    assert.equal(await project.migrate(), step);
   });
 
   await t.step("of a module that is being added are only recorded", async () => {
