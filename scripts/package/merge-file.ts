@@ -12,8 +12,8 @@ export interface Merged {
 /** Lists of lines, in which nothing can really conflict. */
 const LINE_LISTS = /(^|\/)\.(gitignore|env\.example)$/;
 const BY_KEY = /(^|\/)deno\.json$|^supabase\/audit-exceptions\.json$/;
-/** Where the manual of 0.2 had users add a line for each job and email. */
-const REGISTERS = /^supabase\/functions\/cron\/(index|templates)\.ts$/;
+/** Where the manual of 0.2 had users add a line for each job, email and error code. */
+const REGISTERS = /^(supabase\/functions\/cron\/(index|templates)|functions-shared\/errors)\.ts$/;
 
 /** If the user has only added lines, they stay, whatever has changed next to them. */
 async function keepAddedLines(base: string, users: string, incoming: string): Promise<string | undefined> {
