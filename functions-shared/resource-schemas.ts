@@ -44,6 +44,8 @@ export interface Columns<
     >;
   /** The columns that users set once, on create. */
   insertOnly?: InsertOnly & NoInfer<Matching<InsertOnly, Tables[Table]["Insert"]>>;
+  /** The fields that responses leave out, which the table's `secret_columns` must be. */
+  secret?: NoInfer<Extract<keyof Fields | keyof InsertOnly, string>>[];
   /** Further columns for responses, which always have `id`, `organization_id` and `created_at`. */
   returns?: Returns & NoInfer<Matching<Returns, Tables[Table]["Row"]>>;
   /** Optional query parameters of the list, each compared with its column for equality. */
@@ -53,6 +55,7 @@ export interface Columns<
 interface Shapes {
   fields: Shape;
   insertOnly?: Shape;
+  secret?: string[];
   returns?: Shape;
   filters?: Partial<Shape>;
 }
@@ -77,10 +80,11 @@ function refuseDefaults(typeName: string, fields: Shape): void {
 
 /** For `typeName` Deal, the OpenAPI document gets Deal, NewDeal and DealPatch. */
 export function resourceSchemas(typeName: string, shapes: Shapes): ResourceSchemas {
-  const { fields, insertOnly, returns, filters = {} } = shapes;
+  const { fields, insertOnly, secret = [], returns, filters = {} } = shapes;
   refuseDefaults(typeName, fields);
 
-  const written = z.object({ ...fields, ...insertOnly }).required().shape;
+  const shown = Object.entries({ ...fields, ...insertOnly }).filter(([name]) => !secret.includes(name));
+  const written = z.object(Object.fromEntries(shown)).required().shape;
   const item = { id: Id, organization_id: Id, ...written, ...returns, created_at: Timestamp };
   // A patch needs at least one field. Where there is only one, the client's types can say so.
   const Patch = Object.keys(fields).length === 1

@@ -9,7 +9,7 @@ none("every tenant table is in the export and keeps its organization_id", () =>
   sql`
     select c.relname from pg_class c join pg_attribute a on a.attrelid = c.oid and a.attname = 'organization_id'
     where c.relnamespace = 'public'::regnamespace and c.relkind = 'r' and not (
-      a.attnotnull and c.relforcerowsecurity and c.oid in (select relation from private.exported_tables)
+      a.attnotnull and c.relforcerowsecurity and c.oid in (select relation from private.tenant_tables)
       and exists (select from pg_trigger where tgrelid = c.oid and tgname = '_110_keep_organization')
     )`);
 

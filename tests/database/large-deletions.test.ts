@@ -85,7 +85,7 @@ Deno.test("large deletions", async (t) => {
       await deleteUser(member);
 
       await finish();
-      for (const { name } of await sql`select relation::text as name from private.exported_tables`) {
+      for (const { name } of await sql`select relation::text as name from private.tenant_tables`) {
         assert.equal((await sql.unsafe(`select from ${name} t where strpos(t::text, '${org}') > 0`)).count, 0, name);
       }
       assert.equal(await count("private.deleted_organizations", sql`id = ${org} and deleted_by = ${owner.id}`), 1);

@@ -38,7 +38,7 @@ Deno.test("one line makes a table safe, whatever was granted on it before", asyn
       [{ anon: false }],
     );
 
-    const [{ position }] = await run(`select max(position) as position from private.exported_tables`);
+    const [{ position }] = await run(`select max(position) as position from private.tenant_tables`);
     const [{ page }] = await as(
       ours.owner,
       `select export_organization('${ours.org}', '{"position": ${position}}') as page`,

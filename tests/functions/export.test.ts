@@ -119,7 +119,7 @@ Deno.test("an export is whole whatever the columns are called", async () => {
     assert.equal((await completeExport(owner, org)).rowsOf("odd_names")[0].r, 7);
   } finally {
     await changeSchema(
-      "delete from private.exported_tables where relation = 'odd_names'::regclass; drop table odd_names",
+      "delete from private.tenant_tables where relation = 'odd_names'::regclass; drop table odd_names",
     );
   }
 });

@@ -25,6 +25,15 @@ Deno.test("the names and schemas follow from the declaration", () => {
   assert.deepEqual(Object.keys(schemas.SalesOrderPatch.properties), ["title", "note"]);
 });
 
+Deno.test("a secret field is taken and never asked for", () => {
+  const { components: { schemas } } = resourceRoutes({ ...orders, secret: ["note"] })
+    .getOpenAPI31Document({ openapi: "3.1.0", info: {} });
+  const hasNote = [schemas.NewSalesOrder, schemas.SalesOrderPatch, schemas.SalesOrder].map(({ properties }) =>
+    "note" in properties
+  );
+  assert.deepEqual(hasNote, [true, true, false]);
+});
+
 Deno.test("a default that a PATCH would write over the stored value is refused", () => {
   for (const stage of [Name.default("open"), Name.default("open").nullable(), Name.nullable().default(null)]) {
     assert.throws(() => resourceRoutes({ ...orders, fields: { stage } }), /SalesOrder.stage has a default/);

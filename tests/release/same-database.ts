@@ -36,11 +36,14 @@ function columnsByTable({ adminDbUrl }) {
     }`);
 }
 
-function rowsOf({ adminDbUrl }, tables) {
+/** Internal tables and sequences that have another name now. */
+const renamed = (name) => name.replace("private.exported_tables", "private.tenant_tables");
+
+function rowsOf({ adminDbUrl }, tables, nameNow = (name) => name) {
   return withConnection(adminDbUrl, async (sql) => {
     const found = {};
     for (const { name, columns } of tables) {
-      found[name] = (await sql.unsafe(`select row(${columns})::text from ${name} order by 1`).values()).flat();
+      found[name] = (await sql.unsafe(`select row(${columns})::text from ${nameNow(name)} order by 1`).values()).flat();
     }
     return found;
   });
@@ -75,7 +78,7 @@ export async function upgradeAndCompare(t, version, { root, dataDir }) {
     assert.deepEqual(empty, [], "every table has a row to lose");
 
     await using upgraded = await startDatabase({ root, dataDir });
-    const after = await rowsOf(upgraded, tables);
+    const after = await rowsOf(upgraded, tables, renamed);
     for (const name of REGISTERS) after[name] = after[name].filter((row) => before[name].includes(row));
     // It advances with each table that joins the export.
     for (const rows of [before, after]) delete rows["private.exported_tables_position_seq"];

@@ -34,7 +34,7 @@ export async function notesTable() {
     add: (as, organization_id, body = "A note") => as.from(table).insert({ organization_id, body }).select().single(),
     async [Symbol.asyncDispose]() {
       await changeSchema(`
-        delete from private.exported_tables where relation = 'public.${table}'::regclass; drop table public.${table}`);
+        delete from private.tenant_tables where relation = 'public.${table}'::regclass; drop table public.${table}`);
     },
   };
 }

@@ -171,8 +171,7 @@ declare
     when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
     when taken is not null then taken
     -- The counts rely on rows that never move to another organization.
-    when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
-      then 'it is not protected yet. Call private.protect_tenant_table'
+    when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table'
     else (
       select format('the limit %L counts the rows of %s already', l.name, l.relation)
       from private.row_limits l join pg_class c on c.oid = l.relation where l.name = limit_name and l.relation <> target

@@ -82,10 +82,8 @@ end $$;
 
 select private.add_hook('table_protected', 'private.restrict_writes_when_unpaid');
 
--- The tables that are protected when billing is added, the project's own among them. By any of their policies, as the
--- project may have replaced one.
-select private.restrict_writes_when_unpaid(oid) from pg_class
-where oid in (select polrelid from pg_policy where polname like 'permitted members %') and pg_has_role(relowner, 'usage');
+-- The tables that are protected when billing is added, the project's own among them.
+select private.restrict_writes_when_unpaid(oid) from pg_class where private.is_protected(oid) and pg_has_role(relowner, 'usage');
 
 create function private.refuse_restricted_growth()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$

@@ -4,7 +4,7 @@
 create function private.audit_table_row()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
-  excluded text[] := tg_argv[1];
+  excluded text[] := tg_argv[1]::text[] || private.secret_columns_of(tg_relid)::text[];
   affected jsonb := coalesce(to_jsonb(new), to_jsonb(old));
   key_columns name[] := array_remove(private.primary_key_of(tg_relid), 'organization_id');
   -- target_id holds a UUID. Any other key goes into the changes, so that the entry still names its row.
@@ -31,7 +31,7 @@ begin
   new_fields := nullif(changes -> 'after', 'null');
   -- An excluded column may have been renamed, and any of the values could be its.
   if not affected ?& excluded then
-    raise warning 'Audit entries of % have no values: an excluded column is gone. Call private.audit_table again.',
+    raise warning 'Audit entries of % have no values: an excluded or secret column is gone. Name the new list.',
       tg_relid::regclass;
     old_fields := case when old_fields is not null then '{}'::jsonb end;
     new_fields := case when new_fields is not null then '{}'::jsonb end;

@@ -102,7 +102,7 @@ begin
     select k.conrelid, bool_or(with_user) from going
     join pg_constraint k on k.confrelid = going.relation and not (k.confrelid = 'public.profiles'::regclass and k.confdeltype = 'n')
     join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
-    where exists (select from pg_trigger where tgrelid = k.conrelid and tgname = '_110_keep_organization')
+    where private.is_protected(k.conrelid) or k.conrelid = 'public.organization_members'::regclass
     group by 1
   loop
     continue when exists (

@@ -1,17 +1,4 @@
--- An organization's data, a page at a time, read under the caller's own RLS. protect_tenant_table adds each table.
-
-create table private.exported_tables (
-  relation regclass primary key,
-  row_filter text not null default 'organization_id = $1',
-  position integer generated always as identity
-);
-comment on table private.exported_tables is 'What an export holds, in order. $1 in the filter is the organization.';
-grant select on private.exported_tables to authenticated;
-
-insert into private.exported_tables (relation, row_filter) values ('public.organizations', 'id = $1');
-insert into private.exported_tables (relation, row_filter)
-values ('public.profiles', 'id in (select m.user_id from public.organization_members m where m.organization_id = $1)');
-insert into private.exported_tables (relation) values ('public.organization_members');
+-- An organization's data, a page at a time, read under the caller's own RLS and grants.
 
 -- Returns {table, rows, lines, next}. `lines` is NDJSON, ready to pass on: one value, so max_rows does not cut it.
 -- Pass `next` back as `after` until it is null. It has numbers as text, as JavaScript rounds those above 2^53.
@@ -34,7 +21,7 @@ begin
     private.column_list(private.primary_key_of(t.relation)) as key,
     lead(t.position) over (order by t.position) as next_position
   into source
-  from private.exported_tables t join pg_class c on c.oid = t.relation
+  from private.tenant_tables t join pg_class c on c.oid = t.relation
   where t.position >= coalesce((after ->> 'position')::integer, 0)
   order by t.position limit 1;
   if not found or (after ? 'key' and not (after -> 'key') ?& private.primary_key_of(source.relation)::text[]) then
@@ -44,12 +31,12 @@ begin
   for line, row_key in execute format(
     'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r.*))::text as line,
        (select to_jsonb(k.*) from (select %2$s) as k) as key
-     from (select * from %1$s r where %3$s %4$s order by %2$s limit %5$s) as r',
+     from (select %6$s from %1$s r where %3$s %4$s order by %2$s limit %5$s) as r',
     source.relation, source.key, source.row_filter,
     case when after ? 'key'
       then format('and (%2$s) > (select %2$s from jsonb_populate_record(null::%1$s, $2))', source.relation, source.key)
     end,
-    max_rows
+    max_rows, private.readable_columns(source.relation)
   ) using org_id, after -> 'key', source.name
   loop
     lines := array_append(lines, line || E'\n');

@@ -59,8 +59,9 @@ begin
 
   if result is null then
     execute format(
-      'insert into %1$s as inserted (%2$s) select %2$s from jsonb_populate_record(null::%1$s, $1) returning to_jsonb(inserted)',
-      target, private.column_list(array(select jsonb_object_keys(fields)::name))
+      'with inserted as (insert into %1$s (%2$s) select %2$s from jsonb_populate_record(null::%1$s, $1) returning %3$s)
+       select to_jsonb(inserted.*) from inserted',
+      target, private.column_list(array(select jsonb_object_keys(fields)::name)), private.readable_columns(target)
     ) into result using fields;
     if key is not null then
       perform private.store_idempotent_result(org_id, target, key, result);
@@ -126,7 +127,7 @@ create function public.create_once(table_name text, fields jsonb, idempotency_ke
 returns jsonb language plpgsql volatile set search_path = '' as $$
 declare
   target regclass := (
-    select t.relation from private.exported_tables t join pg_class c on c.oid = t.relation
+    select t.relation from private.tenant_tables t join pg_class c on c.oid = t.relation
     where c.relnamespace = 'public'::regnamespace and c.relname = table_name
   );
 begin

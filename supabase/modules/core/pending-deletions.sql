@@ -155,8 +155,7 @@ create function private.delete_in_batches(target regclass, max_rows integer defa
 returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
 declare
   obstacle text := case
-    when not exists (select from pg_policy where polrelid = target and polname = 'permitted members select')
-      then 'it is not protected yet. Call private.protect_tenant_table'
+    when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table'
     when private.primary_key_of(target) <> '{id}'
       or not exists (select from pg_attribute where attrelid = target and attname = 'id' and atttypid = 'uuid'::regtype)
       then 'its primary key must be "id uuid"'

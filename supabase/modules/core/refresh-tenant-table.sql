@@ -2,18 +2,20 @@
 -- catalog a new column looks the same as one that was made read-only on purpose.
 
 create function private.refresh_tenant_table(
-  target regclass, writable_columns name[] default '{}', insert_only_columns name[] default '{}'
+  target regclass, writable_columns name[] default '{}', insert_only_columns name[] default '{}',
+  secret_columns name[] default '{}'
 ) returns void language plpgsql volatile set search_path = '' as $$
 declare
   named name[] := writable_columns || insert_only_columns;
   updatable name[] := array(select unnest(writable_columns) except select unnest(insert_only_columns));
+  secret name[] := array(select unnest(private.secret_columns_of(target)) union select unnest(secret_columns) order by 1);
   may_insert boolean := has_any_column_privilege('authenticated', target, 'insert');
   may_update boolean := has_any_column_privilege('authenticated', target, 'update');
   serial_sequence regclass;
   obstacle text := coalesce(
-    case when not exists (select from pg_policy where polrelid = target and polname = 'permitted members select')
-      then 'it is not protected yet. Call private.protect_tenant_table' end,
+    case when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table' end,
     private.obstacle_to_protection(target),
+    private.obstacle_to_secrecy(target, secret),
     (
       select min(case
         when a.attname is null then format('it has no column %I', wanted)
@@ -36,6 +38,10 @@ begin
     raise exception 'Cannot refresh %: %.', target, obstacle using errcode = 'invalid_table_definition';
   end if;
 
+  if secret <> '{}' then
+    update private.tenant_tables set secret_columns = secret where relation = target;
+    perform private.grant_reading(target);
+  end if;
   if may_insert and named <> '{}' then
     execute format('grant insert (%s) on %s to authenticated', private.column_list(named), target);
   end if;

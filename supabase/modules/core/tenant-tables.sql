@@ -143,7 +143,7 @@ declare
 begin
   execute format('revoke all on %s from public, anon, authenticated, service_role', target);
   execute format('grant %s on %s to service_role', array_to_string(commands, ', '), target);
-  execute format('grant select on %s to authenticated', target);
+  perform private.grant_reading(target);
   if 'insert' = any (commands) then
     execute format('grant insert (%s) on %s to authenticated', private.column_list(insertable), target);
   end if;
@@ -186,18 +186,22 @@ create function private.protect_tenant_table(
   update_own_with text default null,
   delete_own_with text default null,
   read_only_columns name[] default '{}',
-  insert_only_columns name[] default '{}'
+  insert_only_columns name[] default '{}',
+  secret_columns name[] default null
 ) returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
 declare
   columns name[] := array(select attname from pg_attribute where attrelid = target and attnum > 0 and not attisdropped);
   has_author boolean := exists (
     select from pg_attribute where attrelid = target and attname = 'created_by' and atttypid = 'uuid'::regtype
   );
+  -- Unlike the other arguments, as a later call that forgets it must not publish a secret.
+  secret name[] := array(select distinct unnest(coalesce(secret_columns, private.secret_columns_of(target))) order by 1);
   visible text := private.policy_condition(select_with);
   commands text[] := '{select}';
   command text;
   obstacle text := coalesce(
     private.obstacle_to_protection(target),
+    private.obstacle_to_secrecy(target, secret),
     case when select_with is null then 'select_with must name a permission' end,
     (select format('there is no permission %L. Add it with private.define_permission', min(wanted))
      from unnest(array[select_with, insert_with, update_with, delete_with, update_own_with, delete_own_with]) as wanted
@@ -212,6 +216,8 @@ begin
     raise exception 'Cannot protect %: %.', target, obstacle using errcode = 'invalid_table_definition';
   end if;
 
+  insert into private.tenant_tables (relation, is_protected, secret_columns) values (target, true, secret)
+  on conflict (relation) do update set is_protected = true, secret_columns = excluded.secret_columns;
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
   perform private.guard_references();
@@ -257,7 +263,6 @@ begin
   end if;
 
   perform private.grant_tenant_table(target, commands, read_only_columns, insert_only_columns);
-  insert into private.exported_tables (relation) values (target) on conflict do nothing;
   perform private.run_hook('table_protected', target);
   notify pgrst, 'reload schema';
 end $$;

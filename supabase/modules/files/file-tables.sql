@@ -48,7 +48,7 @@ begin
     return case when file_table is distinct from earlier then format('its files belong to %s. Pass that as file_table', earlier) end;
   elsif file_table is null then
     return null;
-  elsif not exists (select from pg_trigger where tgrelid = file_table and tgname = '_110_keep_organization') then
+  elsif not private.is_protected(file_table) then
     return format('%s is not protected yet. Call private.protect_tenant_table', file_table);
   end if;
 

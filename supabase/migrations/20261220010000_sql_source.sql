@@ -1,9 +1,27 @@
 -- Generated from supabase/modules. Edit the files there, and run the migration task.
--- Step: "supabase/modules/core/steps/20261224000000_describe_organization_read.sql" 4ea7ad40dbc8
+-- Step: "supabase/modules/core/steps/20261224000000_describe_organization_read.sql" 720c9fc6e9b1
+-- Step: "supabase/modules/core/steps/20261224000001_registry.sql" b5d7239dcf23
 
 -- supabase/modules/core/steps/20261224000000_describe_organization_read.sql
 update private.permissions set description = 'See the organization and its members'
-where name = 'organization.read' and description = 'See the organization, its members and its plan';
+where name = 'organization.read' and description like 'See the organization, its members and its %';
+
+-- supabase/modules/core/steps/20261224000001_registry.sql
+delete from private.exported_tables where not exists (select from pg_class where oid = relation);
+alter table private.exported_tables rename to tenant_tables;
+alter table private.tenant_tables rename constraint exported_tables_pkey to tenant_tables_pkey;
+alter sequence private.exported_tables_position_seq rename to tenant_tables_position_seq;
+alter table private.tenant_tables
+  add is_protected boolean not null default false,
+  add secret_columns name[] not null default '{}';
+insert into private.tenant_tables (relation, row_filter, is_protected)
+select tgrelid, 'false', true from pg_trigger
+where tgname = '_110_keep_organization' and tgrelid <> 'public.organization_members'::regclass
+on conflict (relation) do update set is_protected = true;
+
+-- What the source no longer has
+drop function private.protect_tenant_table(regclass,text,text,text,text,text,text,name[],name[]);
+drop function private.refresh_tenant_table(regclass,name[],name[]);
 
 -- supabase/modules/core/crypto.sql
 do $$
@@ -114,6 +132,115 @@ exception when foreign_key_violation or not_null_violation then
   perform private.fail(422, 'invalid_reference', 'No such user.', 'new_user_id');
 end $$;
 
+-- supabase/modules/core/registry.sql
+comment on table private.tenant_tables is 'The tables that have an organization''s rows, in the order of its export.';
+comment on column private.tenant_tables.row_filter is 'Finds the rows for an export. $1 is the organization.';
+comment on column private.tenant_tables.is_protected is 'By protect_tenant_table. The others have policies of their own.';
+create or replace function private.is_protected(target regclass)
+returns boolean language sql stable set search_path = '' as $$
+  select exists (select from private.tenant_tables where relation = target and is_protected)
+$$;
+comment on function private.is_protected is 'Whether protect_tenant_table has been called for the table.';
+create or replace function private.secret_columns_of(target regclass)
+returns name[] language plpgsql stable set search_path = '' as $$
+begin
+  return coalesce((select secret_columns from private.tenant_tables where relation = target), '{}');
+end $$;
+create or replace function private.obstacle_to_secrecy(target regclass, secret_columns name[])
+returns text language sql stable set search_path = '' as $$
+  select min(case
+    when a.attname is null then format(
+      'it has no column %I. If you renamed or dropped a secret column, give protect_tenant_table the new list', wanted
+    )
+    when wanted = any (private.primary_key_of(target) || '{organization_id,created_by}')
+      then format('%I identifies the row or its owner, so it cannot be secret', wanted)
+  end)
+  from unnest(secret_columns) as wanted
+  left join pg_attribute a on a.attrelid = target and a.attname = wanted and a.attnum > 0
+$$;
+create or replace function private.grant_reading(target regclass)
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  secret name[] := private.secret_columns_of(target);
+  readable name[] := array(
+    select attname from pg_attribute where attrelid = target and attnum > 0 and not attisdropped and attname <> all (secret)
+  );
+begin
+  execute format('revoke select on %s from public, anon, authenticated, service_role', target);
+  execute format(
+    'grant select %s on %s to authenticated, service_role',
+    case when secret <> '{}' then '(' || private.column_list(readable) || ')' end, target
+  );
+end $$;
+create or replace function private.readable_columns(target regclass)
+returns text language plpgsql stable set search_path = '' as $$
+begin
+  return case when has_table_privilege(target, 'select') then '*' else private.column_list(array(
+    select attname from pg_attribute
+    where attrelid = target and attnum > 0 and not attisdropped and has_column_privilege(target, attnum, 'select')
+  )) end;
+end $$;
+grant execute on function private.readable_columns to authenticated;
+
+-- supabase/modules/core/export.sql
+create or replace function public.export_organization(org_id uuid, after jsonb default null)
+returns jsonb language plpgsql stable set search_path = '' as $$
+declare
+  max_rows constant integer := 2000;
+  max_bytes constant integer := 1024 * 1024;
+  source record;
+  -- Typed, so that plpgsql_check, and so `supabase db lint`, can follow the dynamic query.
+  line text;
+  row_key jsonb;
+  lines text[] := '{}';
+  bytes integer := 0;
+  next_page jsonb;
+begin
+  perform private.require_permission(org_id, 'organization.export');
+
+  select t.*, regexp_replace(t.relation::text, '^public\.', '') as name,
+    private.column_list(private.primary_key_of(t.relation)) as key,
+    lead(t.position) over (order by t.position) as next_position
+  into source
+  from private.tenant_tables t join pg_class c on c.oid = t.relation
+  where t.position >= coalesce((after ->> 'position')::integer, 0)
+  order by t.position limit 1;
+  if not found or (after ? 'key' and not (after -> 'key') ?& private.primary_key_of(source.relation)::text[]) then
+    perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
+  end if;
+
+  for line, row_key in execute format(
+    'select jsonb_build_object(''table'', $3, ''row'', to_jsonb(r.*))::text as line,
+       (select to_jsonb(k.*) from (select %2$s) as k) as key
+     from (select %6$s from %1$s r where %3$s %4$s order by %2$s limit %5$s) as r',
+    source.relation, source.key, source.row_filter,
+    case when after ? 'key'
+      then format('and (%2$s) > (select %2$s from jsonb_populate_record(null::%1$s, $2))', source.relation, source.key)
+    end,
+    max_rows, private.readable_columns(source.relation)
+  ) using org_id, after -> 'key', source.name
+  loop
+    lines := array_append(lines, line || E'\n');
+    bytes := bytes + octet_length(line);
+    if cardinality(lines) = max_rows or bytes >= max_bytes then
+      next_page := jsonb_build_object('position', source.position, 'key', (
+        select jsonb_object_agg(key, case jsonb_typeof(value) when 'number' then to_jsonb(value::text) else value end)
+        from jsonb_each(row_key)
+      ));
+      exit;
+    end if;
+  end loop;
+
+  if next_page is null and source.next_position is not null then
+    next_page := jsonb_build_object('position', source.next_position);
+  end if;
+  return jsonb_build_object(
+    'table', source.name, 'rows', cardinality(lines), 'lines', array_to_string(lines, ''), 'next', next_page
+  );
+exception when data_exception then
+  perform private.fail(400, 'invalid_cursor', 'This is not a position in the export.');
+end $$;
+
 -- supabase/modules/core/cascade-batches.sql
 create or replace function private.apply_batch(
   link private.reference, parents tid[], batch tid[], is_large boolean, max_rows integer, path regclass[],
@@ -159,7 +286,106 @@ exception
   when others then select null, false into changed, is_unfinished;
 end $$;
 
+-- supabase/modules/core/pending-deletions.sql
+create or replace function private.delete_in_batches(target regclass, max_rows integer default 5000)
+returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
+declare
+  obstacle text := case
+    when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table'
+    when private.primary_key_of(target) <> '{id}'
+      or not exists (select from pg_attribute where attrelid = target and attname = 'id' and atttypid = 'uuid'::regtype)
+      then 'its primary key must be "id uuid"'
+    when (max_rows between 1 and 1000000) is not true then 'max_rows must be from 1 to 1000000'
+  end;
+begin
+  if obstacle is not null then
+    raise exception 'Cannot delete from % in batches: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+  perform private.defer_large_deletions(target, max_rows);
+  execute format(
+    'drop policy if exists "not being deleted" on %1$s;
+     create policy "not being deleted" on %1$s as restrictive to authenticated
+     using (id <> all ((select private.ids_being_deleted(%1$L))::uuid[])) with check (true)', target
+  );
+end $$;
+
+-- supabase/modules/core/deleted-references.sql
+create or replace function private.guard_references()
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  child regclass;
+  leads_to_users boolean;
+begin
+  for child, leads_to_users in
+    with recursive going (relation, with_user) as (
+      select tgrelid, tgrelid = 'public.profiles'::regclass from pg_trigger
+      where tgname = 'zz_defer_large_deletion' and tgrelid <> 'public.organizations'::regclass
+      union
+      -- A deleted user's memberships are deletions of their own.
+      select k.conrelid, with_user and k.conrelid <> 'public.organization_members'::regclass
+      from going join pg_constraint k on k.confrelid = going.relation and k.confdeltype = 'c'
+    )
+    select k.conrelid, bool_or(with_user) from going
+    join pg_constraint k on k.confrelid = going.relation and not (k.confrelid = 'public.profiles'::regclass and k.confdeltype = 'n')
+    join pg_class c on c.oid = k.conrelid and pg_has_role(c.relowner, 'usage')
+    where private.is_protected(k.conrelid) or k.conrelid = 'public.organization_members'::regclass
+    group by 1
+  loop
+    continue when exists (
+      select from pg_trigger where tgrelid = child and tgname = '_310_refuse_deleted_insert' and tgnargs = leads_to_users::integer
+    );
+    execute format(
+      'create or replace trigger _310_refuse_deleted_insert after insert on %1$s referencing new table as new_rows
+         for each statement execute function private.refuse_deleted_parent(%2$s);
+       create or replace trigger _310_refuse_deleted_update after update on %1$s referencing old table as old_rows new table as new_rows
+         for each statement execute function private.refuse_deleted_parent(%2$s)',
+      child, case when leads_to_users then 'users' end
+    );
+  end loop;
+end $$;
+
 -- supabase/modules/core/tenant-tables.sql
+create or replace function private.grant_tenant_table(
+  target regclass, commands text[], read_only_columns name[], insert_only_columns name[]
+) returns void language plpgsql volatile set search_path = '' as $$
+declare
+  key_columns name[] := private.primary_key_of(target);
+  insertable name[] := array(
+    select attname from pg_attribute
+    where attrelid = target and attnum > 0 and not attisdropped and attgenerated = '' and attidentity = ''
+      and attname <> all (read_only_columns)
+      and not (atthasdef and attname <> all ('{organization_id,created_by}')
+        and attname = any (key_columns || '{created_at,updated_at}'))
+  );
+  updatable name[] := array(
+    select name from unnest(insertable) as name
+    where name <> all (key_columns || insert_only_columns || '{organization_id,created_by}')
+  );
+  serial_sequence regclass;
+begin
+  execute format('revoke all on %s from public, anon, authenticated, service_role', target);
+  execute format('grant %s on %s to service_role', array_to_string(commands, ', '), target);
+  perform private.grant_reading(target);
+  if 'insert' = any (commands) then
+    execute format('grant insert (%s) on %s to authenticated', private.column_list(insertable), target);
+  end if;
+  if 'update' = any (commands) and updatable <> '{}' then
+    execute format('grant update (%s) on %s to authenticated', private.column_list(updatable), target);
+  end if;
+  if 'delete' = any (commands) then
+    execute format('grant delete on %s to authenticated', target);
+  end if;
+
+  for serial_sequence in
+    select d.objid from pg_depend d join pg_class s on s.oid = d.objid and s.relkind = 'S'
+    where d.classid = 'pg_class'::regclass and d.refobjid = target and d.deptype = 'a'
+  loop
+    execute format('revoke all on sequence %s from public, anon, authenticated, service_role', serial_sequence);
+    if 'insert' = any (commands) then
+      execute format('grant usage on sequence %s to authenticated, service_role', serial_sequence);
+    end if;
+  end loop;
+end $$;
 insert into private.hooks values ('table_protected', 'regclass', 'void');
 create or replace function private.protect_tenant_table(
   target regclass,
@@ -170,18 +396,22 @@ create or replace function private.protect_tenant_table(
   update_own_with text default null,
   delete_own_with text default null,
   read_only_columns name[] default '{}',
-  insert_only_columns name[] default '{}'
+  insert_only_columns name[] default '{}',
+  secret_columns name[] default null
 ) returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
 declare
   columns name[] := array(select attname from pg_attribute where attrelid = target and attnum > 0 and not attisdropped);
   has_author boolean := exists (
     select from pg_attribute where attrelid = target and attname = 'created_by' and atttypid = 'uuid'::regtype
   );
+  -- Unlike the other arguments, as a later call that forgets it must not publish a secret.
+  secret name[] := array(select distinct unnest(coalesce(secret_columns, private.secret_columns_of(target))) order by 1);
   visible text := private.policy_condition(select_with);
   commands text[] := '{select}';
   command text;
   obstacle text := coalesce(
     private.obstacle_to_protection(target),
+    private.obstacle_to_secrecy(target, secret),
     case when select_with is null then 'select_with must name a permission' end,
     (select format('there is no permission %L. Add it with private.define_permission', min(wanted))
      from unnest(array[select_with, insert_with, update_with, delete_with, update_own_with, delete_own_with]) as wanted
@@ -196,6 +426,8 @@ begin
     raise exception 'Cannot protect %: %.', target, obstacle using errcode = 'invalid_table_definition';
   end if;
 
+  insert into private.tenant_tables (relation, is_protected, secret_columns) values (target, true, secret)
+  on conflict (relation) do update set is_protected = true, secret_columns = excluded.secret_columns;
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
   perform private.guard_references();
@@ -241,9 +473,166 @@ begin
   end if;
 
   perform private.grant_tenant_table(target, commands, read_only_columns, insert_only_columns);
-  insert into private.exported_tables (relation) values (target) on conflict do nothing;
   perform private.run_hook('table_protected', target);
   notify pgrst, 'reload schema';
+end $$;
+comment on function private.protect_tenant_table is
+  'Forced RLS, policies, least grants, index, immutable organization_id and export. A null permission closes its command.';
+
+-- supabase/modules/core/refresh-tenant-table.sql
+create or replace function private.refresh_tenant_table(
+  target regclass, writable_columns name[] default '{}', insert_only_columns name[] default '{}',
+  secret_columns name[] default '{}'
+) returns void language plpgsql volatile set search_path = '' as $$
+declare
+  named name[] := writable_columns || insert_only_columns;
+  updatable name[] := array(select unnest(writable_columns) except select unnest(insert_only_columns));
+  secret name[] := array(select unnest(private.secret_columns_of(target)) union select unnest(secret_columns) order by 1);
+  may_insert boolean := has_any_column_privilege('authenticated', target, 'insert');
+  may_update boolean := has_any_column_privilege('authenticated', target, 'update');
+  serial_sequence regclass;
+  obstacle text := coalesce(
+    case when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table' end,
+    private.obstacle_to_protection(target),
+    private.obstacle_to_secrecy(target, secret),
+    (
+      select min(case
+        when a.attname is null then format('it has no column %I', wanted)
+        when a.attgenerated <> '' or a.attidentity <> ''
+          or wanted = any (private.primary_key_of(target) || '{organization_id,created_by,created_at,updated_at}')
+          then format('%I is not for users to write', wanted)
+        when may_update and wanted = any (updatable)
+          and has_column_privilege('authenticated', target, a.attnum, 'insert')
+          and not has_column_privilege('authenticated', target, a.attnum, 'update')
+          then format('%I is insert-only. To change that, call private.protect_tenant_table', wanted)
+      end)
+      from unnest(named) as wanted
+      left join pg_attribute a on a.attrelid = target and a.attname = wanted and a.attnum > 0
+    ),
+    case when named <> '{}' and not may_insert and not (may_update and updatable <> '{}')
+      then 'it is closed to such writes. To change that, call private.protect_tenant_table' end
+  );
+begin
+  if obstacle is not null then
+    raise exception 'Cannot refresh %: %.', target, obstacle using errcode = 'invalid_table_definition';
+  end if;
+
+  if secret <> '{}' then
+    update private.tenant_tables set secret_columns = secret where relation = target;
+    perform private.grant_reading(target);
+  end if;
+  if may_insert and named <> '{}' then
+    execute format('grant insert (%s) on %s to authenticated', private.column_list(named), target);
+  end if;
+  if may_update and updatable <> '{}' then
+    execute format('grant update (%s) on %s to authenticated', private.column_list(updatable), target);
+  end if;
+  -- Without this, a new serial column would fail every insert.
+  for serial_sequence in
+    select d.objid from pg_depend d join pg_class s on s.oid = d.objid and s.relkind = 'S'
+    where may_insert and d.classid = 'pg_class'::regclass and d.refobjid = target and d.deptype = 'a'
+  loop
+    execute format('grant usage on sequence %s to authenticated, service_role', serial_sequence);
+  end loop;
+
+  perform private.maintain_updated_at(target);
+  perform private.guard_references();
+  notify pgrst, 'reload schema';
+end $$;
+comment on function private.refresh_tenant_table is
+  'After adding columns: lets users write the named ones, in the commands that are open already. Changes no policy.';
+
+-- supabase/modules/core/audit-table.sql
+create or replace function private.audit_table_row()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  excluded text[] := tg_argv[1]::text[] || private.secret_columns_of(tg_relid)::text[];
+  affected jsonb := coalesce(to_jsonb(new), to_jsonb(old));
+  key_columns name[] := array_remove(private.primary_key_of(tg_relid), 'organization_id');
+  -- target_id holds a UUID. Any other key goes into the changes, so that the entry still names its row.
+  id_column text := (
+    select attname from pg_attribute
+    where attrelid = tg_relid and array[attname] = key_columns and atttypid = 'uuid'::regtype
+  );
+  unlogged text[] := excluded || id_column || '{organization_id,created_at,created_by,updated_at}'::text[];
+  other_key jsonb := (
+    select coalesce(jsonb_object_agg(name, affected -> name), '{}') - excluded
+    from unnest(key_columns::text[]) as name where id_column is null
+  );
+  old_fields jsonb := to_jsonb(old) - unlogged;
+  new_fields jsonb := to_jsonb(new) - unlogged;
+  changes jsonb := case tg_op
+    when 'UPDATE' then private.changes_between(old_fields, new_fields)
+    else jsonb_build_object('before', old_fields, 'after', new_fields)
+  end;
+begin
+  if changes is null then
+    return null;
+  end if;
+  old_fields := nullif(changes -> 'before', 'null');
+  new_fields := nullif(changes -> 'after', 'null');
+  -- An excluded column may have been renamed, and any of the values could be its.
+  if not affected ?& excluded then
+    raise warning 'Audit entries of % have no values: an excluded or secret column is gone. Name the new list.',
+      tg_relid::regclass;
+    old_fields := case when old_fields is not null then '{}'::jsonb end;
+    new_fields := case when new_fields is not null then '{}'::jsonb end;
+  end if;
+
+  perform private.write_audit_entry(
+    (affected ->> 'organization_id')::uuid,
+    tg_argv[0] || case tg_op when 'INSERT' then '.created' when 'UPDATE' then '.updated' else '.deleted' end,
+    (affected ->> id_column)::uuid,
+    jsonb_build_object('before', other_key || old_fields, 'after', other_key || new_fields)
+  );
+  return null;
+end $$;
+
+-- supabase/modules/core/idempotency.sql
+create or replace function private.insert_once(target regclass, fields jsonb, key text)
+returns jsonb language plpgsql volatile set search_path = '' as $$
+declare
+  org_id uuid := fields ->> 'organization_id';
+  result jsonb;
+begin
+  if org_id is null then
+    perform private.fail(422, 'validation_failed', 'organization_id is required.', 'organization_id');
+  elsif key is not null then
+    result := private.claim_idempotency_key(org_id, target, key, fields);
+  end if;
+
+  if result is null then
+    execute format(
+      'with inserted as (insert into %1$s (%2$s) select %2$s from jsonb_populate_record(null::%1$s, $1) returning %3$s)
+       select to_jsonb(inserted.*) from inserted',
+      target, private.column_list(array(select jsonb_object_keys(fields)::name)), private.readable_columns(target)
+    ) into result using fields;
+    if key is not null then
+      perform private.store_idempotent_result(org_id, target, key, result);
+    end if;
+  end if;
+  return result;
+end $$;
+create or replace function public.create_once(table_name text, fields jsonb, idempotency_key text)
+returns jsonb language plpgsql volatile set search_path = '' as $$
+declare
+  target regclass := (
+    select t.relation from private.tenant_tables t join pg_class c on c.oid = t.relation
+    where c.relnamespace = 'public'::regnamespace and c.relname = table_name
+  );
+begin
+  if target is null then
+    perform private.fail(422, 'validation_failed', 'This is not a tenant table.', 'table_name');
+  elsif jsonb_typeof(fields) is distinct from 'object' then
+    perform private.fail(422, 'validation_failed', 'The fields must be a JSON object.', 'fields');
+  elsif (char_length(idempotency_key) between 1 and 255) is not true then
+    perform private.fail(422, 'validation_failed', 'The key must have 1 to 255 characters.', 'idempotency_key');
+  elsif table_name = 'organizations' then
+    return private.create_organization_once(fields, idempotency_key);
+  elsif table_name in ('invitations', 'api_keys') then
+    return private.issue_once(target, fields, idempotency_key);
+  end if;
+  return private.insert_once(target, fields, idempotency_key);
 end $$;
 
 -- supabase/modules/core/owners.sql
@@ -429,8 +818,7 @@ declare
     when limit_name = 'seats' then 'the name ''seats'' is taken. Set plans.seat_limit instead'
     when taken is not null then taken
     -- The counts rely on rows that never move to another organization.
-    when not exists (select from pg_trigger where tgrelid = target and tgname = '_110_keep_organization')
-      then 'it is not protected yet. Call private.protect_tenant_table'
+    when not private.is_protected(target) then 'it is not protected yet. Call private.protect_tenant_table'
     else (
       select format('the limit %L counts the rows of %s already', l.name, l.relation)
       from private.row_limits l join pg_class c on c.oid = l.relation where l.name = limit_name and l.relation <> target
@@ -602,6 +990,39 @@ begin
   insert into public.stored_files (organization_id, bucket_id, path, size, content_type)
   values (new.organization_id, bucket.id, new.organization_id || '/' || new.id, new.size, new.content_type);
   return null;
+end $$;
+create or replace function private.obstacle_to_file_table(bucket text, file_table regclass)
+returns text language plpgsql stable set search_path = '' as $$
+declare
+  earlier regclass := (select b.file_table from private.tenant_buckets b where b.id = bucket);
+  has_rows boolean;
+begin
+  if earlier is not null then
+    return case when file_table is distinct from earlier then format('its files belong to %s. Pass that as file_table', earlier) end;
+  elsif file_table is null then
+    return null;
+  elsif not private.is_protected(file_table) then
+    return format('%s is not protected yet. Call private.protect_tenant_table', file_table);
+  end if;
+
+  execute format('select exists (select from %s)', file_table) into has_rows;
+  return coalesce(
+    (select format('%s needs the column "%s %s%s"', file_table, name, type, case when is_required then ' not null' end)
+     from (values
+       ('id', 'uuid'::regtype, true), ('size', 'bigint', true), ('content_type', 'text', true),
+       ('created_by', 'uuid', false), ('created_at', 'timestamptz', true), ('uploaded_at', 'timestamptz', false)
+     ) as needed (name, type, is_required)
+     where not exists (
+       select from pg_attribute where attrelid = file_table and attname = name and atttypid = type and attnotnull >= is_required
+     ) limit 1),
+    case
+      when has_column_privilege('authenticated', file_table, 'uploaded_at', 'insert, update')
+        or has_column_privilege('authenticated', file_table, 'size', 'update')
+        then 'uploaded_at must be among the table''s read_only_columns, and size among its insert_only_columns'
+      when has_rows or exists (select from storage.objects where bucket_id = bucket)
+        then format('the bucket and %s must both be empty at first', file_table)
+    end
+  );
 end $$;
 
 -- supabase/modules/files/file-removal.sql
