@@ -3,6 +3,7 @@ import type { Sql } from "postgres";
 import { messageOf, StackError } from "../stack/errors.ts";
 import { type Fact, type FactReader, type Facts, isSame } from "./facts.ts";
 import { kindOf, placeOf, type Statement } from "./parse.ts";
+import { type Build, cachedBuild } from "./source-cache.ts";
 
 export interface BuiltSource {
   statements: Statement[];
@@ -13,12 +14,11 @@ export interface BuiltSource {
 
 const WRITES_NO_ROWS = /^(CreateFunction|CreateTrig|CreatePolicy|Create|Comment|Grant|Index)Stmt$/;
 
-/** Leaves the database as it was. */
-export async function buildSource(sql: Sql, reader: FactReader, statements: Statement[]): Promise<BuiltSource> {
-  const writers = new Map<string, Statement[]>();
+async function build(sql: Sql, reader: FactReader, statements: Statement[]): Promise<Build> {
+  const writers = new Map<string, number[]>();
   const known = new Map<string, Fact>();
   await sql.unsafe("begin");
-  for (const statement of statements) {
+  for (const [index, statement] of statements.entries()) {
     // The savepoint gives each statement a transaction id of its own.
     await sql.unsafe(`savepoint statement; ${statement.text} release statement`).catch((error) => {
       throw new StackError(`${placeOf(statement)}: ${messageOf(error)}${adviceOn(error)}`);
@@ -26,13 +26,25 @@ export async function buildSource(sql: Sql, reader: FactReader, statements: Stat
     for (const fact of await reader.recent(!WRITES_NO_ROWS.test(kindOf(statement)))) {
       if (isSame(fact, known.get(fact.id))) continue;
       known.set(fact.id, fact);
-      writers.set(fact.id, [...writers.get(fact.id) ?? [], statement]);
+      writers.set(fact.id, [...writers.get(fact.id) ?? [], index]);
     }
   }
-  await reader.keepTables();
-  const facts = await reader.all();
+  const built = { tables: await reader.tables(), facts: [...(await reader.all()).values()], writers: [...writers] };
   await sql.unsafe("rollback");
-  return { statements, facts, writers };
+  return built;
+}
+
+/** Leaves the database as it was. */
+export async function buildSource(sql: Sql, reader: FactReader, statements: Statement[]): Promise<BuiltSource> {
+  // With the day, which a row may have as a value.
+  const inputs = [reader.setting, new Date().toISOString().slice(0, 10), ...statements.map(({ text }) => text)];
+  const { tables, facts, writers } = await cachedBuild(inputs, () => build(sql, reader, statements));
+  reader.keepTables(tables);
+  return {
+    statements,
+    facts: new Map(facts.map((fact) => [fact.id, fact])),
+    writers: new Map(writers.map(([id, indexes]) => [id, indexes.flatMap((index) => statements[index] ?? [])])),
+  };
 }
 
 function adviceOn(error: unknown): string {

@@ -76,8 +76,12 @@ export class Convergence {
 
   private async advance(): Promise<void> {
     const facts = await this.reader.all();
-    for (const { id, kind } of facts.values()) {
+    for (const fact of facts.values()) {
+      const { id, kind, parent } = fact;
       if (kind === "row" && !this.start.has(id) && !this.built.facts.has(id)) this.leaves.add(id);
+      // A row that a remove.sql has updated is meant to stay.
+      const isUpdated = kind === "value" && !isSame(fact, this.start.get(id));
+      if (this.work.dropsData && isUpdated && parent && !this.built.facts.has(parent)) this.leaves.add(parent);
     }
     this.history.advance(facts, undefined, [...this.leaves]);
   }

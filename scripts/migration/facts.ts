@@ -1,21 +1,24 @@
 // What a database holds, as Postgres's catalog tells it. facts.sql has the queries.
 import type { Sql } from "postgres";
+import { z } from "zod";
 
-export interface Fact {
+export const Fact = z.object({
   /** Reads as a name in messages: `policy "own rows" on public.notes`. */
-  id: string;
+  id: z.string(),
   /** As pg_identify_object has it, or `grant`, `row security`, `comment`, `row` or `value`. */
-  kind: string;
+  kind: z.string(),
   /** The fact with which this one goes. */
-  parent: string | null;
-  definition: string;
+  parent: z.string().nullable(),
+  definition: z.string(),
   /** Of a function. */
-  body: string | null;
+  body: z.string().nullable(),
   /** The statement that takes it away. */
-  undo: string | null;
-  /** The transaction that last wrote it. */
-  written: string;
-}
+  undo: z.string().nullable(),
+});
+export type Fact = z.infer<typeof Fact>;
+
+/** With the transaction that last wrote it. */
+type WrittenFact = Fact & { written: string };
 
 export type Facts = Map<string, Fact>;
 
@@ -33,8 +36,12 @@ export function ancestorsOf(id: string, ...known: Facts[]): string[] {
 }
 
 export interface FactReader {
-  /** The tables whose rows count, which follow the database until `keepTables`. */
-  keepTables(): Promise<void>;
+  /** What the facts depend on, besides what is run: the queries, the server and the platform's own objects. */
+  setting: string;
+  /** The tables whose rows count now, as an array in Postgres's notation. */
+  tables(): Promise<string>;
+  /** From here on, only the rows of these count. */
+  keepTables(tables: string): void;
   /** Without what the platform provides. */
   all(): Promise<Facts>;
   /** At least those that have been written since the last call. */
@@ -43,13 +50,14 @@ export interface FactReader {
 
 /** For a database that is still as the platform hands it over. */
 export async function openFacts(sql: Sql): Promise<FactReader> {
-  await sql.unsafe(await Deno.readTextFile(new URL("./facts.sql", import.meta.url)));
+  const queries = await Deno.readTextFile(new URL("./facts.sql", import.meta.url));
+  await sql.unsafe(queries);
   let tables: string | undefined;
   let since = 0;
-  const read = async (since = 0, withRows = true): Promise<Fact[]> => [
-    ...await sql<Fact[]>`select * from pg_temp.object_facts(${since})`,
+  const read = async (since = 0, withRows = true): Promise<WrittenFact[]> => [
+    ...await sql<WrittenFact[]>`select * from pg_temp.object_facts(${since})`,
     ...withRows
-      ? await sql<Fact[]>`
+      ? await sql<WrittenFact[]>`
         select * from pg_temp.row_facts(coalesce(${tables ?? null}::text::text[], pg_temp.settings_tables()), ${since})`
       : [],
   ];
@@ -57,9 +65,9 @@ export async function openFacts(sql: Sql): Promise<FactReader> {
   const added = (facts: Fact[]): Fact[] => facts.filter((fact) => !isSame(fact, platform.get(fact.id)));
 
   return {
-    async keepTables() {
-      tables = (await sql<{ tables: string }[]>`select pg_temp.settings_tables()::text as tables`)[0]?.tables;
-    },
+    setting: JSON.stringify([queries, await sql`select version()`, [...platform.keys()].sort()]),
+    tables: async () => String((await sql`select pg_temp.settings_tables()::text as tables`)[0]?.tables),
+    keepTables: (kept) => tables = kept,
     all: async () => new Map(added(await read()).sort((a, b) => a.id < b.id ? -1 : 1).map((fact) => [fact.id, fact])),
     async recent(withRows) {
       const written = await read(since, withRows);

@@ -7,6 +7,9 @@ import { withConnection } from "../../../scripts/stack/postgres.ts";
 const inModules = (path) => `supabase/modules/${path.includes("/") ? path : `app/${path}`}`;
 
 export async function workbench() {
+  // These many small sources would push the real ones out of the cache.
+  const cache = await Deno.makeTempDir({ prefix: "bulkhead-cache-" });
+  Deno.env.set("XDG_CACHE_HOME", cache);
   const database = await startDatabase({ migrate: false, postgresSettings: { fsync: "off" } });
   const run = (script) => withConnection(database.dbUrl, (sql) => sql.unsafe(script));
   const clear = () => run("drop schema if exists app cascade");
@@ -60,7 +63,7 @@ export async function workbench() {
       query: async (script) => [...await run(script)],
     };
   }
-  return { project, [Symbol.asyncDispose]: () => database.stop() };
+  return { project, [Symbol.asyncDispose]: () => database.stop().then(() => Deno.remove(cache, { recursive: true })) };
 }
 
 export const returning = (name, value, type = "integer") =>
