@@ -6,7 +6,7 @@ import { parseFlags, runCommand } from "./stack/command.ts";
 import { StackError } from "./stack/errors.ts";
 import { CHECKOUT } from "./stack/project.ts";
 
-const MEASURED_MODULES = ["billing", "files", "tickets"];
+const MEASURED_MODULES = ["billing", "files"];
 
 await runCommand(async (signal) => {
   const flags = parseFlags({
@@ -22,7 +22,9 @@ await runCommand(async (signal) => {
   const missing = MEASURED_MODULES.filter((name) => !existsSync(join(CHECKOUT, "supabase", "modules", name)));
   if (missing.length > 0) {
     throw new StackError(
-      `The benchmark needs the modules ${MEASURED_MODULES.join(", ")}, and this project lacks ${missing.join(", ")}. ` +
+      `The benchmark needs the modules ${MEASURED_MODULES.join(" and ")}, and this project lacks ${
+        missing.join(" and ")
+      }. ` +
         'Run it in a new project from "bulkhead init".',
     );
   }

@@ -13,7 +13,9 @@ import { claimsOf } from "./session.ts";
 
 const choices = readManifest(CHECKOUT);
 /** The benchmark's data is tickets. A project whose schema cannot hold it measures Bulkhead as it ships. */
-export const MEASURED = !choices || (choices.tickets && choices.profilesTable === "profiles") ? CHECKOUT : PACKAGE_ROOT;
+export const MEASURED = !choices || (choices.modules.includes("tickets") && choices.profilesTable === "profiles")
+  ? CHECKOUT
+  : PACKAGE_ROOT;
 
 export const BARE_FUNCTION = fileURLToPath(new URL("bare/index.ts", import.meta.url));
 
