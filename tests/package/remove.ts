@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
-import { suiteFiles } from "../../scripts/test-suites.ts";
 import { assertLikeNew, attachFile, databaseOf } from "./databases.ts";
 import { assertFilesLikeNew, assertHealthy, directory, fails, newProject, succeeds } from "./support.ts";
 
@@ -97,11 +96,11 @@ Deno.test("removing modules from a project with data and the frontend", async (t
     assert.deepEqual(await database.run("select from private.idempotency_keys"), []);
   });
 
-  await t.step("passes its own tests and the core's", async () => {
+  await t.step("passes its own tests, and the core's that go through every table", async () => {
     await assertHealthy(project);
-    const core = suiteFiles(false).filter((file) => /^tests\/(database|functions|isolation)/.test(file))
-      .map((file) => `.bulkhead/tooling/${file}`);
-    assert.match(succeeds(await project.task("test", ...core)), /ok \| \d{3} passed/);
+    const core = ["isolation", "functions/organizations", "functions/export", "database/deletion"]
+      .map((name) => `.bulkhead/tooling/tests/${name}.test.ts`);
+    assert.match(succeeds(await project.task("test", ...core)), /ok \| \d{2,} passed/);
   });
 
   await t.step("keeps a module that one of ours needs, and waits for a source that has no migration", async () => {

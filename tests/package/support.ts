@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { isIndex, staleIndexes } from "../../scripts/modules/indexes.ts";
 import { packagePaths } from "../../scripts/package/files.js";
 import { DERIVED, render } from "../../scripts/package/render.ts";
 import { listFiles, packageTree } from "../../scripts/package/tree.ts";
@@ -117,5 +118,6 @@ export function assertFilesLikeNew(project) {
   assert.deepEqual(project.files().filter(isCompared), paths);
   // The frontend is formatted anew, as its imports have other paths than in the package.
   const code = paths.filter((path) => /^(?!frontend).*\.(ts|sql)$/.test(path) && !DERIVED.includes(path));
-  assert.deepEqual(code.filter((path) => project.read(path) !== rendered[path]), []);
+  assert.deepEqual(code.filter((path) => !isIndex(path) && project.read(path) !== rendered[path]), []);
+  assert.deepEqual(staleIndexes(project.path), []);
 }

@@ -227,7 +227,7 @@ Deno.test("the doctor, before the first push", async (t) => {
     assertProblems(await examine(setUp, crm), "name-collisions", /^failure.*public\.extra.*30000101000000_more/);
   });
 
-  for (const [release, next] of Object.entries({ "0.1": "20261202", "0.2": "20261221" })) {
+  for (const [release, next] of Object.entries({ "0.1": "20261202", "0.2": "2026122001" })) {
     await t.step(`with the history of ${release}, the later migrations are pending and none collides`, async () => {
       const pushed = MIGRATIONS.filter((file) => file < next).map((file) =>
         `${textOf(file)}; insert into supabase_migrations.schema_migrations
