@@ -8,8 +8,9 @@ function patternFor(fact: Fact, remaining: Facts): string | undefined {
   if (fact.kind === "row") return remaining.has(fact.parent ?? "") ? escaped(key) : "";
   const [name, schema, bare] = /([\w$]+)\.([\w$]+)/.exec(fact.id) ?? [];
   if (!isFunction(fact) && !["table", "view"].includes(fact.kind)) return undefined;
-  // An overload that stays could be the one that is meant.
+  // An overload that stays could be the one that is meant, and a view can take a table's name.
   if (remaining.keys().some((id) => id.startsWith(`${fact.kind} ${name}(`))) return undefined;
+  if (!isFunction(fact) && ["table", "view"].some((kind) => remaining.has(`${kind} ${name}`))) return undefined;
   const unqualified = isFunction(fact)
     ? String.raw`(select|perform|from)\s+(?=\w+\s*\()`
     : String.raw`(from|join|into|update)\s+"?`;

@@ -34,7 +34,9 @@ begin
       concat_ws(' ', format_type(atttypid, atttypmod), 'collate ' || nullif(nullif(attcollation, 0), 100)::regcollation,
         case when attnotnull then 'not null' end, 'identity ' || nullif(attidentity::text, ''),
         (select 'default ' || pg_get_expr(adbin, adrelid) from pg_attrdef where (adrelid, adnum) = (attrelid, attnum)),
-        'generated ' || nullif(attgenerated::text, ''), attoptions),
+        'generated ' || nullif(attgenerated::text, ''),
+        -- Some releases of Postgres keep a version of their own there, as pg_attver.
+        nullif(array(select o from unnest(attoptions) as o where o !~ '^pg_'), '{}')),
       null, attacl, a.xmin::text::bigint
     from pg_attribute a join pg_class c on c.oid = attrelid
     where attrelid >= 16384 and attnum > 0 and not attisdropped and age(a.xmin) < max_age

@@ -40,7 +40,9 @@ const CATALOG = `
   union all select format('column %s.%s is %s', name, attname, jsonb_build_object(
       'position', position, 'type', format_type(atttypid, atttypmod), 'collation', attcollation::regcollation,
       'not null', attnotnull, 'default', pg_get_expr(adbin, adrelid), 'generated', attgenerated, 'identity', attidentity,
-      'storage', attstorage, 'compression', attcompression, 'statistics', attstattarget, 'options', attoptions
+      'storage', attstorage, 'compression', attcompression, 'statistics', attstattarget,
+      -- Some releases of Postgres keep a version of their own there, as pg_attver.
+      'options', array(select o from unnest(attoptions) as o where o !~ '^pg_')
     )) from columns left join pg_attrdef on (adrelid, adnum) = (attrelid, attnum)
   union all select format('sequence %s is %s', seqrelid::regclass, to_jsonb(s) - 'seqrelid') from pg_sequence s
   union all select format('view %s is %s', name, pg_get_viewdef(oid)) from relations where relkind in ('v', 'm')
