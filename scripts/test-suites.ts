@@ -9,13 +9,17 @@ export const LANES = 2;
 /** Runs one file, and returns whether it passed and what it printed. */
 export type Lane = (file: string) => Promise<{ success: boolean; output: string }>;
 
+/** The files among `paths`, and the tests in those that are directories. */
+export function testFiles(paths: string[]): string[] {
+  const testsIn = (path: string) => listFiles(PACKAGE_ROOT, path).filter((file) => file.endsWith(".test.ts"));
+  return [...new Set(paths.flatMap((path) => path.endsWith(".ts") ? [path] : testsIn(path)))];
+}
+
 /** `tests/long-suites.json` names files and directories, the slowest first so that the lanes end together. */
 export function suiteFiles(long: boolean): string[] {
   const text = Deno.readTextFileSync(join(PACKAGE_ROOT, "tests", "long-suites.json"));
-  const testsIn = (path: string) => listFiles(PACKAGE_ROOT, path).filter((file) => file.endsWith(".test.ts"));
-  const named = z.array(z.string()).parse(JSON.parse(text));
-  const longFiles = new Set(named.flatMap((path) => path.endsWith(".ts") ? [path] : testsIn(path)));
-  return long ? [...longFiles] : testsIn("tests").filter((file) => !longFiles.has(file));
+  const longFiles = testFiles(z.array(z.string()).parse(JSON.parse(text)));
+  return long ? longFiles : testFiles(["tests"]).filter((file) => !longFiles.includes(file));
 }
 
 /** Prints a line for each file, all of a failed one's output, and a summary like Deno's. Returns the exit status. */

@@ -1,6 +1,7 @@
 // deno task test [files and flags for deno test]
 // Runs the tests against a throwaway stack, or against the one that BULKHEAD_STACK describes.
-// In Bulkhead's own repository, no arguments mean all but the long suites, and --long means those.
+// In Bulkhead's own repository, no arguments mean all but the long suites, --long means those, and --lanes runs
+// the files that follow it in the same way.
 import { delimiter, dirname } from "node:path";
 import { projectTestArguments } from "./package/test-arguments.ts";
 import { runCommand } from "./stack/command.ts";
@@ -9,7 +10,7 @@ import { guard, signalProcess } from "./stack/processes.ts";
 import { CHECKOUT, PACKAGE_ROOT, TOOLING_DIR } from "./stack/project.ts";
 import { startStack } from "./stack/stack.ts";
 import { TEMPLATE_VARIABLE } from "./stack/template.ts";
-import { type Lane, LANES, runSuites, suiteFiles } from "./test-suites.ts";
+import { type Lane, LANES, runSuites, suiteFiles, testFiles } from "./test-suites.ts";
 
 // `deno test` takes any test.ts for a test file. deno.json excludes this one, which would start itself without end.
 if (!import.meta.main) throw new Error("scripts/test.ts is the test runner, not a test.");
@@ -68,11 +69,11 @@ async function denoTest(
 
 await runCommand(async (signal) => {
   await using cleanup = new AsyncDisposableStack();
-  const selection = Deno.args.join(" ");
-  if (isBulkhead && (selection === "" || selection === "--long")) {
+  const [flag, ...paths] = Deno.args;
+  if (isBulkhead && (flag === undefined || flag === "--lanes" || (flag === "--long" && paths.length === 0))) {
     const stacks = await startSharedStacks(LANES, cleanup, signal);
     const lanes = stacks.map((stack): Lane => (file) => denoTest(stack, [file], "piped", signal));
-    return await runSuites(suiteFiles(selection === "--long"), lanes);
+    return await runSuites(flag === "--lanes" ? testFiles(paths) : suiteFiles(flag === "--long"), lanes);
   }
 
   const args = [...isBulkhead ? [] : projectTestArguments(Deno.args), ...Deno.args];
