@@ -44,6 +44,9 @@ function statementsOf({ path, text }: Script): Statement[] {
   const statements = parseScript(path, text);
   const refused = statements.find((each) => ["TransactionStmt", "VariableSetStmt"].includes(kindOf(each)));
   if (refused) throw new StackError(`${placeOf(refused)}: a module's SQL cannot have "${refused.text}"`);
+  // The Supabase CLI runs a migration as an implicit transaction, in which Postgres refuses it.
+  const lock = statements.find((each) => kindOf(each) === "LockStmt");
+  if (lock) throw new StackError(`${placeOf(lock)}: put "lock table" into a "do" block.`);
   return statements;
 }
 

@@ -101,7 +101,7 @@ export class Convergence {
     const missing = [...this.built.facts.values()].filter(({ id }) =>
       !current.has(id) && !compiled.has(id) && !this.start.has(id)
     );
-    const used = finderOf(missing, current)(step.text);
+    const used = finderOf(missing, new Map([...this.start, ...current]))(step.text);
     return used
       ? [step.path, { code: "", message: `it names ${used}, which is not there yet.\n${WAIT_FOR_SOURCE}` }]
       : undefined;
