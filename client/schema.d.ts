@@ -233,6 +233,26 @@ export interface paths {
         patch?: never;
         trace?: never;
     };
+    "/organizations/{id}/restore": {
+        parameters: {
+            query?: never;
+            header?: never;
+            path?: never;
+            cookie?: never;
+        };
+        get?: never;
+        put?: never;
+        /**
+         * Bring back a deleted organization
+         * @description If the project keeps deleted organizations, until `purge_at`. For those who could have deleted it.
+         */
+        post: operations["restoreOrganization"];
+        delete?: never;
+        options?: never;
+        head?: never;
+        patch?: never;
+        trace?: never;
+    };
     "/invitations": {
         parameters: {
             query?: never;
@@ -760,6 +780,11 @@ export interface components {
             role: string | null;
             /** @description If true, a session below `aal2` can only read this, and leave. */
             require_mfa: boolean;
+            /**
+             * Format: date-time
+             * @description For a deleted one: until when it can be restored.
+             */
+            purge_at?: string;
         };
         OrganizationFields: {
             name: string;
@@ -916,6 +941,10 @@ export interface components {
             after: {
                 [key: string]: unknown;
             } | null;
+            /** @description For each long text of which only the changed part is given: how many characters come before it. */
+            excerpts?: {
+                [key: string]: number;
+            };
         };
         IssuedInvitation: {
             /** Format: uuid */
@@ -953,7 +982,7 @@ export interface components {
             results: {
                 email: string;
                 /** @enum {string} */
-                status: "invited" | "invalid" | "already_member" | "already_invited" | "seat_limit" | "billing_restricted" | "rate_limited";
+                status: "invited" | "invalid" | "already_member" | "already_invited" | "seat_limit" | "billing_restricted" | "data_limit" | "rate_limited";
                 /** @description Why the address was not invited. */
                 detail?: string;
                 invitation?: components["schemas"]["IssuedInvitation"];
@@ -1391,7 +1420,7 @@ export interface components {
          * @description Stable: branch on this, never on the text.
          * @enum {string}
          */
-        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "plan_limit" | "billing_restricted" | "forbidden" | "mfa_required" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "role_limit" | "role_in_use" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
+        ErrorCode: "invalid_json" | "invalid_cursor" | "invalid_stripe_signature" | "unauthenticated" | "unknown_user" | "invalid_cron_signature" | "seat_limit" | "plan_limit" | "billing_restricted" | "forbidden" | "mfa_required" | "wrong_recipient" | "email_unconfirmed" | "not_found" | "method_not_allowed" | "conflict" | "last_owner" | "already_member" | "already_invited" | "stale_version" | "organization_limit" | "role_limit" | "role_in_use" | "already_subscribed" | "no_billing_account" | "unsettled_billing" | "data_limit" | "invitation_expired" | "invitation_revoked" | "invitation_declined" | "invitation_accepted" | "body_too_large" | "unsupported_media_type" | "validation_failed" | "invalid_reference" | "idempotency_key_reused" | "rate_limited" | "internal_error" | "unavailable" | "billing_not_configured";
         /** @description An error, as RFC 9457 describes. */
         Problem: {
             status: number;
@@ -1593,15 +1622,39 @@ export interface components {
                 };
             };
         };
-        /** @description `unsettled_billing`: Unsettled billing. */
-        unsettled_billing: {
+        /** @description `data_limit`: Data limit reached. */
+        data_limit: {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "unsettled_billing";
+                    code: "data_limit";
+                };
+            };
+        };
+        /** @description `conflict`: Conflict. `unsettled_billing`: Unsettled billing. */
+        "conflict.unsettled_billing": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "conflict" | "unsettled_billing";
+                };
+            };
+        };
+        /** @description `last_owner`: Last owner. `data_limit`: Data limit reached. */
+        "last_owner.data_limit": {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "last_owner" | "data_limit";
                 };
             };
         };
@@ -1641,27 +1694,27 @@ export interface components {
                 };
             };
         };
-        /** @description `conflict`: Conflict. `role_limit`: Too many roles. */
-        "conflict.role_limit": {
+        /** @description `conflict`: Conflict. `role_limit`: Too many roles. `data_limit`: Data limit reached. */
+        "conflict.role_limit.data_limit": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "conflict" | "role_limit";
+                    code: "conflict" | "role_limit" | "data_limit";
                 };
             };
         };
-        /** @description `conflict`: Conflict. */
-        conflict: {
+        /** @description `conflict`: Conflict. `data_limit`: Data limit reached. */
+        "conflict.data_limit": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "conflict";
+                    code: "conflict" | "data_limit";
                 };
             };
         };
@@ -1677,6 +1730,18 @@ export interface components {
                 };
             };
         };
+        /** @description `conflict`: Conflict. */
+        conflict: {
+            headers: {
+                [name: string]: unknown;
+            };
+            content: {
+                "application/problem+json": components["schemas"]["Problem"] & {
+                    /** @enum {unknown} */
+                    code: "conflict";
+                };
+            };
+        };
         /** @description `seat_limit`: No seat left. `billing_restricted`: Read-only until billing is settled. */
         "seat_limit.billing_restricted": {
             headers: {
@@ -1689,15 +1754,15 @@ export interface components {
                 };
             };
         };
-        /** @description `already_member`: Already a member. `already_invited`: Already invited. */
-        "already_member.already_invited": {
+        /** @description `already_member`: Already a member. `already_invited`: Already invited. `data_limit`: Data limit reached. */
+        "already_member.already_invited.data_limit": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "already_member" | "already_invited";
+                    code: "already_member" | "already_invited" | "data_limit";
                 };
             };
         };
@@ -1785,15 +1850,15 @@ export interface components {
                 };
             };
         };
-        /** @description `stale_version`: Stale version. */
-        stale_version: {
+        /** @description `stale_version`: Stale version. `data_limit`: Data limit reached. */
+        "stale_version.data_limit": {
             headers: {
                 [name: string]: unknown;
             };
             content: {
                 "application/problem+json": components["schemas"]["Problem"] & {
                     /** @enum {unknown} */
-                    code: "stale_version";
+                    code: "stale_version" | "data_limit";
                 };
             };
         };
@@ -1979,6 +2044,8 @@ export interface operations {
                 limit?: number;
                 /** @description The `next_cursor` of the page before. */
                 cursor?: string;
+                /** @description `true` lists the deleted ones that you can restore. */
+                deleted?: string;
             };
             header?: never;
             path?: never;
@@ -2000,7 +2067,8 @@ export interface operations {
                      *           "name": "Acme",
                      *           "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *           "role": "owner",
-                     *           "require_mfa": false
+                     *           "require_mfa": false,
+                     *           "purge_at": "2026-12-01T09:30:00.123456+00:00"
                      *         }
                      *       ],
                      *       "next_cursor": null
@@ -2053,7 +2121,8 @@ export interface operations {
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "role": "owner",
-                     *       "require_mfa": false
+                     *       "require_mfa": false,
+                     *       "purge_at": "2026-12-01T09:30:00.123456+00:00"
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
@@ -2095,7 +2164,8 @@ export interface operations {
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "role": "owner",
-                     *       "require_mfa": false
+                     *       "require_mfa": false,
+                     *       "purge_at": "2026-12-01T09:30:00.123456+00:00"
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
@@ -2132,7 +2202,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["unsettled_billing"];
+            409: components["responses"]["conflict.unsettled_billing"];
             413: components["responses"]["body_too_large"];
             422: components["responses"]["validation_failed"];
             429: components["responses"]["rate_limited"];
@@ -2172,7 +2242,8 @@ export interface operations {
                      *       "name": "Acme",
                      *       "created_at": "2026-12-01T09:30:00.123456+00:00",
                      *       "role": "owner",
-                     *       "require_mfa": false
+                     *       "require_mfa": false,
+                     *       "purge_at": "2026-12-01T09:30:00.123456+00:00"
                      *     }
                      */
                     "application/json": components["schemas"]["Organization"];
@@ -2182,6 +2253,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -2317,7 +2389,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["last_owner"];
+            409: components["responses"]["last_owner.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -2367,6 +2439,7 @@ export interface operations {
             401: components["responses"]["unauthenticated.unknown_user"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference"];
@@ -2523,7 +2596,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict.role_limit"];
+            409: components["responses"]["conflict.role_limit.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
@@ -2610,7 +2683,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict"];
+            409: components["responses"]["conflict.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -2724,6 +2797,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
@@ -2866,6 +2940,54 @@ export interface operations {
             503: components["responses"]["unavailable"];
         };
     };
+    restoreOrganization: {
+        parameters: {
+            query?: never;
+            header?: never;
+            path: {
+                id: string;
+            };
+            cookie?: never;
+        };
+        requestBody?: {
+            content: {
+                /** @example {} */
+                "application/json": Record<string, never>;
+            };
+        };
+        responses: {
+            /** @description The organization */
+            200: {
+                headers: {
+                    [name: string]: unknown;
+                };
+                content: {
+                    /**
+                     * @example {
+                     *       "id": "073d93c2-6786-4b46-8723-277342ce462c",
+                     *       "name": "Acme",
+                     *       "created_at": "2026-12-01T09:30:00.123456+00:00",
+                     *       "role": "owner",
+                     *       "require_mfa": false,
+                     *       "purge_at": "2026-12-01T09:30:00.123456+00:00"
+                     *     }
+                     */
+                    "application/json": components["schemas"]["Organization"];
+                };
+            };
+            400: components["responses"]["invalid_json"];
+            401: components["responses"]["unauthenticated.unknown_user"];
+            403: components["responses"]["forbidden.mfa_required"];
+            404: components["responses"]["not_found"];
+            409: components["responses"]["conflict"];
+            413: components["responses"]["body_too_large"];
+            415: components["responses"]["unsupported_media_type"];
+            422: components["responses"]["validation_failed"];
+            429: components["responses"]["rate_limited"];
+            500: components["responses"]["internal_error"];
+            503: components["responses"]["unavailable"];
+        };
+    };
     listInvitations: {
         parameters: {
             query: {
@@ -2973,7 +3095,7 @@ export interface operations {
             402: components["responses"]["seat_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["already_member.already_invited"];
+            409: components["responses"]["already_member.already_invited.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
@@ -3103,7 +3225,7 @@ export interface operations {
             402: components["responses"]["seat_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["already_member.already_invited"];
+            409: components["responses"]["already_member.already_invited.data_limit"];
             410: components["responses"]["invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3286,7 +3408,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict"];
+            409: components["responses"]["conflict.data_limit"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3336,7 +3458,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict"];
+            409: components["responses"]["conflict.data_limit"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3391,7 +3513,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required.wrong_recipient.email_unconfirmed"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict"];
+            409: components["responses"]["conflict.data_limit"];
             410: components["responses"]["invitation_expired.invitation_revoked.invitation_declined.invitation_accepted"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
@@ -3494,6 +3616,7 @@ export interface operations {
             402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
@@ -3612,6 +3735,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -3755,6 +3879,7 @@ export interface operations {
             402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference.idempotency_key_reused"];
@@ -3942,7 +4067,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["stale_version"];
+            409: components["responses"]["stale_version.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.invalid_reference"];
@@ -4115,6 +4240,7 @@ export interface operations {
             402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];
@@ -4200,6 +4326,7 @@ export interface operations {
             402: components["responses"]["billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
+            409: components["responses"]["data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed"];
@@ -4316,7 +4443,7 @@ export interface operations {
             402: components["responses"]["plan_limit.billing_restricted"];
             403: components["responses"]["forbidden.mfa_required"];
             404: components["responses"]["not_found"];
-            409: components["responses"]["conflict"];
+            409: components["responses"]["conflict.data_limit"];
             413: components["responses"]["body_too_large"];
             415: components["responses"]["unsupported_media_type"];
             422: components["responses"]["validation_failed.idempotency_key_reused"];

@@ -8,6 +8,7 @@ export type Db = PostgrestClient<Database>;
 
 /** Longer than the database's own statement timeout, which should speak first. */
 const TIMEOUT_MS = 15_000;
+export const DELETE_TIMEOUT_MS = 65_000;
 
 const DEADLOCK_RETRIES = 2;
 const MAX_THROTTLED_MS = 2000;
@@ -19,8 +20,9 @@ const MAX_THROTTLED_MS = 2000;
  */
 async function fetchWithRetries(input: RequestInfo | URL, init?: RequestInit): Promise<Response> {
   const giveUpAt = Date.now() + MAX_THROTTLED_MS;
+  const signal = init?.signal ?? AbortSignal.timeout(init?.method === "DELETE" ? DELETE_TIMEOUT_MS : TIMEOUT_MS);
   for (let deadlocks = 0;;) {
-    const response = await fetch(input, init);
+    const response = await fetch(input, { ...init, signal });
     // Of the database's 429s, only the request limit's has this header.
     if (response.status === 429 && response.headers.has("Retry-After") && Date.now() < giveUpAt) {
       await response.body?.cancel();
@@ -39,7 +41,6 @@ export function dataApi(supabaseUrl: string, headers: Record<string, string>): D
     fetch: fetchWithRetries,
     // When the database is unavailable, the caller gets a 503 at once instead of a wait.
     retry: false,
-    timeout: TIMEOUT_MS,
   });
 }
 
@@ -66,7 +67,8 @@ export async function one<Row>(resource: string, query: PromiseLike<PostgrestSin
 }
 
 /**
- * Runs a delete of one row, with the same 404 as `one`. A row that a job is left to delete is not returned, but counts.
+ * Runs a delete of one row, with the same 404 as `one`. An organization that a task is left to delete is not
+ * returned, but counts.
  *
  * @example await deleteOne("deal", c.var.db.from("deals").delete().eq("id", id).select("id"));
  */

@@ -282,6 +282,7 @@ export type Database = {
       };
       "organization_members": {
         Row: {
+          "added_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -289,12 +290,14 @@ export type Database = {
         };
         ComputedFields: never;
         Insert: {
+          "added_by"?: string | null;
           "created_at"?: string;
           "organization_id": string;
           "role"?: string;
           "user_id": string;
         };
         Update: {
+          "added_by"?: string | null;
           "created_at"?: string;
           "organization_id"?: string;
           "role"?: string;
@@ -354,8 +357,10 @@ export type Database = {
         Row: {
           "created_at": string;
           "created_by": string | null;
+          "deleted_at": string | null;
           "id": string;
           "name": string;
+          "purge_at": string | null;
           "require_mfa": boolean;
           "caller_permissions": (string)[] | null;
           "caller_role": string | null;
@@ -364,15 +369,19 @@ export type Database = {
         Insert: {
           "created_at"?: string;
           "created_by"?: string | null;
+          "deleted_at"?: string | null;
           "id"?: string;
           "name": string;
+          "purge_at"?: string | null;
           "require_mfa"?: boolean;
         };
         Update: {
           "created_at"?: string;
           "created_by"?: string | null;
+          "deleted_at"?: string | null;
           "id"?: string;
           "name"?: string;
+          "purge_at"?: string | null;
           "require_mfa"?: boolean;
         };
         Relationships: [
@@ -895,6 +904,7 @@ export type Database = {
       "accept_invitation": {
         Args: { "invitation_id"?: string; "token"?: string };
         Returns: {
+          "added_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -976,6 +986,17 @@ export type Database = {
         Returns: {
           "customer_id": string;
           "version": number;
+        }[];
+      };
+      "claim_tasks": {
+        Args: { "batch_size": number; "job": string };
+        Returns: {
+          "attempt": number;
+          "id": string;
+          "is_sql": boolean;
+          "name": string;
+          "organization_id": string;
+          "payload": Json;
         }[];
       };
       "close_usage_periods": {
@@ -1128,6 +1149,7 @@ export type Database = {
       "invite_member": {
         Args: { "new_role"?: string; "new_user_id": string; "org_id": string };
         Returns: {
+          "added_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -1238,9 +1260,39 @@ export type Database = {
       };
       "record_stripe_account": { Args: { "account_id"?: string; "is_live"?: boolean }; Returns: undefined };
       "resend_invitation": { Args: { "invitation_id": string; "send_email"?: boolean }; Returns: Json };
+      "restorable_organizations": {
+        Args: Record<PropertyKey, never>;
+        Returns: {
+          "created_at": string;
+          "id": string;
+          "name": string;
+          "purge_at": string;
+          "require_mfa": boolean;
+          "role": string;
+        }[];
+      };
+      "restore_organization": {
+        Args: { "org_id": string };
+        Returns: {
+          "created_at": string;
+          "created_by": string | null;
+          "deleted_at": string | null;
+          "id": string;
+          "name": string;
+          "purge_at": string | null;
+          "require_mfa": boolean;
+        };
+        SetofOptions: {
+          from: "*";
+          to: "organizations";
+          isOneToOne: true;
+          isSetofReturn: false;
+        };
+      };
       "revoke_api_key": { Args: { "key_id": string; "org_id": string }; Returns: boolean };
       "revoke_invitation": { Args: { "invitation_id": string }; Returns: undefined };
       "run_backfill": { Args: Record<PropertyKey, never>; Returns: boolean };
+      "run_task": { Args: { "attempt": number; "task_id": string }; Returns: string };
       "search_tickets": {
         Args: {
           "assignee_id"?: string;
@@ -1283,6 +1335,10 @@ export type Database = {
         Args: { "attempt": number; "error"?: string; "mail_id": string; "outcome": string; "reason"?: string };
         Returns: string;
       };
+      "settle_task": {
+        Args: { "attempt": number; "error"?: string; "outcome": string; "task_id": string };
+        Returns: string;
+      };
       "start_job_run": { Args: { "job": string }; Returns: number };
       "stripe_scan_position": { Args: Record<PropertyKey, never>; Returns: string };
       "target_name": {
@@ -1294,6 +1350,7 @@ export type Database = {
       "transfer_organization": {
         Args: { "new_owner_id": string; "org_id": string };
         Returns: {
+          "added_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;

@@ -64,6 +64,11 @@ export const Changes = z.unknown().refine((changes): boolean => changes !== unde
   properties: {
     before: { type: ["object", "null"], additionalProperties: true },
     after: { type: ["object", "null"], additionalProperties: true },
+    excerpts: {
+      type: "object",
+      additionalProperties: { type: "integer" },
+      description: "For each long text of which only the changed part is given: how many characters come before it.",
+    },
   },
   required: ["before", "after"],
 });

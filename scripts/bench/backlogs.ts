@@ -12,10 +12,12 @@ export function queueMail({ info }: Site, count: number): Promise<unknown> {
         insert into public.invitations (organization_id, email, invited_by, delivery_status)
         select bench.id('organization', o), 'mail' || o || '@example.com', bench.id('user', o * 100), 'queued'
         from generate_series(0, ${count - 1}) as o
-        returning id
+        returning id, organization_id
       )
-      insert into private.mail_outbox (invitation_id, token) select id, md5(id::text) from invited;
-      analyze public.invitations, private.mail_outbox`));
+      select private.enqueue_email(organization_id, jsonb_build_object(
+        'template', 'invitation', 'class', 'invitation', 'invitation_id', id, 'token', md5(id::text)
+      )) from invited;
+      analyze public.invitations, private.tasks`));
 }
 
 async function subscribeAtStripe({ info }: Site, count: number) {

@@ -32,7 +32,7 @@ export function memberRemovalSection({ info, size }: Site, { minRounds }: Effort
     const tickets = await countTickets(sql, `assignee_id = '${BUSY_MEMBER}'`);
     const sides = [BUSY_MEMBER, OTHER_MEMBER].map((member) => () => timeAndRollBack(sql, OWNER, removal(member)));
     const times = await medians(sides, { budgetMs: 0, minRounds });
-    const row = compare(`With ${tickets.toLocaleString("en")} assigned tickets`, "ms", times, { atMost: 3 });
+    const row = compare(`With ${tickets.toLocaleString("en")} assigned tickets`, "ms", times, { atMost: 12 });
     return { title: "Removing a member", beside: "a tenth of the tickets", rows: [row] };
   });
 }

@@ -4,6 +4,7 @@ import { PostgresError, type ReservedSql } from "postgres";
 import { readManifest } from "../package/manifest.ts";
 import { readConfig } from "../stack/project.ts";
 import { checkCollisions } from "./checks/collisions.ts";
+import { checkDeadTasks } from "./checks/dead-tasks.ts";
 import { checkDeletedUsers } from "./checks/deleted-users.ts";
 import { checkExposedSchemas, checkRowEstimates } from "./checks/exposure.ts";
 import { checkJobRuns } from "./checks/job-runs.ts";
@@ -32,6 +33,7 @@ const ONCE_INSTALLED: Record<string, Check> = {
   "schedule": checkSchedule,
   "vault-secrets": checkVault,
   "job-runs": checkJobRuns,
+  "dead-tasks": checkDeadTasks,
   "deleted-users": checkDeletedUsers,
   "row-estimates": checkRowEstimates,
 };

@@ -57,7 +57,10 @@ Deno.test("founding, accepting, a change of role and an import send no such emai
   ok(await nonMember.post("/invitations/accept", { token }));
   ok(await owner.rpc("invite_member", { org_id: org, new_user_id: member.id, new_role: "admin" }));
   ok(await service.from("organization_members").insert({ organization_id: org, user_id: imported.id }));
-  assert.equal((await sql`select from private.mail_outbox where organization_id = ${org}`).count, 0);
+  assert.equal(
+    (await sql`select from private.mail_outbox where organization_id = ${org} and invitation_id is null`).count,
+    0,
+  );
 });
 
 function waysOut(api) {

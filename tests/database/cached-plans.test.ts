@@ -26,5 +26,9 @@ Deno.test("inviting, accepting and listing run no SQL function that is planned f
   });
   // Its body is stored as parsed, which binds it to pgcrypto in whatever schema that is.
   assert.deepEqual(called.filter(({ language }) => language === "sql").map(({ name }) => name), ["random_bytes"]);
-  assert.equal(called.find(({ name }) => name === "audit_row").calls, 1, "only the new member is compared and logged");
+  assert.equal(
+    called.find(({ name }) => name === "audit_row").calls,
+    1,
+    "only the new member is compared and logged",
+  );
 });

@@ -38,3 +38,8 @@ none("no reference to a user or an organization blocks their deletion", () =>
     select conname from pg_constraint
     where confrelid in ('auth.users'::regclass, 'profiles'::regclass, 'organizations'::regclass)
       and connamespace in ${ours()} and confdeltype not in ('c', 'n')`);
+
+none("the table of members has at most 15 triggers", () =>
+  sql`
+    select count(*) from pg_trigger where tgrelid = 'organization_members'::regclass and not tgisinternal
+    having count(*) > 15`);

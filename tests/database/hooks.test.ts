@@ -32,7 +32,7 @@ Deno.test("hooks", async (t) => {
     for (const hook of ["'reasons_to_keep'", "null"]) {
       await assert.rejects(
         run(`select private.add_hook(${hook}, 'private.fits')`),
-        refusal(/there is no such hook\. There are: is_bookkeeping, .*reason_to_keep/),
+        refusal(/there is no such hook\. There are: data_limit, is_bookkeeping, .*reason_to_keep/),
       );
     }
     for (const handler of ["other_argument", "other_result", "two_arguments", "many_rows"]) {

@@ -11,7 +11,9 @@ Deno.test("an operator sees organizations, seats, runs and stuck email, and each
   const [{ org, owner }, viewer] = [await team(), await operator()];
   const email = uniqueEmail();
   const invitation = ok(await owner.post("/invitations", { organization_id: org, email, send_email: false }));
-  await sql`insert into private.mail_outbox (invitation_id, status, last_error) values (${invitation.id}, 'failed', '550')`;
+  await sql`
+    insert into private.tasks (name, job, lane, status, last_error, payload)
+    values ('send-email', 'send-emails', 0, 'failed', '550', ${sql.json({ invitation_id: invitation.id })})`;
   const [run] =
     await sql`insert into private.job_runs (job, started_at) values ('prune', now() - interval '1 hour') returning id::int`;
   const deleted = await organization(owner);

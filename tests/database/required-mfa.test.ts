@@ -69,7 +69,8 @@ testBothApis("a weaker session sees the organization, can leave it, and reaches 
 });
 
 Deno.test("no route gives a weaker session anything of the organization, or changes it", async () => {
-  const open = ["getOrganization", "listOrganizations", "createOrganization", "listPlans"];
+  // Restoring takes a deleted organization, and has its own test.
+  const open = ["getOrganization", "listOrganizations", "createOrganization", "listPlans", "restoreOrganization"];
   for (
     const operation of userOperations.filter(({ operationId, path }) =>
       !open.includes(operationId) && path !== "/profile"

@@ -2,7 +2,19 @@
 import assert from "node:assert/strict";
 import { denied, pathsOf, removeFiles, stored, storedBytes, tenantBucket } from "../support/buckets.ts";
 import { completeExport } from "../support/export.ts";
-import { anon, apiKey, join, ok, organization, refused, runJob, service, sql, team, withMfa } from "../support/mod.ts";
+import {
+  anon,
+  apiKey,
+  eventually,
+  join,
+  ok,
+  organization,
+  refused,
+  service,
+  sql,
+  team,
+  withMfa,
+} from "../support/mod.ts";
 import { temporaryPlan } from "../support/plans.ts";
 import { manualPage } from "../support/project.ts";
 import { scratch } from "../support/schema-changes.ts";
@@ -206,11 +218,15 @@ Deno.test("a removal that Storage fails is recorded, and tried again", async () 
   await using bucket = await tenantBucket();
   const { org, owner } = await team();
   const { id } = stored(await bucket.as(owner).upload(`${org}/a.txt`, "x"));
-  ok(await owner.delete(`/organizations/${org}`));
   await sql`create table private.file_in_use (id uuid references storage.objects)`;
   try {
     await sql`insert into private.file_in_use values (${id})`;
-    assert.deepEqual(ok(await runJob("remove-files")).failures.map(({ subject }) => subject), [`bucket ${bucket.id}`]);
+    ok(await owner.delete(`/organizations/${org}`));
+    await eventually(async () => {
+      const [{ summary }] = await sql`
+        select summary from private.job_runs where job = 'remove-files' and outcome = 'failed' order by id desc limit 1`;
+      assert.deepEqual(summary.failures.map(({ subject }) => subject), [`bucket ${bucket.id}`]);
+    });
   } finally {
     await sql`drop table private.file_in_use`;
   }

@@ -60,8 +60,9 @@ Deno.test("prune clears old runs, sent email, dead invitations and spent keys, a
   await sql`update invitations set expires_at = now() - interval '31 days' where id = ${dead.id}`;
   await sql`update private.idempotency_keys set created_at = now() - interval '25 hours' where user_id = ${owner.id} and key = 'old'`;
   await sql`
-    insert into private.mail_outbox (invitation_id, status, due_at)
-    values (${live.id}, 'sent', now() - interval '8 days'), (${live.id}, 'sent', now() - interval '6 days')`;
+    insert into private.tasks (name, job, lane, status, run_at, payload)
+    select 'send-email', 'send-emails', 0, 'done', now() - age, ${sql.json({ invitation_id: live.id })}
+    from unnest('{8 days, 6 days}'::interval[]) as age`;
   await sql`
     insert into private.job_runs (job, started_at, outcome)
     select ${job}, now() - interval '29 days' - sign(n) * interval '2 days', 'succeeded' from generate_series(0, 2500) n`;

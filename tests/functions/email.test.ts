@@ -234,7 +234,9 @@ Deno.test("invitation email", async (t) => {
 
   await story("goes once each when runs overlap, and a long queue goes on in the next call", async ({ invite }) => {
     const { id } = await invite();
-    await sql`insert into private.mail_outbox (invitation_id, token) select ${id}, 'token' || n from generate_series(2, 130) n`;
+    await sql`
+      select private.enqueue_email(organization_id, payload) from private.tasks, generate_series(2, 130)
+      where payload ->> 'invitation_id' = ${id}`;
     const first = await send();
     assert.deepEqual([first.counts, first.more], [{ sent: 100 }, true]);
     await Promise.all([send(), send(), send()]);

@@ -43,7 +43,8 @@ const STORIES = {
       await sql`
         with invited as (
           insert into invitations (organization_id, email, invited_by) values (${org}, ${email}, ${owner.id}) returning id
-        ) insert into private.mail_outbox (invitation_id, token) select id, 'token' from invited`;
+        ) select private.enqueue_email(${org}, jsonb_build_object('template', 'invitation', 'invitation_id', id, 'token', 'token'))
+        from invited`;
       assert.ok(ok(await hosted.runJob("send-emails")).counts.sent >= 1);
       assert.equal((await inbox(email)).length, 1);
     });

@@ -13,12 +13,13 @@ const REGISTERS = [
   "private.role_permissions",
   "private.exported_tables",
   "private.job_schedule",
+  "private.job_dispatches",
   "storage.buckets",
   "supabase_migrations.schema_migrations",
 ];
 
-/** Tables that have rows from the start, and that `fill` or a job changes. */
-const IN_USE = /^(public\.plans|private\.stripe_\w+)$/;
+/** Tables that have rows from the start, and that differ once a database is in use. */
+const IN_USE = /^(public\.plans|private\.settings|private\.stripe_\w+)$/;
 
 const SCHEMAS = ["public", "private", "api_hooks", "auth", "storage", "supabase_migrations"];
 
@@ -29,6 +30,8 @@ function columnsByTable({ adminDbUrl }) {
       from information_schema.columns where table_schema in ${sql(SCHEMAS)}
         -- A release may reword these. They must then be those of a fresh install.
         and (table_name, column_name) <> ('permissions', 'description')
+        -- Waiting work has moved to the task queue, which keeps its own times, and knows an invitation's organization.
+        and (table_name, column_name) not in (('file_removals', 'due_at'), ('mail_outbox', 'organization_id'))
       group by 1
       union all
       select format('%I.%I', schemaname, sequencename), 'last_value' from pg_sequences where schemaname in ${
@@ -73,9 +76,19 @@ export async function upgradeAndCompare(t, version, { root, dataDir }) {
       await using untouched = await startDatabase({ dataDir, migrate: false });
       tables = await columnsByTable(untouched);
       before = await rowsOf(untouched, tables);
+      const empty = Object.keys(before).filter((name) => before[name].length === 0 && !/^(auth|storage)\./.test(name));
+      assert.deepEqual(empty, [], "every table has a row to lose");
+      if ("private.pending_deletions" in before) {
+        // The upgrade would finish these. pending-deletions.ts tests that.
+        await withConnection(untouched.dbUrl, async (sql) => {
+          while ((await sql`select where private.continue_deletion() is not null`).count > 0);
+        });
+        before = await rowsOf(untouched, tables);
+      }
     }
-    const empty = Object.keys(before).filter((name) => before[name].length === 0 && !/^(auth|storage)\./.test(name));
-    assert.deepEqual(empty, [], "every table has a row to lose");
+    before["private.retention_rules"] = before["private.retention_rules"].filter((rule) =>
+      !rule.includes("mail_outbox")
+    );
 
     await using upgraded = await startDatabase({ root, dataDir });
     const after = await rowsOf(upgraded, tables, renamed);

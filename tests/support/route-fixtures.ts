@@ -38,6 +38,13 @@ export const fixtures = {
   previewInvitation: asInvitee,
   acceptInvitation: asInvitee,
   declineInvitation: asInvitee,
+  restoreOrganization: {
+    async arrange({ owner }) {
+      const id = await shared.organization(owner);
+      await sql`update organizations set deleted_at = now(), purge_at = now() + '1 day' where id = ${id}`;
+      return { id };
+    },
+  },
   listInvoices: withInvoice,
   getInvoice: withInvoice,
   exportOrganization: { severalCalls: "It reads page after page." },

@@ -1,6 +1,6 @@
 // Statements that write many tickets, and deletes that reach many, with the limits and the schedule of a real project.
 import assert from "node:assert/strict";
-import { eventually, ok, refused, sql, team } from "../support/mod.ts";
+import { ok, refused, sql, team } from "../support/mod.ts";
 
 const numbersOf = async (org) =>
   (await sql`select number from tickets where organization_id = ${org} order by created_at`).map((t) => t.number);
@@ -25,15 +25,13 @@ Deno.test("one statement numbers each organization's tickets in order, and write
   assert.equal(ok(await a.member.get(`/tickets?organization_id=${a.org}&q=later`)).items.length, 2);
 });
 
-Deno.test("a project with very many tickets goes at once, and the job records each change as its deleter's", async () => {
+Deno.test("a project with very many tickets goes at once, with each change recorded as its deleter's", async () => {
   const { org, admin } = await team();
   const { id } = ok(await admin.post("/projects", { organization_id: org, name: "Large" }));
   await sql`insert into tickets (organization_id, project_id, title) select ${org}, ${id}, 'x' from generate_series(1, 5001)`;
 
   ok(await admin.delete(`/projects/${id}`), 204);
-  assert.equal((await sql`select from projects where id = ${id}`).count, 1);
   refused(await admin.get(`/projects/${id}`), 404, "not_found");
-  await eventually(async () => assert.equal((await sql`select from projects where id = ${id}`).count, 0), 90_000);
   assert.equal(
     (await sql`select from ticket_history where organization_id = ${org} and actor_id = ${admin.id}`).count,
     5001,

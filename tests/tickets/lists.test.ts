@@ -159,7 +159,7 @@ Deno.test("the definer behind search checks the caller itself", async () => {
   for (const [who, expected] of [[member, 1], [nonMember, 0]]) {
     await using transaction = await who.begin();
     const [{ found }] = await transaction.sql`
-      select cardinality(private.matching_tickets(${org}, 'secret', null, null, null, null, null, null, null, 50)) as found`;
+      select cardinality(private.find_tickets(${org}, null, 'created_at', null, 50)) as found`;
     assert.equal(found, expected);
   }
 });

@@ -78,7 +78,7 @@ Deno.test("the backfill job indexes stored tickets anew, in batches, and leaves 
   await sql`insert into tickets (organization_id, title, labels) select ${org}, 'บันทึกข้อมูล', '{old}' from generate_series(1, 600)`;
   await sql`update private.ticket_search set words = '', labels = '{}' where organization_id = ${org}`;
   await sql`delete from private.ticket_labels where organization_id = ${org}`;
-  await sql`insert into private.backfills values ('private.reindex_tickets')`;
+  await sql`select private.enqueue_task('backfill', '{"step": "private.reindex_tickets"}')`;
   while ((await sql`select from private.backfills`).count > 0) {
     assert.equal(ok(await runJob("backfill")).outcome, "succeeded");
   }

@@ -2,19 +2,23 @@ import { z } from "@hono/zod-openapi";
 import { run } from "../../../functions-shared/database.ts";
 import { drain, type Job } from "./job.ts";
 
-const MAX_BATCHES = 200;
-const Batch = z.object({ table: z.string(), rows: z.number(), error: z.string().optional() }).nullable();
+const MAX_DELETIONS = 200;
+/** Within the hosted 150 seconds. A longer deletion goes on in the database, without this run. */
+const WAIT_MS = 110_000;
+const Deletion = z.object({ error: z.string().optional() }).nullable();
 
-/** Works through the deletes that were too large for their request. */
+/** Deletes the organizations that were too large for their request, or whose time to be restored is up. */
 const finishDeletions: Job = async (context) => {
-  async function batch(): Promise<number> {
-    const done = Batch.parse(await run(context.db.rpc("continue_deletion")));
+  async function deleteNext(): Promise<number> {
+    const signal = AbortSignal.timeout(WAIT_MS);
+    const response = await context.db.rpc("continue_deletion").abortSignal(signal);
+    const done = signal.aborted ? null : Deletion.parse(await run(Promise.resolve(response)));
     if (!done) return 0;
-    context.count("rows", done.rows);
-    if (done.error) context.fail(done.table, done.error);
+    if (done.error) context.fail("organization", done.error);
+    else context.count("organizations");
     return 1;
   }
-  return { more: await drain(context, MAX_BATCHES, batch) };
+  return { more: await drain(context, MAX_DELETIONS, deleteNext) };
 };
 
 export default finishDeletions;

@@ -1,10 +1,12 @@
 import { z } from "@hono/zod-openapi";
+import type { PostgrestSingleResponse } from "@supabase/postgrest-js";
 import { type Db, run } from "../../../functions-shared/database.ts";
 import { ApiError } from "../../../functions-shared/errors.ts";
 
 /** A run takes no new batch after this, which leaves the last batch room within the hosted 150 seconds. */
 const TIME_BUDGET_MS = 30_000;
 const MAX_RECORDED_FAILURES = 50;
+const PATIENCE_MS = 8000;
 
 export interface JobContext {
   db: Db;
@@ -50,6 +52,23 @@ export async function drain(
   return true;
 }
 
+/**
+ * Like `run`, but waits a few seconds for a database that is restarting. For a call that is safe to repeat.
+ *
+ * @example const tasks = await persistently(() => db.rpc("claim_tasks", { job: "sync-crm", batch_size: 20 }));
+ */
+export async function persistently<Data>(query: () => PromiseLike<PostgrestSingleResponse<Data>>): Promise<Data> {
+  const giveUpAt = Date.now() + PATIENCE_MS;
+  while (true) {
+    try {
+      return await run(query());
+    } catch (error) {
+      if (!(error instanceof ApiError && error.code === "unavailable") || Date.now() > giveUpAt) throw error;
+      await new Promise((resolve) => setTimeout(resolve, 250));
+    }
+  }
+}
+
 export const JobRun = z.object({
   run_id: z.int(),
   job: z.string(),
@@ -68,7 +87,7 @@ export function describe(error: unknown): string {
 /** Records the run before it starts and after it ends, so that one that was killed shows as unfinished. */
 export async function runJob(db: Db, name: string, job: Job): Promise<JobRun> {
   const deadline = Date.now() + TIME_BUDGET_MS;
-  const run_id = await run(db.rpc("start_job_run", { job: name }));
+  const run_id = await persistently(() => db.rpc("start_job_run", { job: name }));
   const counts: JobRun["counts"] = {};
   const failures: JobRun["failures"] = [];
   const context: JobContext = {
@@ -89,6 +108,6 @@ export async function runJob(db: Db, name: string, job: Job): Promise<JobRun> {
   }
 
   const outcome = failures.length > 0 ? "failed" : "succeeded";
-  await run(db.rpc("finish_job_run", { run_id, outcome, summary: { counts, failures }, more }));
+  await persistently(() => db.rpc("finish_job_run", { run_id, outcome, summary: { counts, failures }, more }));
   return { run_id, job: name, outcome, more, counts, failures };
 }

@@ -1,10 +1,9 @@
 import { createTransport, type Transporter } from "nodemailer";
 import { z } from "zod";
-import { run } from "../../../functions-shared/database.ts";
 import { baseUrl, readSettings } from "../../../functions-shared/settings.ts";
 import type { EmailContent } from "./email-layout.ts";
 import templateFiles from "./emails/lazy.generated.ts";
-import type { Job, JobContext } from "./job.ts";
+import { type Job, type JobContext, persistently } from "./job.ts";
 import { templates } from "./templates.ts";
 
 /** One connection for each email of a batch, so none waits between its claim and its sending. */
@@ -88,9 +87,8 @@ async function deliver({ db, count, fail }: JobContext, sender: Sender, email: O
   const settlement = await send(sender, email);
   if (settlement.error) fail(`email ${email.id}`, settlement.error);
   try {
-    count(
-      await run(db.rpc("settle_mail", { mail_id: email.id, attempt: email.attempt, ...settlement })) ?? "overtaken",
-    );
+    const settle = () => db.rpc("settle_mail", { mail_id: email.id, attempt: email.attempt, ...settlement });
+    count(await persistently(settle) ?? "overtaken");
   } catch (error) {
     fail(`email ${email.id}`, error);
   }
@@ -119,7 +117,7 @@ export function sendEmailsJob(): Job {
     try {
       for (let batch = 0; batch < MAX_BATCHES && context.hasTime(); batch++) {
         const emails = z.array(OutgoingEmail).parse(
-          await run(context.db.rpc("claim_emails", { batch_size: BATCH_SIZE })),
+          await persistently(() => context.db.rpc("claim_emails", { batch_size: BATCH_SIZE })),
         );
         await Promise.all(emails.map((email) => deliver(context, { transport, from, appUrl }, email)));
         if (emails.length < BATCH_SIZE) return { more: false };

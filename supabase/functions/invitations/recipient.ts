@@ -84,7 +84,7 @@ recipientRoutes.openapi(
     description: "Accepting again, while still a member, returns the same response.",
     responses: { 200: json(Membership, "Your membership") },
   }),
-  async (c) => c.json(await run(c.var.db.rpc("accept_invitation", keyOf(c.req.valid("json")))), 200),
+  async (c) => c.json(Membership.parse(await run(c.var.db.rpc("accept_invitation", keyOf(c.req.valid("json"))))), 200),
 );
 
 recipientRoutes.openapi(

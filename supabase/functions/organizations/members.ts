@@ -37,7 +37,7 @@ memberRoutes.openapi(
     summary: "Change a member's role",
     request: { params: MemberParams, body: jsonBody(MemberPatch) },
     responses: { 200: json(Member, "The member") },
-    ...canFail("not_found", "forbidden", "last_owner"),
+    ...canFail("not_found", "forbidden", "last_owner", "data_limit"),
   }),
   async (c) => {
     const { id, user_id } = c.req.valid("param");
@@ -74,10 +74,10 @@ memberRoutes.openapi(
     description: "They become an owner and you an admin, in one transaction.",
     request: { params: IdParam, body: jsonBody(Transfer) },
     responses: { 200: json(Membership, "The new owner's membership") },
-    ...canFail("not_found", "forbidden", "invalid_reference"),
+    ...canFail("not_found", "forbidden", "invalid_reference", "data_limit"),
   }),
   async (c) => {
     const transfer = { org_id: c.req.valid("param").id, new_owner_id: c.req.valid("json").user_id };
-    return c.json(await run(c.var.db.rpc("transfer_organization", transfer)), 200);
+    return c.json(Membership.parse(await run(c.var.db.rpc("transfer_organization", transfer))), 200);
   },
 );

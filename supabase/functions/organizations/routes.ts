@@ -1,21 +1,26 @@
-import { createRoute } from "@hono/zod-openapi";
+import { createRoute, type z } from "@hono/zod-openapi";
 import { deleteOne, one, run } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { createOnce, IdempotencyHeader } from "../../../functions-shared/idempotency.ts";
 import { moduleErrors } from "../../../functions-shared/module-errors.ts";
-import { paged, pageOf, PageQuery, toPage } from "../../../functions-shared/paging.ts";
+import { paged, pageOf, toPage } from "../../../functions-shared/paging.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
 import { apiKeyRoutes } from "./api-keys.ts";
 import { auditLogRoutes } from "./audit-log.ts";
 import { exportRoutes } from "./export.ts";
 import { memberRoutes } from "./members.ts";
+import { restoreRoutes } from "./restore.ts";
 import { roleRoutes } from "./roles.ts";
-import { Organization, OrganizationFields, OrganizationPatch } from "./schemas.ts";
+import {
+  Organization,
+  ORGANIZATION_COLUMNS,
+  OrganizationFields,
+  OrganizationPatch,
+  OrganizationQuery,
+} from "./schemas.ts";
 
-const COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
-
-const Created = Organization.omit({ role: true });
+const Created = Organization.omit({ role: true, purge_at: true });
 
 export const routes = userRoutes();
 
@@ -47,12 +52,15 @@ routes.openapi(
     path: "/",
     operationId: "listOrganizations",
     summary: "List your organizations",
-    request: { query: PageQuery },
+    request: { query: OrganizationQuery },
     responses: { 200: json(pageOf(Organization), "Newest first") },
   }),
   async (c) => {
     const page = c.req.valid("query");
-    return c.json(toPage(await run(paged(c.var.db.from("organizations").select(COLUMNS), page)), page), 200);
+    const organizations: z.infer<typeof Organization>[] = page.deleted
+      ? await run(paged(c.var.db.rpc("restorable_organizations"), page))
+      : await run(paged(c.var.db.from("organizations").select(ORGANIZATION_COLUMNS), page));
+    return c.json(toPage(organizations, page), 200);
   },
 );
 
@@ -67,7 +75,7 @@ routes.openapi(
     ...canFail("not_found"),
   }),
   async (c) => {
-    const organization = c.var.db.from("organizations").select(COLUMNS).eq("id", c.req.valid("param").id);
+    const organization = c.var.db.from("organizations").select(ORGANIZATION_COLUMNS).eq("id", c.req.valid("param").id);
     return c.json(await one("organization", organization), 200);
   },
 );
@@ -80,11 +88,11 @@ routes.openapi(
     summary: "Rename an organization, or require MFA for it",
     request: { params: IdParam, body: jsonBody(OrganizationPatch) },
     responses: { 200: json(Organization, "The organization") },
-    ...canFail("not_found", "forbidden"),
+    ...canFail("not_found", "forbidden", "data_limit"),
   }),
   async (c) => {
     const update = c.var.db.from("organizations").update(c.req.valid("json")).eq("id", c.req.valid("param").id);
-    return c.json(await one("organization", update.select(COLUMNS)), 200);
+    return c.json(await one("organization", update.select(ORGANIZATION_COLUMNS)), 200);
   },
 );
 
@@ -96,7 +104,7 @@ routes.openapi(
     summary: "Delete an organization and all its data",
     request: { params: IdParam },
     responses: { 204: { description: "Deleted" } },
-    ...canFail("not_found", "forbidden", ...moduleErrors("delete_organization")),
+    ...canFail("not_found", "forbidden", "conflict", ...moduleErrors("delete_organization")),
   }),
   async (c) => {
     const deletion = c.var.db.from("organizations").delete().eq("id", c.req.valid("param").id);
@@ -105,4 +113,6 @@ routes.openapi(
   },
 );
 
-for (const part of [memberRoutes, roleRoutes, apiKeyRoutes, auditLogRoutes, exportRoutes]) routes.route("/", part);
+for (const part of [memberRoutes, roleRoutes, apiKeyRoutes, auditLogRoutes, exportRoutes, restoreRoutes]) {
+  routes.route("/", part);
+}

@@ -17,7 +17,14 @@ export const Organization = z.object({
   created_at: Timestamp,
   role: z.string().nullable().openapi({ description: "Your role in it." }),
   require_mfa: z.boolean().openapi({ description: "If true, a session below `aal2` can only read this, and leave." }),
+  purge_at: Timestamp.optional().openapi({ description: "For a deleted one: until when it can be restored." }),
 }).openapi("Organization");
+
+export const ORGANIZATION_COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
+
+export const OrganizationQuery = PageQuery.extend({
+  deleted: z.stringbool().optional().openapi({ description: "`true` lists the deleted ones that you can restore." }),
+});
 
 export const OrganizationFields = z.strictObject({ name: Name }).openapi("OrganizationFields");
 

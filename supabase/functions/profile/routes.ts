@@ -1,5 +1,5 @@
 import { createRoute } from "@hono/zod-openapi";
-import { run } from "../../../functions-shared/database.ts";
+import { DELETE_TIMEOUT_MS, run } from "../../../functions-shared/database.ts";
 import { ApiError } from "../../../functions-shared/errors.ts";
 import { moduleErrors } from "../../../functions-shared/module-errors.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
@@ -52,7 +52,7 @@ routes.openapi(
     ...canFail("forbidden", "conflict", "last_owner", ...moduleErrors("delete_organization")),
   }),
   async (c) => {
-    await run(c.var.db.rpc("delete_account"));
+    await run(c.var.db.rpc("delete_account").abortSignal(AbortSignal.timeout(DELETE_TIMEOUT_MS)));
     return c.body(null, 204);
   },
 );

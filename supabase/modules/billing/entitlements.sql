@@ -85,10 +85,6 @@ begin
   return null;
 end $$;
 
-create trigger _600_review_added after insert on public.organization_members
-referencing new table as changed for each statement execute function private.review_changed_limits();
-create trigger _600_review_removed after delete on public.organization_members
-referencing old table as changed for each statement execute function private.review_changed_limits();
 create trigger _600_review_added after insert on public.subscriptions
 referencing new table as changed for each statement execute function private.review_changed_limits();
 create trigger _600_review_updated after update on public.subscriptions
@@ -199,3 +195,11 @@ begin
 end $$;
 comment on function private.limit_rows is
   'Refuses inserts that would take an organization above plans.limits -> limit_name. A later call counts the rows anew.';
+
+-- The core's limit on data is against free accounts. A paid plan has limits of its own.
+create function private.lift_data_limit(org_id uuid)
+returns bigint language sql stable set search_path = '' as $$
+  select 9223372036854775807 where (private.current_plan(org_id)).id <> 'free'
+$$;
+
+select private.add_hook('data_limit', 'private.lift_data_limit');

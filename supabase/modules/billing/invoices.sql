@@ -136,6 +136,7 @@ returns setof text language sql volatile security definer set search_path = '' a
     join private.stripe_customers c on c.id = s.stripe_customer_id and c.unknown_since is null and c.retired_at is null
     where m.due_on <= private.last_closable_day() and c.synced_at < private.utc_midnight(m.due_on)
       and c.checked_at < greatest(private.utc_midnight(m.due_on), now() - interval '10 minutes')
+      and not private.is_being_deleted(s.organization_id)
     limit batch_size for no key update of c skip locked
   ))
   returning id
@@ -161,7 +162,7 @@ begin
     join public.subscriptions s on s.id = m.subscription_id
     join private.stripe_customers c on c.id = s.stripe_customer_id
     where m.due_on <= private.last_closable_day() and m.retry_at <= now()
-      and c.synced_at >= private.utc_midnight(m.due_on)
+      and c.synced_at >= private.utc_midnight(m.due_on) and not private.is_being_deleted(s.organization_id)
     order by m.due_on limit batch_size for update of m skip locked
   loop
     organization_id := (due.subscription).organization_id;

@@ -92,8 +92,6 @@ begin
   return null;
 end $$;
 
-create trigger _390_refuse_restricted after insert on public.organization_members
-for each row execute function private.refuse_restricted_growth();
 create trigger _390_refuse_restricted after insert or update of expires_at on public.invitations
 for each row when (new.status = 'pending') execute function private.refuse_restricted_growth();
 create trigger _390_refuse_restricted after insert on public.api_keys
@@ -107,7 +105,7 @@ begin
     -- Null for a subscription, whose invoices are Stripe's alone.
     'invoice_number', to_jsonb(new) -> 'number',
     'restricted_at', private.restricted_at(new.organization_id)
-  ))
+  ), class => 'billing')
   from public.organization_members m join private.role_permissions p on p.role = m.role
   where m.organization_id = new.organization_id and p.permission = 'billing.manage';
   return null;

@@ -72,7 +72,7 @@ begin
   if found then
     perform private.queue_customers(array(
       select c.id from private.stripe_scan s, private.stripe_customers c
-      where c.retired_at is null and (s.complete_until is null or (
+      where c.retired_at is null and not private.is_being_deleted(c.organization_id) and (s.complete_until is null or (
         -- No event says that a link is about to expire, or that a price now belongs to a plan.
         c.synced_at < now() - interval '7 days' and c.checked_at < now() - interval '7 days' and exists (
           select from public.subscriptions sub

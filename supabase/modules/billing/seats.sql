@@ -50,6 +50,7 @@ declare
   org_id uuid;
 begin
   perform set_config('bulkhead.handed_seats', '', true);
+  perform private.refuse_if_restricted(organization_id) from added group by organization_id;
   for org_id in
     select distinct organization_id from added where strpos(handed, concat(organization_id, '/', user_id)) = 0 order by 1
   loop
@@ -77,8 +78,9 @@ begin
   insert into private.seat_changes (organization_id, change)
   select c.organization_id, case tg_op when 'INSERT' then count(*) else -count(*) end
   from changed c
-  where c.role <> '' and exists (select from public.organizations o where o.id = c.organization_id)
+  where exists (select from public.organizations o where o.id = c.organization_id)
   group by c.organization_id;
+  perform private.review_limits(organization_id) from (select distinct organization_id from changed order by 1) as affected;
   return null;
 end $$;
 
@@ -87,21 +89,7 @@ referencing new table as changed for each statement execute function private.rec
 create trigger _500_record_seats_freed after delete on public.organization_members
 referencing old table as changed for each statement execute function private.record_seat_changes();
 
--- A member whose removal waits for the finish-deletions job frees their seat at once, when they lose their role.
-create function private.free_seat_early()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  if not private.is_being_deleted(old.organization_id) then
-    insert into private.seat_changes (organization_id, change) values (old.organization_id, -1);
-    perform private.review_limits(old.organization_id);
-  end if;
-  return null;
-end $$;
-
-create trigger _500_record_seat_freed_early after update of role on public.organization_members
-for each row when (old.role <> '' and new.role = '') execute function private.free_seat_early();
-
 -- The members that are there when billing is added. After the triggers, whose lock keeps writers out meanwhile.
 insert into private.seat_changes (organization_id, change)
 select organization_id, count(*) from public.organization_members
-where role <> '' and not exists (select from private.seat_changes) group by organization_id;
+where not exists (select from private.seat_changes) group by organization_id;

@@ -9,7 +9,8 @@ declare
 begin
   select k.id, a.maker_id, (k.last_used_at > now() - interval '1 minute') is not true into id, maker_id, is_stale
   from private.api_key_actors a join public.api_keys k on k.id = a.id
-  where a.sha256 = sha256(convert_to(key, 'UTF8')) and (k.expires_at <= now()) is not true;
+  where a.sha256 = sha256(convert_to(key, 'UTF8')) and (k.expires_at <= now()) is not true
+    and not private.is_being_deleted(k.organization_id);
   if not found then
     return;
   end if;

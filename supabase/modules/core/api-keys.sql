@@ -35,12 +35,8 @@ create trigger _200_lock_organization before delete on public.api_keys
 for each row execute function private.lock_row_organization();
 create trigger _300_require_role after insert or update of role on public.api_keys
 for each row execute function private.require_existing_role();
-create trigger _500_audit_insert after insert on public.api_keys
-for each row execute function private.audit_row('api_key.created', 'id');
-create trigger _500_audit_update after update of name, role, expires_at on public.api_keys
-for each row execute function private.audit_row('api_key.updated', 'id');
-create trigger _500_audit_delete after delete on public.api_keys
-for each row execute function private.audit_row('api_key.revoked', 'id');
+create trigger _500_audit after insert or update of name, role, expires_at or delete on public.api_keys
+for each row execute function private.audit_row('api_key.created api_key.updated api_key.revoked', 'id');
 
 create trigger _610_revoke_unbacked_invitations after delete on public.api_keys
 for each row execute function private.revoke_invitations_without_backing();
@@ -67,6 +63,7 @@ begin
     perform private.fail(422, 'validation_failed', 'The expiry must be a time in the future.', 'expires_at');
   end if;
 
+  perform private.count_data(org_id);
   insert into public.profiles (id, display_name, is_api_key) values (key_id, name, true);
   insert into private.api_key_actors values (key_id, org_id, sha256(convert_to(key, 'UTF8')), auth.uid());
   insert into public.api_keys (id, organization_id, name, role, expires_at, created_by)
@@ -119,19 +116,6 @@ end $$;
 create constraint trigger _600_forget after delete on private.api_key_actors
 deferrable initially deferred for each row execute function private.forget_api_key();
 
--- Nobody would be left to revoke them, and a key could add members to an organization without an owner.
-create function private.revoke_abandoned_api_keys()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  delete from public.api_keys
-  where organization_id = (select id from public.organizations where id = old.organization_id)
-    and not exists (select from public.organization_members where organization_id = old.organization_id and role <> '');
-  return null;
-end $$;
-
-create trigger _620_revoke_abandoned_keys after delete on public.organization_members
-for each row when (old.role = 'owner') execute function private.revoke_abandoned_api_keys();
-
 create function private.refuse_api_key_caller(action text)
 returns void language plpgsql stable set search_path = '' as $$
 begin
@@ -151,16 +135,3 @@ create trigger _120_refuse_api_key before insert on public.organizations
 for each row execute function private.refuse_api_key('create an organization');
 create trigger _120_refuse_api_key before update of display_name on public.profiles
 for each row execute function private.refuse_api_key('change its name');
-
--- The same error as for an id that nobody has.
-create function private.refuse_api_key_member()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  if exists (select from public.profiles where id = new.user_id and auth_user_id is null) then
-    raise foreign_key_violation using message = 'No such user.';
-  end if;
-  return null;
-end $$;
-
-create trigger _300_refuse_api_key after insert on public.organization_members
-for each row execute function private.refuse_api_key_member();

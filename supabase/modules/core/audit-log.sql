@@ -1,4 +1,4 @@
--- The audit log. Triggers write it, so no door goes around it, and no API role may do more than read.
+-- The audit log. emit_event writes it, from triggers, so no door goes around it, and no API role may do more than read.
 
 create table public.audit_log (
   id uuid primary key default gen_random_uuid(),
@@ -23,51 +23,36 @@ select private.protect_tenant_table(
   'public.audit_log', select_with => 'audit_log.read', insert_with => null, update_with => null, delete_with => null
 );
 
-create function private.write_audit_entry(org_id uuid, action text, target_id uuid, changes jsonb)
-returns void language plpgsql volatile set search_path = '' as $$
-begin
-  -- Rows that go with their organization have no log left to enter.
-  if changes is not null and not private.is_being_deleted(org_id) then
-    insert into public.audit_log (organization_id, actor_id, action, target_id, changes)
-    select id, auth.uid(), action, target_id, changes from public.organizations where id = org_id;
-  end if;
-end $$;
-
--- Arguments: the action, and the column that names the target.
 create function private.audit_row()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
+  actions text[] := string_to_array(tg_argv[0], ' ');
   affected jsonb := coalesce(to_jsonb(new), to_jsonb(old));
-  unlogged text[] := array['organization_id', 'created_at', 'created_by', tg_argv[1]];
-  old_fields jsonb := to_jsonb(old) - unlogged;
-  new_fields jsonb := to_jsonb(new) - unlogged;
+  unlogged text[] := '{organization_id,created_at,created_by}'::text[] || tg_argv[1:] || private.secret_columns_of(tg_relid)::text[];
 begin
   perform private.write_audit_entry(
     coalesce(affected ->> 'organization_id', affected ->> 'id')::uuid,
-    tg_argv[0],
+    coalesce(actions[array_position('{INSERT,UPDATE,DELETE}', tg_op)], actions[1]),
     (affected ->> tg_argv[1])::uuid,
     case tg_op
-      when 'UPDATE' then private.changes_between(old_fields, new_fields)
-      else jsonb_build_object('before', old_fields, 'after', new_fields)
+      when 'UPDATE' then private.changes_between(to_jsonb(old) - unlogged, to_jsonb(new) - unlogged)
+      else jsonb_build_object('before', to_jsonb(old) - unlogged, 'after', to_jsonb(new) - unlogged)
     end
   );
   return null;
 end $$;
+comment on function private.audit_row is
+  'A trigger function that logs under names of your own. Arguments: the action, or those for insert, update and delete with spaces between them; the target''s column; any columns to leave out.';
 
 create trigger _500_audit_insert after insert on public.organizations
-for each row execute function private.audit_row('organization.created', 'id');
+for each row execute function private.audit_row('organization.created', 'id', 'deleted_at', 'purge_at');
 
 -- Rules that count rewrite the organization's row as it is. The operator compares bytes, and so any column type.
 create trigger _500_audit_update after update on public.organizations
-for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id');
+for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id', 'deleted_at', 'purge_at');
 
--- A member with the empty role is logged as removed by private.record_removal.
-create trigger _500_audit_insert after insert on public.organization_members
-for each row execute function private.audit_row('member.added', 'user_id');
-create trigger _500_audit_update after update on public.organization_members
-for each row when (new.role <> '') execute function private.audit_row('member.role_changed', 'user_id');
-create trigger _500_audit_delete after delete on public.organization_members
-for each row when (old.role <> '') execute function private.audit_row('member.removed', 'user_id');
+create trigger _500_audit after insert or update or delete on public.organization_members
+for each row execute function private.audit_row('member.added member.role_changed member.removed', 'user_id', 'added_by');
 
 -- Each entry names the address, because the invitation itself is pruned in the end.
 create function private.audit_invitation()

@@ -1,4 +1,4 @@
--- private.audit_table: one call writes a table's inserts, updates and deletes to the audit log.
+-- private.audit_table: one call writes a table's inserts, updates and deletes to the audit log, as events.
 
 -- Arguments: what a row is called, and the array of the columns to leave out.
 create function private.audit_table_row()
@@ -41,7 +41,7 @@ begin
     (affected ->> 'organization_id')::uuid,
     tg_argv[0] || case tg_op when 'INSERT' then '.created' when 'UPDATE' then '.updated' else '.deleted' end,
     (affected ->> id_column)::uuid,
-    jsonb_build_object('before', other_key || old_fields, 'after', other_key || new_fields)
+    changes || jsonb_build_object('before', other_key || old_fields, 'after', other_key || new_fields)
   );
   return null;
 end $$;
@@ -61,7 +61,7 @@ declare
     where not exists (
       select from pg_trigger
       where tgrelid = target and tgfoid = 'private.audit_row'::regproc
-        and (private.trigger_arguments(tgargs))[1] = subject || suffix
+        and subject || suffix = any (string_to_array((private.trigger_arguments(tgargs))[1], ' '))
     )
   );
   obstacle text := case

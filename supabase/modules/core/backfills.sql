@@ -1,47 +1,34 @@
--- Backfills: changes to more rows than a migration should hold locks for. The `backfill` job does them a batch at a time.
+-- Backfills: changes to more rows than a migration should hold locks for. Each batch is a task, which queues the next.
 
-create table private.backfills (
-  step text primary key,
-  position jsonb
-);
-comment on column private.backfills.step is
-  'A function that takes the position, at first null, does one batch, and returns the next position, or null at the end.';
+create view private.backfills with (security_invoker) as
+select payload ->> 'step' as step, payload -> 'position' as position from private.tasks where name = 'backfill';
 
--- Does one batch. Returns whether there was one to do.
-create function private.run_backfill()
-returns boolean language plpgsql volatile security definer set search_path = '' as $$
-declare
-  backfill private.backfills;
-  next_position jsonb;
-begin
-  select * into backfill from private.backfills order by step limit 1 for update skip locked;
-  if not found then
-    return false;
-  end if;
-  execute format('select %s($1)', backfill.step::regproc) into next_position using backfill.position;
-  if next_position is null then
-    delete from private.backfills where step = backfill.step;
-  else
-    update private.backfills set position = next_position where step = backfill.step;
-  end if;
-  return true;
-end $$;
-
-create function public.run_backfill()
-returns boolean language sql volatile set search_path = '' as $$
-  select private.run_backfill()
-$$;
-grant execute on function public.run_backfill, private.run_backfill to service_role;
-
-create function private.start_backfill(step regproc)
+-- Does at least one batch, and more until the payload's `until`.
+create function private.continue_backfill(payload jsonb, org_id uuid)
 returns void language plpgsql volatile set search_path = '' as $$
 declare
-  deadline timestamptz := clock_timestamp() + interval '3 seconds';
+  reached jsonb := nullif(payload -> 'position', 'null');
 begin
-  insert into private.backfills values (step::text) on conflict on constraint backfills_pkey do update set position = null;
-  while clock_timestamp() < deadline and private.run_backfill() loop
+  loop
+    execute format('select %s($1)', (payload ->> 'step')::regproc) into reached using reached;
+    exit when reached is null or clock_timestamp() >= coalesce((payload ->> 'until')::timestamptz, now());
   end loop;
+  perform private.enqueue_task('backfill', payload || jsonb_build_object('position', reached)) where reached is not null;
 end $$;
-comment on function private.start_backfill is 'For a migration. Works for 3 seconds, and leaves the rest to the job.';
+
+select private.define_task('backfill', 'private.continue_backfill', job => 'backfill');
+
+create function private.start_backfill(step regproc)
+returns void language sql volatile set search_path = '' as $$
+  delete from private.backfills where step = $1::text;
+  select private.continue_backfill(jsonb_build_object('step', $1::text, 'until', clock_timestamp() + '3 seconds'), null);
+$$;
+comment on function private.start_backfill is
+  'For a migration. The step takes a position, at first null, does one batch, and returns the next, or null at the end. After 3 seconds, the backfill job takes over.';
+
+-- Returns whether there was a batch to do.
+create function public.run_backfill()
+returns boolean language sql volatile set search_path = '' return private.run_next_task('backfill') is not null;
+grant execute on function public.run_backfill to service_role;
 
 select private.schedule_job('backfill', '*/15 * * * *');

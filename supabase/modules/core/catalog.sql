@@ -1,12 +1,13 @@
 -- What the helpers that take any table ask of Postgres's catalog.
 
 create function private.primary_key_of(target regclass)
-returns name[] language sql stable set search_path = '' as $$
-  select array_agg(a.attname order by array_position(c.conkey, a.attnum))
+returns name[] language plpgsql stable set search_path = '' as $$
+begin
+  return array_agg(a.attname order by array_position(c.conkey, a.attnum))
   from pg_constraint c
   join pg_attribute a on a.attrelid = c.conrelid and a.attnum = any (c.conkey)
-  where c.conrelid = target and c.contype = 'p'
-$$;
+  where c.conrelid = target and c.contype = 'p';
+end $$;
 grant execute on function private.primary_key_of to authenticated;
 
 create function private.column_list(columns name[])

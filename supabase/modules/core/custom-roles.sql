@@ -157,7 +157,7 @@ begin
 end $$;
 
 create trigger _300_require_role after insert or update of role on public.organization_members
-for each row when (new.role <> '') execute function private.require_existing_role();
+for each row execute function private.require_existing_role();
 create trigger _300_require_role after insert or update of role on public.invitations
 for each row execute function private.require_existing_role();
 
@@ -254,7 +254,8 @@ $$;
 
 create function public.list_roles(org_id uuid)
 returns table (name text, permissions text[], built_in boolean) language sql stable set search_path = '' as $$
-  select * from private.list_roles(org_id)
+  select * from private.list_roles(org_id) as found
+  where built_in or exists (select from public.organization_roles r where r.organization_id = org_id and r.name = found.name)
 $$;
 comment on function public.list_roles is 'The built-in roles by rank, then the organization''s own. For members.';
 grant execute on function public.list_roles, private.list_roles to authenticated;

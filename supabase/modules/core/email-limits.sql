@@ -1,4 +1,5 @@
--- Caps on the email that users can cause: per inviter, per organization and per recipient.
+-- Caps on the email that users can cause: per inviter, per organization and per recipient. Invitations and
+-- notifications are counted apart, so that neither uses up the other's allowance.
 
 -- Apart from the outbox, so that deleting an organization does not reset its inviters' allowance.
 create table private.mail_allowance_uses (
@@ -46,7 +47,8 @@ create table private.email_limit_uses (
   organization_id uuid,
   sender_id uuid,
   mailbox_sha256 bytea not null,
-  used_at timestamptz not null default clock_timestamp()
+  used_at timestamptz not null default clock_timestamp(),
+  class text not null default 'invitation'
 );
 create index on private.email_limit_uses (organization_id, used_at);
 create index on private.email_limit_uses (mailbox_sha256);
@@ -83,28 +85,20 @@ begin
   select l.per, l.max_per_day, oldest.used_at + interval '1 day' into per, max_per_day, free_at
   from private.email_limits l, lateral (
     select used_at from (
-      select id, used_at from private.email_limit_uses
+      select id, used_at, class from private.email_limit_uses
       where l.per = 'organization' and organization_id = email.organization_id
       union all
-      select id, used_at from private.email_limit_uses
+      select id, used_at, class from private.email_limit_uses
       where mailbox_sha256 = email.mailbox_sha256 and case l.per
         when 'recipient' then true
         when 'organization and recipient' then organization_id = email.organization_id
         when 'sender and recipient' then sender_id = email.sender_id
       end
     ) as counted
-    where used_at > now() - interval '1 day' and id is distinct from email.id
+    where used_at > now() - interval '1 day' and class = email.class and id is distinct from email.id
     order by used_at desc offset l.max_per_day - 1 limit 1
   ) as oldest
   order by oldest.used_at desc limit 1;
-end $$;
-
--- Transactions that queue email commit one at a time. The lock is shared by all tenants, so it is taken only at
--- commit, when no caller can keep it waiting.
-create function private.lock_outbox()
-returns void language plpgsql volatile set search_path = '' as $$
-begin
-  perform pg_advisory_xact_lock(hashtextextended('email outbox', 0));
 end $$;
 
 create function private.enforce_email_limits()
@@ -113,7 +107,7 @@ declare
   reached record;
 begin
   if tg_when = 'AFTER' then
-    perform private.lock_outbox();
+    perform private.take_commit_turn();
   end if;
   reached := private.email_limit_reached(new);
   if reached.per is not null then

@@ -28,14 +28,21 @@ comment on function private.fail is
   'Raises an API error. The detail is the field for status 422, and the seconds to wait for 429.';
 grant execute on function private.fail to authenticated, service_role;
 
--- Orders the transactions that work on one subject, where no row stands for it.
 create function private.take_turn(subject text, id uuid)
 returns void language sql volatile set search_path = '' as $$
   select pg_advisory_xact_lock(hashtextextended(subject || id::text, 0))
 $$;
+comment on function private.take_turn is
+  'Orders the transactions that work on one subject, where no row stands for it.';
 grant execute on function private.take_turn to authenticated, service_role;
 
--- False if this check has just been made for this organization, so that a statement's later rows are spared it.
+-- Orders the commits that count emails or start jobs. All tenants share the lock, so it is taken only at commit, by a
+-- deferred trigger, when no caller can keep it waiting.
+create function private.take_commit_turn()
+returns void language sql volatile set search_path = '' as $$
+  select pg_advisory_xact_lock(hashtextextended('commits', 0))
+$$;
+
 create function private.is_first_check(name text, org_id uuid)
 returns boolean language plpgsql volatile set search_path = '' as $$
 declare
@@ -44,16 +51,6 @@ declare
 begin
   return case when current_setting(setting, true) = subject then false else set_config(setting, subject, true) is not null end;
 end $$;
+comment on function private.is_first_check is
+  'False if the statement has just made the check of this name for this organization, so that its later rows are spared it.';
 grant execute on function private.is_first_check to authenticated;
-
--- The fields that differ between two versions of a row, as {before, after}; null when none does.
-create function private.changes_between(old_row jsonb, new_row jsonb)
-returns jsonb language plpgsql immutable parallel safe set search_path = '' as $$
-begin
-  return (
-    select jsonb_build_object('before', jsonb_object_agg(key, old_row -> key), 'after', jsonb_object_agg(key, value))
-    from jsonb_each(new_row)
-    where value is distinct from old_row -> key
-    having count(*) > 0
-  );
-end $$;

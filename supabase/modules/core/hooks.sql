@@ -38,7 +38,6 @@ end $$;
 comment on function private.add_hook is
   'Has the hook call this function too. It runs as the owner of the database, so RLS does not bind it.';
 
--- Calls the handlers in the order of their names, and returns the results that are not null.
 create function private.run_hook(hook text, argument anyelement)
 returns setof jsonb language plpgsql volatile set search_path = '' as $$
 declare
@@ -53,3 +52,5 @@ begin
     end if;
   end loop;
 end $$;
+comment on function private.run_hook is
+  'Calls the hook''s handlers in the order of their names, and returns the results that are not null.';

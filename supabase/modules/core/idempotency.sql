@@ -69,6 +69,8 @@ begin
   end if;
   return result;
 end $$;
+comment on function private.insert_once is
+  'Inserts a row as the caller and returns it. With a key, a retry returns the first result instead.';
 grant execute on function private.insert_once to authenticated;
 
 -- An organization's key is kept with the organization, so a retry has to find that first.

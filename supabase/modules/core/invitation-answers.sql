@@ -57,7 +57,7 @@ begin
     where id = invitation_id and email = address and not private.is_sso_user(auth.uid());
   end if;
 
-  if not found then
+  if not found or private.is_being_deleted(invitation.organization_id) then
     perform private.fail(404, 'not_found', 'No such invitation.');
   elsif address is null then
     perform private.fail(403, 'email_unconfirmed', 'Confirm your email address first.');
@@ -93,7 +93,8 @@ declare
 begin
   return query
   select received.* from public.invitations i, private.as_received(i) as received
-  where i.email = address and i.status = 'pending' and i.expires_at > now() and not private.is_sso_user(auth.uid());
+  where i.email = address and i.status = 'pending' and i.expires_at > now() and not private.is_sso_user(auth.uid())
+    and not private.is_being_deleted(i.organization_id);
 end $$;
 
 create function public.my_invitations()
@@ -125,7 +126,7 @@ declare
   membership public.organization_members;
 begin
   select * into membership from public.organization_members
-  where organization_id = invitation.organization_id and user_id = auth.uid() and role <> '';
+  where organization_id = invitation.organization_id and user_id = auth.uid();
   -- A double click or a retry gets the first response again.
   if found and invitation.status = 'accepted' then
     return membership;

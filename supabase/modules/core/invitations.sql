@@ -52,6 +52,7 @@ begin
     where organization_id = org_id and status = 'pending' and expires_at > clock_timestamp()
   );
 end $$;
+comment on function private.pending_invitation_count is 'How many of its invitations can still be accepted.';
 
 -- Refuses an address that is in the organization or on its way in. The caller holds the organization's lock.
 create function private.make_room_for_invitation(org_id uuid, address text, renewed_id uuid default null)
@@ -59,12 +60,12 @@ returns void language plpgsql volatile set search_path = '' set plan_cache_mode 
 begin
   if exists (
     select from public.profiles p join public.organization_members m on m.user_id = p.id
-    where p.email = address and m.organization_id = org_id and m.role <> '' and not private.is_sso_user(p.id)
+    where p.email = address and m.organization_id = org_id and not private.is_sso_user(p.id)
     -- A profile may have an international domain in its own script, which no index finds.
     union all
     select from public.organization_members m join public.profiles p on p.id = m.user_id
     where address like '%xn--%' and m.organization_id = org_id and private.ascii_email(p.email) = address
-      and m.role <> '' and not private.is_sso_user(p.id)
+      and not private.is_sso_user(p.id)
   ) then
     perform private.fail(409, 'already_member', 'A member of the organization has this address.');
   end if;
@@ -86,6 +87,7 @@ returns jsonb language plpgsql volatile set search_path = '' as $$
 declare
   token text := encode(private.random_bytes(32), 'hex');
 begin
+  perform private.count_data(invitation.organization_id);
   insert into private.invitation_tokens values (invitation.id, sha256(convert_to(token, 'UTF8')))
   on conflict (invitation_id) do update set sha256 = excluded.sha256;
   if invitation.delivery_status = 'queued' then
@@ -184,6 +186,14 @@ begin
   perform private.fail(404, 'not_found', 'No such invitation.');
 end $$;
 
+-- The functions below run with more rights, but must not reach what the caller's own policies hide.
+create function private.visible_invitation(invitation_id uuid)
+returns uuid language sql stable set search_path = '' as $$
+  select invitation_id
+  where not private.is_restricted('public.invitations') or exists (select from public.invitations where id = invitation_id)
+$$;
+grant execute on function private.visible_invitation to authenticated;
+
 create function private.fail_as_gone(status text)
 returns void language sql volatile set search_path = '' as $$
   select private.fail(410, 'invitation_' || status, case status
@@ -214,7 +224,7 @@ end $$;
 
 create function public.resend_invitation(invitation_id uuid, send_email boolean default true)
 returns jsonb language sql volatile set search_path = '' as $$
-  select private.resend_invitation(invitation_id, send_email)
+  select private.resend_invitation(private.visible_invitation(invitation_id), send_email)
 $$;
 comment on function public.resend_invitation is 'Renews a pending or expired invitation. Its old token stops working.';
 grant execute on function public.resend_invitation, private.resend_invitation to authenticated;
@@ -232,7 +242,7 @@ end $$;
 
 create function public.revoke_invitation(invitation_id uuid)
 returns void language sql volatile set search_path = '' as $$
-  select private.revoke_invitation(invitation_id)
+  select private.revoke_invitation(private.visible_invitation(invitation_id))
 $$;
 grant execute on function public.revoke_invitation, private.revoke_invitation to authenticated;
 
@@ -254,21 +264,7 @@ returns trigger language plpgsql volatile security definer set search_path = '' 
 begin
   -- None if the organization itself is going.
   update public.invitations set status = 'revoked'
-  where organization_id = (select id from public.organizations where id = old.organization_id) and status = 'pending'
-    and not private.may_grant(organization_id, invited_by, role);
+  where organization_id = (select id from public.organizations where id = old.organization_id and deleted_at is null)
+    and status = 'pending' and not private.may_grant(organization_id, invited_by, role);
   return null;
 end $$;
-
--- Someone who is added directly must not keep an invitation: it would be a way back after removal.
-create function private.close_overtaken_invitation()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  update public.invitations
-  set status = case role when new.role then 'accepted' else 'revoked' end, answered_by = new.user_id
-  where organization_id = new.organization_id and status = 'pending'
-    and email = (select private.ascii_email(p.email) from public.profiles p where p.id = new.user_id and not private.is_sso_user(p.id));
-  return null;
-end $$;
-
-create trigger _300_close_overtaken_invitation after insert on public.organization_members
-for each row execute function private.close_overtaken_invitation();

@@ -52,7 +52,6 @@ begin
   );
 end $$;
 
--- Asks for a run once the transaction commits. It locks the job's row until then, so call it last.
 create function private.dispatch_job(job text)
 returns void language plpgsql volatile security definer set search_path = '' as $$
 #variable_conflict use_column
@@ -84,6 +83,8 @@ begin
     timeout_milliseconds => 10000
   ) from private.signed_job_request(dispatch_job.job, cron_secret) as request;
 end $$;
+comment on function private.dispatch_job is
+  'Starts a run of the job once the transaction commits. It locks the job''s row until then, so call it last.';
 grant execute on function private.dispatch_job to service_role;
 
 create function private.schedule_job(job text, schedule text)
@@ -95,6 +96,7 @@ begin
     perform cron.schedule('bulkhead-' || job, schedule, format('select private.dispatch_job(%L)', job));
   end if;
 end $$;
+comment on function private.schedule_job is 'Runs a job of the cron function at these times: a cron expression in UTC.';
 
 create function private.unschedule_job(job text)
 returns void language plpgsql volatile set search_path = '' as $$

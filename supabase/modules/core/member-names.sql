@@ -9,25 +9,6 @@ create table private.former_members (
 comment on table private.former_members is 'The name that they had when they left. It goes with their account.';
 create index on private.former_members (user_id);
 
--- Some providers give the address as the name, and the address must not stay.
-create function private.remember_member(org_id uuid, member_id uuid)
-returns void language sql volatile set search_path = '' as $$
-  delete from private.former_members where organization_id = org_id and user_id = member_id;
-  insert into private.former_members
-  select o.id, p.id, p.display_name from public.organizations o, public.profiles p
-  where o.id = org_id and p.id = member_id and strpos(lower(p.display_name), coalesce(p.email, '@')) = 0;
-$$;
-
-create function private.remember_removed_member()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  perform private.remember_member(old.organization_id, old.user_id);
-  return null;
-end $$;
-
-create trigger _600_remember after delete on public.organization_members
-for each row execute function private.remember_removed_member();
-
 create function private.member_name(org_id uuid, actor_id uuid)
 returns text language plpgsql stable strict security definer set search_path = '' as $$
 declare
@@ -47,21 +28,23 @@ end $$;
 create function public.member_name(org_id uuid, actor_id uuid)
 returns text language plpgsql stable set search_path = '' as $$
 begin
-  return private.member_name(org_id, actor_id);
+  return case when not (private.is_restricted('public.profiles') or private.is_restricted('public.organization_members'))
+    then private.member_name(org_id, actor_id)
+    else (select private.member_name(org_id, id) from public.profiles where id = actor_id) end;
 end $$;
 comment on function public.member_name is 'The name of a member, a former member or an API key. For members.';
 grant execute on function public.member_name, private.member_name to authenticated;
 
 create function public.actor_name(public.audit_log)
 returns text language sql stable set search_path = '' as $$
-  select private.member_name($1.organization_id, $1.actor_id)
+  select public.member_name($1.organization_id, $1.actor_id)
 $$;
 comment on function public.actor_name(public.audit_log) is 'Computed column: audit_log?select=action,actor_name';
 grant execute on function public.actor_name(public.audit_log) to authenticated;
 
 create function public.target_name(public.audit_log)
 returns text language sql stable set search_path = '' as $$
-  select private.member_name($1.organization_id, $1.target_id)
+  select public.member_name($1.organization_id, $1.target_id)
 $$;
 comment on function public.target_name is 'Computed column. Null unless the target is a person or an API key.';
 grant execute on function public.target_name to authenticated;

@@ -1,14 +1,15 @@
--- Who belongs to an organization: adding, re-roling and removing members. A row with the empty role is a membership
--- that is being removed; see large-deletions.sql.
+-- Who belongs to an organization: adding, re-roling and removing members.
 
 create table public.organization_members (
   organization_id uuid references public.organizations on delete cascade,
   user_id uuid references public.profiles on delete cascade,
   role text not null default 'member', -- Checked by private.require_existing_role.
   created_at timestamptz not null default clock_timestamp(),
+  added_by uuid default auth.uid(),
   primary key (organization_id, user_id)
 );
 comment on table public.organization_members is 'Membership is read on every request; no token carries it.';
+comment on column public.organization_members.added_by is 'Themselves, if they chose to join. Null for an import.';
 -- Answers the policy helper from the index alone, in the order into which an index scan would have to sort the answer.
 create index on public.organization_members (user_id, organization_id) include (role);
 create index on public.organization_members (organization_id, created_at desc, user_id desc);
@@ -27,7 +28,7 @@ select private.hide_row_estimates('public.organization_members');
 create policy "members see each other" on public.organization_members for select to authenticated
 using (
   organization_id = any ((select private.organizations_with('organization.read'))::uuid[])
-  or user_id = (select private.leaving_user())
+  or (user_id = (select private.leaving_user()) and organization_id = any ((select private.closed_organizations())::uuid[]))
 );
 
 create policy "admins add members" on public.organization_members for insert to authenticated
@@ -40,7 +41,7 @@ with check (organization_id = any ((select private.organizations_with('members.m
 create policy "members reach the role check on delete" on public.organization_members for delete to authenticated
 using (
   organization_id = any ((select private.organizations_with('organization.read'))::uuid[])
-  or user_id = (select private.leaving_user())
+  or (user_id = (select auth.uid()) and organization_id = any ((select private.closed_organizations())::uuid[]))
 );
 
 -- A trigger, because a policy cannot see the old and the new role together.
@@ -53,6 +54,7 @@ begin
     end if;
     if tg_op <> 'DELETE' then
       perform private.require_may_grant(new.organization_id, new.role);
+      perform private.count_data(new.organization_id);
     end if;
     if tg_op = 'INSERT' then
       perform private.require_permission(new.organization_id, 'members.add');
@@ -64,10 +66,8 @@ end $$;
 create trigger _100_authorize before insert or update or delete on public.organization_members
 for each row execute function private.authorize_member_write();
 create trigger _110_keep_organization before update on public.organization_members
-for each row when (new.organization_id is distinct from old.organization_id)
-execute function private.refuse_key_change('organization_id');
-create trigger _110_keep_user before update on public.organization_members
-for each row when (new.user_id is distinct from old.user_id) execute function private.refuse_key_change('user_id');
+for each row when ((new.organization_id, new.user_id) is distinct from (old.organization_id, old.user_id))
+execute function private.refuse_key_change('organization_id', 'user_id');
 
 -- Changes to one organization's members take turns. A stranger never gets as far as the lock, and whoever waited for it
 -- is checked again, in case it was their own removal that held it.
@@ -100,5 +100,6 @@ grant execute on function public.invite_member to authenticated;
 create function private.member_count(org_id uuid)
 returns bigint language plpgsql stable set search_path = '' as $$
 begin
-  return (select count(*) from public.organization_members where organization_id = org_id and role <> '');
+  return (select count(*) from public.organization_members where organization_id = org_id);
 end $$;
+comment on function private.member_count is 'How many members the organization has.';

@@ -45,15 +45,14 @@ begin
       'pending_invitations', private.pending_invitation_count(o.id)
     ) || private.added_fields('operator_organization', o.id)
     from (
-      select * from public.organizations where (after_id is null or id > after_id) and not private.is_being_deleted(id)
+      select * from public.organizations where (after_id is null or id > after_id) and deleted_at is null
       order by id limit page_size
     ) as o
     order by o.id
   ));
 
   overview := jsonb_build_object(
-    'organization_count', (select count(*) from public.organizations)
-      - (select count(*) from private.pending_deletions where relation = 'public.organizations'::regclass),
+    'organization_count', (select count(*) from public.organizations where deleted_at is null),
     'organizations', organizations,
     'next_after_id', organizations -> (page_size - 1) -> 'id',
     'deleted_organizations', array(
@@ -61,6 +60,9 @@ begin
     ),
     'pending_deletions', array(select to_jsonb(d) from private.pending_deletions d order by requested_at limit 100),
     'backfills', array(select step from private.backfills order by step),
+    'dead_tasks', array(
+      select to_jsonb(t) - '{payload,key}'::text[] from private.tasks t where status = 'dead' order by run_at desc limit 100
+    ),
     'job_runs', array(
       select to_jsonb(run) from private.job_schedule s,
         lateral (select * from private.job_runs r where r.job = s.job order by r.id desc limit 5) as run
@@ -72,12 +74,7 @@ begin
       order by id desc limit 100
     ),
     'stuck_mail', array(
-      select jsonb_build_object(
-        'id', m.id, 'organization_id', coalesce(i.organization_id, m.organization_id), 'invitation_id', i.id,
-        'template', m.template, 'status', m.status,
-        'attempts', m.attempts, 'due_at', m.due_at, 'last_error', m.last_error, 'created_at', m.created_at
-      )
-      from private.mail_outbox m left join public.invitations i on i.id = m.invitation_id
+      select to_jsonb(m) - '{token,data,recipient_id,sender_id}'::text[] from private.mail_outbox m
       where m.status = 'failed'
         or (m.status = 'queued' and (m.last_error is not null or m.created_at < now() - interval '5 minutes'))
       order by m.created_at desc limit 100

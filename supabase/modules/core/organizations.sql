@@ -1,16 +1,20 @@
--- Organizations: creating, renaming and deleting one.
+-- Organizations: creating and renaming one, and who may delete it.
 
 create table public.organizations (
   id uuid primary key default gen_random_uuid(),
   name text not null check (private.is_name(name)),
   created_by uuid default auth.uid() references public.profiles on delete set null,
   created_at timestamptz not null default statement_timestamp(),
-  require_mfa boolean not null default false
+  require_mfa boolean not null default false,
+  deleted_at timestamptz,
+  purge_at timestamptz,
+  constraint purged_only_if_deleted check ((deleted_at is null) = (purge_at is null))
 );
 comment on table public.organizations is 'The tenants. Inserting one makes the caller its owner.';
 comment on column public.organizations.require_mfa is 'A session below aal2 then sees only this row, and can leave.';
+comment on column public.organizations.deleted_at is 'Then only the service role sees its rows. A task deletes them at purge_at.';
 create index on public.organizations (created_by);
-create index on public.organizations (id) where require_mfa;
+create index organizations_closed on public.organizations (id) where require_mfa or deleted_at is not null;
 
 alter table public.organizations enable row level security, force row level security;
 grant select, insert (name, created_by), update (name, require_mfa), delete on public.organizations to authenticated;
@@ -58,6 +62,7 @@ begin
   elsif old.require_mfa then
     perform private.require_permission(old.id, 'organization.read');
   end if;
+  perform private.count_data(old.id);
   return new;
 end $$;
 
@@ -76,10 +81,12 @@ end $$;
 create trigger _100_authorize_delete before delete on public.organizations
 for each row execute function private.authorize_organization_delete();
 
+-- Arguments: the columns.
 create function private.refuse_key_change()
 returns trigger language plpgsql volatile set search_path = '' as $$
 begin
-  perform private.fail(422, 'validation_failed', format('%s cannot change.', tg_argv[0]), tg_argv[0]);
+  perform private.fail(422, 'validation_failed', format('%s cannot change.', name), name)
+  from unnest(tg_argv) as name where to_jsonb(new) -> name <> to_jsonb(old) -> name;
   return null;
 end $$;
 
@@ -90,7 +97,8 @@ create function private.limit_organizations()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
   perform private.take_turn('organizations created', private.require_user());
-  if (select count(*) from public.organizations where created_by = new.created_by) >= 100 then
+  -- Those that can still be restored count too.
+  if (select count(*) from public.organizations where created_by = new.created_by and (purge_at <= now()) is not true) >= 100 then
     perform private.fail(409, 'organization_limit', 'You have created 100 organizations. Delete one to create another.');
   end if;
   return new;
@@ -117,6 +125,14 @@ begin
   perform from public.organizations where id = org_id for no key update;
   return found;
 end $$;
+comment on function private.lock_organization is 'For a rule that counts and then writes. Returns whether the organization exists.';
+
+create function private.is_being_deleted(org_id uuid)
+returns boolean language plpgsql stable set search_path = '' as $$
+begin
+  return exists (select from public.organizations where id = org_id and deleted_at is not null);
+end $$;
+comment on function private.is_being_deleted is 'Whether the organization is deleted, and its rows are still there. For code that bypasses RLS.';
 
 create function private.lock_row_organization()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
@@ -124,6 +140,7 @@ begin
   perform private.lock_organization(coalesce(new.organization_id, old.organization_id));
   return coalesce(new, old);
 end $$;
+comment on function private.lock_row_organization is 'A trigger function that calls lock_organization for the row.';
 
 create function public.caller_role(public.organizations)
 returns text language plpgsql stable set search_path = '' as $$
@@ -139,24 +156,3 @@ returns text[] language sql stable set search_path = '' as $$
 $$;
 comment on function public.caller_permissions is 'Computed column: organizations?select=name,caller_permissions';
 grant execute on function public.caller_permissions to authenticated;
-
-create table private.deleted_organizations (
-  id uuid not null,
-  name text not null,
-  created_at timestamptz not null,
-  deleted_by uuid,
-  deleted_at timestamptz not null default clock_timestamp(),
-  primary key (deleted_at, id)
-);
-comment on table private.deleted_organizations is 'All that remains of a deleted organization. Operators see it.';
-
-create function private.record_organization_deletion()
-returns trigger language plpgsql volatile security definer set search_path = '' as $$
-begin
-  insert into private.deleted_organizations (id, name, created_at, deleted_by)
-  values (old.id, old.name, old.created_at, auth.uid());
-  return null;
-end $$;
-
-create trigger _600_record_deletion after delete on public.organizations
-for each row execute function private.record_organization_deletion();

@@ -25,14 +25,10 @@ grant execute on function public.transfer_organization to authenticated;
 
 -- Whether being the last owner must not hold this member back: they never chose to join, or there is nobody who could
 -- act on a refusal. Auth deletes anonymous users in batches, and one refusal would undo the whole batch.
-create function private.may_abandon(org_id uuid, member_id uuid)
+create function private.may_abandon(member public.organization_members)
 returns boolean language sql stable set search_path = '' as $$
-  select exists (select from auth.users where id = member_id and (is_anonymous or deleted_at is not null))
-    or coalesce((
-      select actor_id <> member_id from public.audit_log
-      where organization_id = org_id and target_id = member_id and action = 'member.added'
-      order by created_at desc limit 1
-    ), false)
+  select (member.added_by <> member.user_id) is true
+    or exists (select from auth.users where id = member.user_id and (is_anonymous or deleted_at is not null))
 $$;
 
 -- Gets a table, and returns true if its rows only serve to run an organization, which is then empty despite them.
@@ -71,17 +67,24 @@ returns boolean language sql volatile set search_path = '' as $$
   select exists (select from private.run_hook('reason_to_keep', org_id))
 $$;
 
+-- Makes the member with the highest role an owner, if they are not one. Returns whether there is any member.
+create function private.ensure_owner(org_id uuid)
+returns boolean language plpgsql volatile set search_path = '' as $$
+begin
+  update public.organization_members set role = 'owner'
+  where organization_id = org_id and user_id = (
+    select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
+    where m.organization_id = org_id order by m.role = 'owner' desc, r.rank desc nulls last, m.created_at, m.user_id limit 1
+  );
+  return found;
+end $$;
+
 -- Another member takes over. With none, an empty organization goes; any other stays for an operator, so that leaving
 -- never loses data.
 create function private.settle_abandoned_organization(org_id uuid)
 returns void language plpgsql volatile set search_path = '' as $$
 begin
-  update public.organization_members set role = 'owner'
-  where organization_id = org_id and user_id = (
-    select m.user_id from public.organization_members m left join private.roles r on r.name = m.role
-    where m.organization_id = org_id and m.role <> '' order by r.rank desc nulls last, m.created_at, m.user_id limit 1
-  );
-  if not found and not private.must_be_kept(org_id) and not private.has_content(org_id) then
+  if not private.ensure_owner(org_id) and not private.must_be_kept(org_id) and not private.has_content(org_id) then
     delete from public.organizations where id = org_id;
   end if;
 end $$;
@@ -99,13 +102,11 @@ begin
   end if;
 
   -- Only when they leave or are deleted, and not when the service role removes them.
-  if (tg_op = 'DELETE' or new.role = '')
-    and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))
-    and private.may_abandon(old.organization_id, old.user_id) then
-    perform private.settle_abandoned_organization(old.organization_id);
-  else
+  if (tg_op = 'DELETE' and private.may_abandon(old)
+    and old.user_id::text in (auth.uid()::text, current_setting('bulkhead.deleted_user', true))) is not true then
     perform private.fail(409, 'last_owner', 'An organization needs an owner. Make someone else an owner first.');
   end if;
+  perform private.settle_abandoned_organization(old.organization_id);
   return null;
 end $$;
 

@@ -9,11 +9,14 @@ returns uuid[] language plpgsql stable parallel unsafe security definer set sear
 declare
   caller uuid := auth.uid();
   org_ids uuid[];
-  guarded uuid[];
+  closed uuid[];
 begin
   -- One statement for a member, as every query pays for it. No custom role can have one of the three names, which
   -- spares them the look for one.
-  select ids, array(select id from public.organizations where require_mfa and id = any (ids)) into org_ids, guarded
+  select ids, array(
+    select id from public.organizations where (require_mfa or deleted_at is not null) and id = any (ids)
+      and (deleted_at is not null or (auth.jwt() ->> 'aal') is distinct from 'aal2')
+  ) into org_ids, closed
   from (
     select array(
       select m.organization_id from public.organization_members m
@@ -28,12 +31,11 @@ begin
 
   if org_ids = '{}' then
     return array(
-      select k.organization_id from public.api_keys k
+      select k.organization_id from public.api_keys k join public.organizations o on o.id = k.organization_id and o.deleted_at is null
       where k.id = caller and (k.expires_at <= now()) is not true and private.role_has(k.organization_id, k.role, $1)
     );
-  -- The answer is the same for each of them.
-  elsif guarded <> '{}' and private.lacks_mfa(guarded[1]) then
-    return array(select unnest(org_ids) except select unnest(guarded));
+  elsif closed <> '{}' then
+    return array(select unnest(org_ids) except select unnest(closed));
   end if;
   return org_ids;
 end $$;
@@ -41,25 +43,26 @@ comment on function private.organizations_with is
   'For policies: organization_id = any ((select private.organizations_with(''x.y''))::uuid[]) runs it once a statement.';
 grant execute on function private.organizations_with to authenticated;
 
--- A member's role, or that of an API key that has not expired.
+-- A member's role, or that of an API key that has not expired. Nobody has one in a deleted organization.
 create function private.role_of(org_id uuid, actor_id uuid)
 returns text language plpgsql stable set search_path = '' as $$
 begin
   return coalesce(
-    (select role from public.organization_members where organization_id = org_id and user_id = actor_id and role <> ''),
+    (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
     (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
-  );
+  ) from public.organizations where id = org_id and deleted_at is null;
 end $$;
 
--- Cheap enough for each row of a list. Unlike org_role, it also answers for a session that lacks MFA.
+-- Cheap enough for each row of a list.
 create function private.role_in(org_id uuid)
 returns text language plpgsql stable security definer set search_path = '' as $$
 begin
   return private.role_of(org_id, auth.uid());
 end $$;
+comment on function private.role_in is
+  'The caller''s role, or null. Unlike org_role, it also answers for a session that lacks MFA.';
 grant execute on function private.role_in to authenticated;
 
--- Null for a non-member, so compare with care, or use require_permission. Empty for a session that lacks MFA.
 create function private.permissions_in(org_id uuid)
 returns text[] language plpgsql stable security definer set search_path = '' as $$
 declare
@@ -68,7 +71,8 @@ declare
 begin
   -- The usual case in one query.
   select array(select p.permission from private.role_permissions p where p.role = m.role order by 1) into permissions
-  from public.organization_members m join public.organizations o on o.id = m.organization_id and not o.require_mfa
+  from public.organization_members m
+  join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
   where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner');
   if found then
     return permissions;
@@ -78,6 +82,8 @@ begin
     when own_role is null then null when private.lacks_mfa(org_id) then '{}' else private.permissions_of(org_id, own_role)
   end;
 end $$;
+comment on function private.permissions_in is
+  'The caller''s permissions in the organization. Null for a non-member, and empty for a session that lacks MFA.';
 grant execute on function private.permissions_in to authenticated;
 
 -- A non-member is told the same as for an organization that does not exist.
@@ -89,7 +95,7 @@ begin
   -- The usual case in one query, as this runs for each row that is written.
   if exists (
     select from public.organization_members m
-    join public.organizations o on o.id = m.organization_id and not o.require_mfa
+    join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
     join private.role_permissions p on p.role = m.role and p.permission = $2
     where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner')
   ) then
@@ -108,6 +114,7 @@ begin
   end if;
   perform private.fail(403, 'forbidden', format('Your role lacks the permission %s.', permission));
 end $$;
+comment on function private.require_permission is 'Raises the API''s error unless the caller has the permission in the organization.';
 grant execute on function private.require_permission to authenticated;
 
 -- Policies that were written by hand may rely on it, so it is null for a session that lacks MFA.

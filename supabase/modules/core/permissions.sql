@@ -18,7 +18,6 @@ create table private.role_permissions (
 );
 create index on private.role_permissions (role);
 
--- Declares a permission and gives it to exactly these roles.
 create function private.define_permission(name text, description text, roles text[])
 returns void language sql volatile set search_path = '' as $$
   insert into private.permissions values (name, description)
@@ -26,6 +25,7 @@ returns void language sql volatile set search_path = '' as $$
   delete from private.role_permissions where permission = name;
   insert into private.role_permissions select name, unnest(roles);
 $$;
+comment on function private.define_permission is 'Declares a permission, and gives it to exactly these roles.';
 
 -- Unlike define_permission: a permission of the same name that the project has defined stays as it is.
 create function private.add_permission(name text, description text, roles text[])

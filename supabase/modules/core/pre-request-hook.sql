@@ -1,6 +1,5 @@
 -- The Data API's pre-request hook: it accepts an API key, calls any hook of the project's own, and limits requests.
 
--- A setting of the Data API that is kept in the database. One for this database wins over one for all.
 create function private.data_api_setting(name text, out value text, out for_this_database boolean)
 language sql stable set search_path = '' as $$
   select split_part(setting, '=', 2), s.setdatabase <> 0
@@ -9,6 +8,8 @@ language sql stable set search_path = '' as $$
     and s.setdatabase in (0, (select oid from pg_database where datname = current_database()))
   order by s.setdatabase desc limit 1
 $$;
+comment on function private.data_api_setting is
+  'A setting of the Data API that is kept in the database. One for this database wins over one for all.';
 
 -- A project has one pre-request hook. If it has its own, ours takes its place and calls it.
 create function private.install_request_limit()

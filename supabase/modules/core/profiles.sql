@@ -13,7 +13,7 @@ create table public.profiles (
 );
 comment on table public.profiles is 'One row per auth user, seen by that user and by their fellow members.';
 comment on column public.profiles.email is 'Follows auth.users. Not proof that the user owns the address.';
-comment on column public.profiles.is_deleted is 'The user is gone, and a job is still clearing the rows that refer to them.';
+comment on column public.profiles.is_deleted is 'Only for a deleted user whose row release 0.2 could not delete.';
 comment on column public.profiles.is_api_key is 'Then display_name is the key''s name. The row outlives the key.';
 comment on column public.profiles.auth_user_id is 'The same as id, unless is_api_key or is_deleted. It carries the foreign key.';
 create index on public.profiles (email);

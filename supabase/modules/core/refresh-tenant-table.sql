@@ -57,7 +57,6 @@ begin
   end loop;
 
   perform private.maintain_updated_at(target);
-  perform private.guard_references();
   notify pgrst, 'reload schema';
 end $$;
 comment on function private.refresh_tenant_table is

@@ -69,3 +69,12 @@ begin
   )) end;
 end $$;
 grant execute on function private.readable_columns to authenticated;
+
+create function private.is_restricted(target regclass)
+returns boolean language plpgsql stable set search_path = '' as $$
+begin
+  return exists (select from pg_policy where polrelid = target and not polpermissive and polname <> 'no row estimates');
+end $$;
+comment on function private.is_restricted is
+  'Whether a restrictive policy may hide rows. What a definer function has found must then be read again as the caller.';
+grant execute on function private.is_restricted to authenticated;

@@ -100,6 +100,10 @@ declare
   -- The project's keys have no subject. As text, so that a subject that is no UUID fails where it is used and not here.
   caller text := coalesce(key_group, nullif(current_setting('request.jwt.claims', true), '')::json ->> 'sub');
 begin
+  -- A delete is one statement however far its cascade reaches, so it gets more time than other requests.
+  if current_setting('request.method', true) = 'DELETE' and current_setting('statement_timeout')::interval between '1ms' and '60s' then
+    perform set_config('statement_timeout', '60s', true);
+  end if;
   -- An API key's request began as `anon`, whose timeout of 3 seconds is running.
   if caller is null or api_hooks.take_free_slot(caller, slots)
     or api_hooks.queue_for_slot(caller, slots, case when key_group is null then 5 else 2 end) then

@@ -8,7 +8,7 @@ returns boolean language plpgsql stable set search_path = '' as $$
 begin
   return exists (
     select from public.organizations o join public.organization_members m on m.organization_id = o.id
-    where o.id = org_id and o.require_mfa and m.user_id = auth.uid() and m.role <> ''
+    where o.id = org_id and o.require_mfa and m.user_id = auth.uid()
       and (auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;
@@ -18,7 +18,7 @@ returns uuid[] language plpgsql stable parallel unsafe security definer set sear
 begin
   return array(
     select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and m.role <> '' and o.require_mfa
+    where m.user_id = (select auth.uid()) and o.require_mfa and o.deleted_at is null
       and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;
@@ -26,12 +26,13 @@ comment on function private.closed_organizations is 'Those of the caller''s orga
 grant execute on function private.closed_organizations to authenticated;
 
 -- Deleting a row takes seeing it. At any other time the row must stay hidden, because policies that were written by
--- hand take it as proof of access. An embedded table, which is a join, could have such a policy.
+-- hand take it as proof of access. So a request to leave shows it to one scan only: if that of an embedded table's
+-- policy comes first, nothing is deleted, and so nothing is returned.
 create function private.leaving_user()
 returns uuid language plpgsql stable set search_path = '' as $$
 begin
   return case when current_setting('request.method', true) = 'DELETE'
-    and current_setting('request.path', true) like '%/organization\_members' and current_query() !~* '\mjoin\M'
+    and current_setting('request.path', true) like '%/organization\_members' and private.is_first_check('leaving', null)
     then auth.uid() end;
 end $$;
 grant execute on function private.leaving_user to authenticated;

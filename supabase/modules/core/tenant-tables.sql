@@ -165,7 +165,6 @@ begin
   end loop;
 end $$;
 
--- The policy condition for a permission, or null for none.
 create function private.policy_condition(permission text, own_rows_only boolean default false)
 returns text language sql immutable strict set search_path = '' as $$
   select format(
@@ -173,6 +172,8 @@ returns text language sql immutable strict set search_path = '' as $$
     permission, case when own_rows_only then ' and created_by = (select auth.uid())' end
   )
 $$;
+comment on function private.policy_condition is
+  'The text of a policy''s condition for a permission, for SQL that writes policies.';
 
 -- Gets the table at the end of each call of protect_tenant_table, which can be repeated for the same table.
 insert into private.hooks values ('table_protected', 'regclass', 'void');
@@ -220,7 +221,7 @@ begin
   on conflict (relation) do update set is_protected = true, secret_columns = excluded.secret_columns;
   perform private.anchor_tenant_table(target);
   perform private.maintain_updated_at(target);
-  perform private.guard_references();
+  perform private.count_writes(target);
   execute format('alter table %s enable row level security, force row level security', target);
   foreach command in array '{select,insert,update,delete}'::text[] loop
     execute format('drop policy if exists %I on %s', 'permitted members ' || command, target);
@@ -268,14 +269,3 @@ begin
 end $$;
 comment on function private.protect_tenant_table is
   'Forced RLS, policies, least grants, index, immutable organization_id and export. A null permission closes its command.';
-
--- Adds a case to a policy, and keeps whatever the project has made of the rest.
-create function private.widen_policy(target regclass, policy name, condition text)
-returns void language plpgsql volatile set search_path = '' as $$
-declare
-  present text := (select pg_get_expr(polqual, polrelid) from pg_policy where polrelid = target and polname = policy);
-begin
-  if present is not null then
-    execute format('alter policy %I on %s using (%s or %s)', policy, target, present, condition);
-  end if;
-end $$;

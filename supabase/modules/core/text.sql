@@ -30,6 +30,8 @@ begin
     value, case when keep_joiners then '(?<![^\u0001-\u024f])' else '' end || '[\u200c\u200d\ufe0f]+(?!\u20e3)', '', 'g'
   );
 end $$;
+comment on function private.without_invisibles is
+  'Text for comparing: without characters that cannot be seen, and with plain spaces.';
 
 -- For storing. Joiners, direction marks and variation selectors stay, as they change how a name looks. Direction
 -- overrides go, as they make it read backwards. Empty if there is nothing to see.
@@ -39,6 +41,8 @@ begin
   return case when private.without_invisibles(value) !~ '\S' then ''
     else btrim(translate(value, U&'\00AD\200B\202D\202E\2060\FEFF', ''), U&'\00A0\2007\202F\3000') end;
 end $$;
+comment on function private.clean_name is
+  'A name without zero-width characters and direction overrides. Empty if there is nothing to see.';
 
 -- Argument: the column. A name that is left empty then fails the column's check.
 create function private.clean_name_column()

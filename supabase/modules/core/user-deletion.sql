@@ -8,22 +8,20 @@ returns void language plpgsql volatile set search_path = '' as $$
 declare
   organization record;
   others text[];
-  may_abandon boolean;
 begin
   perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
-    select o.id, o.name from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = leaver and m.role <> '' order by o.id for update of m
+    select o.id, o.name, private.may_abandon(m) from public.organization_members m join public.organizations o on o.id = m.organization_id
+    where m.user_id = leaver and o.deleted_at is null order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
     others := array(
       select distinct role from public.organization_members
-      where organization_id = organization.id and user_id <> leaver and role <> ''
+      where organization_id = organization.id and user_id <> leaver
     );
-    may_abandon := private.may_abandon(organization.id, leaver);
-    if others = '{}' and not (may_abandon and private.must_be_kept(organization.id)) then
+    if others = '{}' and not (organization.may_abandon and private.must_be_kept(organization.id)) then
       delete from public.organizations where id = organization.id;
-    elsif may_abandon or 'owner' = any (others) then
+    elsif organization.may_abandon or 'owner' = any (others) then
       delete from public.organization_members where organization_id = organization.id and user_id = leaver;
     else
       perform private.fail(409, 'last_owner', format(
@@ -55,6 +53,7 @@ begin
 
   perform private.leave_all_organizations(leaver.id);
 
+  delete from private.mail_outbox where recipient_id = leaver.id;
   -- Revoked first, so that the audit log shows where a pending invitation went.
   update public.invitations set status = 'revoked' where email = address and status = 'pending';
   delete from public.invitations where email = address or answered_by = leaver.id;
@@ -94,7 +93,7 @@ begin
 end $$;
 
 create function public.delete_account()
-returns void language sql volatile set search_path = '' as $$
+returns void language sql volatile set search_path = '' set statement_timeout = '60s' as $$
   select private.delete_account()
 $$;
 comment on function public.delete_account is 'Deletes the caller''s own user, for good.';

@@ -1,21 +1,25 @@
 -- SQL cannot delete a file's bytes. So a file that has lost its organization or its row is queued here, in the same
 -- transaction, and the remove-files job deletes it through Storage.
 
-create table private.file_removals (
-  bucket_id text,
-  path text,
-  due_at timestamptz not null default now(),
-  primary key (bucket_id, path)
-);
-comment on column private.file_removals.due_at is 'A claim moves it ahead, so a removal that failed is tried again.';
-create index on private.file_removals (due_at);
+select private.define_task('remove-file', job => 'remove-files');
+
+create view private.file_removals with (security_invoker) as
+select payload ->> 'bucket_id' as bucket_id, payload ->> 'path' as path, run_at as due_at
+from private.tasks where name = 'remove-file';
+
+-- A path can be longer than an index takes.
+create function private.file_removal_key(bucket_id text, path text)
+returns text language sql immutable set search_path = '' as $$
+  select encode(sha256(convert_to(bucket_id || '/' || path, 'UTF8')), 'hex')
+$$;
 
 create function private.queue_file_removals()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
-  insert into private.file_removals (bucket_id, path)
-  select c.bucket_id, c.path from changed c join storage.objects o on (o.bucket_id, o.name) = (c.bucket_id, c.path)
-  on conflict do nothing;
+  perform private.enqueue_task(
+    'remove-file', jsonb_build_object('bucket_id', c.bucket_id, 'path', c.path), c.organization_id,
+    key => private.file_removal_key(c.bucket_id, c.path), outlives_organization => true
+  ) from changed c join storage.objects o on (o.bucket_id, o.name) = (c.bucket_id, c.path);
   return null;
 end $$;
 
@@ -25,12 +29,12 @@ referencing old table as changed for each statement execute function private.que
 -- The file is gone, or it has an owner again because a row or an organization was restored.
 create function private.dequeue_file_removal()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  path text := coalesce(to_jsonb(old) ->> 'name', to_jsonb(new) ->> 'path');
 begin
-  if tg_op = 'DELETE' then
-    delete from private.file_removals where (bucket_id, path) = (old.bucket_id, to_jsonb(old) ->> 'name');
-  else
-    delete from private.file_removals where (bucket_id, path) = (new.bucket_id, to_jsonb(new) ->> 'path');
-  end if;
+  delete from private.tasks
+  where lane = private.lane_of(private.uuid_in_path(path, 1)) and name = 'remove-file'
+    and key = private.file_removal_key(coalesce(old.bucket_id, new.bucket_id), path);
   return null;
 end $$;
 
@@ -69,21 +73,11 @@ returns integer language sql volatile set search_path = '' as $$
 $$;
 grant execute on function public.discard_abandoned_uploads, private.discard_abandoned_uploads to service_role;
 
-create function private.claim_file_removals(batch_size integer)
-returns table (bucket_id text, paths text[]) language sql volatile security definer set search_path = '' as $$
-  with claimed as (
-    update private.file_removals set due_at = now() + interval '3 minutes' where ctid = any (array(
-      select ctid from private.file_removals where due_at <= now() order by due_at limit batch_size for update skip locked
-    ))
-    returning bucket_id, path
-  )
-  select bucket_id, array_agg(path) from claimed group by bucket_id
-$$;
-
+-- Deleting the file ends its task. One that is still there is tried again when its lease ends.
 create function public.claim_file_removals(batch_size integer)
 returns table (bucket_id text, paths text[]) language sql volatile set search_path = '' as $$
-  select * from private.claim_file_removals(batch_size)
+  select payload ->> 'bucket_id', array_agg(payload ->> 'path') from private.claim_tasks('remove-files', batch_size) group by 1
 $$;
-grant execute on function public.claim_file_removals, private.claim_file_removals to service_role;
+grant execute on function public.claim_file_removals to service_role;
 
 select private.schedule_job('remove-files', '*/5 * * * *');

@@ -125,7 +125,10 @@ begin
   );
   execute format(
     'create policy %I on public.stored_files as restrictive for select to authenticated using (bucket_id <> %L or %s)',
-    bucket || ': only members select', bucket, private.policy_condition(select_with)
+    bucket || ': only members select', bucket, private.policy_condition(select_with) || coalesce(
+      ' and exists (select from ' || file_table || ' r where r.organization_id = stored_files.organization_id
+         and r.id = private.uuid_in_path(stored_files.path, 2))', ''
+    )
   );
 
   -- Last, as creating a policy has locked out Storage's writes.

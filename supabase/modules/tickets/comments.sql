@@ -24,6 +24,7 @@ select private.protect_tenant_table(
   read_only_columns => '{edited_at}',
   insert_only_columns => '{ticket_id}'
 );
+select private.hide_with_ticket('public.ticket_comments');
 
 create function private.clean_comment()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$

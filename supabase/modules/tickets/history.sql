@@ -17,6 +17,7 @@ create index on public.ticket_history (actor_id);
 select private.protect_tenant_table(
   'public.ticket_history', select_with => 'tickets.read', insert_with => null, update_with => null, delete_with => null
 );
+select private.hide_with_ticket('public.ticket_history');
 
 create function public.actor_name(public.ticket_history)
 returns text language sql stable set search_path = '' as $$

@@ -33,8 +33,21 @@ returns table (label text) language sql stable security definer set search_path 
 $$;
 
 create function public.list_ticket_labels(org_id uuid, after text default null, max_rows integer default 100)
-returns table (label text) language sql stable set search_path = '' as $$
-  select * from private.list_ticket_labels(org_id, after, max_rows)
-$$;
+returns table (label text) language plpgsql stable set search_path = '' as $$
+declare
+  missing integer := least(greatest(max_rows, 0), 1000);
+begin
+  while missing > 0 loop
+    for label in select l.label from private.list_ticket_labels(org_id, after, missing) as l loop
+      after := label;
+      if not private.is_restricted('public.tickets')
+        or exists (select from public.list_tickets(org_id, labels => array[label], max_rows => 1)) then
+        missing := missing - 1;
+        return next;
+      end if;
+    end loop;
+    exit when not found;
+  end loop;
+end $$;
 comment on function public.list_ticket_labels is 'The labels that the organization''s tickets have, in alphabetical order.';
 grant execute on function public.list_ticket_labels, private.list_ticket_labels to authenticated;

@@ -15,7 +15,6 @@ declare
   ranks constant text[] := '{low,normal,high,urgent}';
   last public.tickets := jsonb_populate_record(null::public.tickets, after);
   q text := private.plain_text(filter.q);
-  cited integer := substring(q from '^\s*#([0-9]{1,9})\s*$');
   wanted_labels text[] := private.clean_labels(filter.labels);
   prefixes tsquery;
   literals text[];
@@ -29,11 +28,7 @@ begin
     return '{}';
   end if;
 
-  -- Without such a ticket, "#4711" is text like any other.
-  if cited is not null then
-    cited := (select number from public.tickets where organization_id = org_id and number = cited);
-  end if;
-  if cited is null and q <> '' then
+  if q <> '' then
     -- Words hold only letters and digits, so nothing in q can act as an operator.
     prefixes := '''' || nullif(array_to_string(private.words_of(q), ''':* & '''), '') || ''':*';
     if q collate "C" ~ '[^A-Za-z0-9 ]|[^ ]{101}' then
@@ -52,7 +47,7 @@ begin
 
   -- The statement below gives the same, but takes as long to plan as this one to run.
   if sort = 'created_at' and num_nonnulls(
-    cited, literals, symbols, filter.number, filter.project_id, filter.statuses, filter.priorities, filter.assignee_id,
+    literals, symbols, filter.number, filter.project_id, filter.statuses, filter.priorities, filter.assignee_id,
     nullif(filter.unassigned, false), filter.created_by, filter.due_before, filter.updated_since
   ) = 0 then
     return array(
@@ -62,7 +57,7 @@ begin
         and (wanted_labels is null or s.labels && wanted_labels)
         and (last.id is null or (s.created_at, s.ticket_id) < (last.created_at, last.id))
       order by s.created_at desc, s.ticket_id desc
-      limit least(greatest(max_rows, 0), 1000)
+      limit max_rows
     );
   end if;
 
@@ -73,7 +68,6 @@ begin
     where s.organization_id = org_id and (sort = 'created_at' or t.organization_id = org_id)
       and (prefixes is null or s.words @@ prefixes)
       and (wanted_labels is null or s.labels && wanted_labels)
-      and (cited is null or t.number = cited)
       and (filter.number is null or t.number = filter.number)
       and (filter.project_id is null or t.project_id = filter.project_id)
       and (filter.statuses is null or t.status = any (filter.statuses))
@@ -101,10 +95,40 @@ begin
       case sort when 'due_on' then t.id end,
       case sort when 'created_at' then s.created_at when 'updated_at' then t.updated_at when 'priority' then t.created_at end desc,
       case sort when 'created_at' then s.ticket_id when 'due_on' then null else t.id end desc
-    limit least(greatest(max_rows, 0), 1000)
+    limit max_rows
   );
 end $$;
 grant execute on function private.find_tickets to authenticated;
+
+-- As the caller. A restrictive policy may hide some of what was found, so it looks further until the page is full.
+create function private.visible_tickets(org_id uuid, filter private.ticket_filter, sort text, after jsonb, max_rows integer)
+returns setof public.tickets language plpgsql stable set search_path = '' as $$
+declare
+  cited integer := substring(private.plain_text(left(filter.q, 201)) from '^\s*#([0-9]{1,9})\s*$');
+  missing integer := least(greatest(max_rows, 0), 1000);
+  asked integer := missing;
+  seen integer := 0;
+  ids uuid[];
+  shown integer;
+begin
+  -- Without such a ticket, "#4711" is text like any other.
+  if cited is not null and exists (select from public.tickets where organization_id = org_id and number = cited) then
+    filter.q := null;
+    filter.number := case when filter.number <> cited then 0 else cited end;
+  end if;
+  loop
+    ids := private.find_tickets(org_id, filter, sort, after, asked);
+    -- One lookup for each id. Given them all at once, the planner may prefer to go through the caller's organizations.
+    return query
+    select ticket.* from unnest(ids[seen + 1:]) with ordinality as match (id, position),
+      lateral (select * from public.tickets t where t.id = match.id offset 0) as ticket
+    order by match.position limit missing;
+    get diagnostics shown = row_count;
+    exit when shown = missing or cardinality(ids) < asked;
+    select missing - shown, asked, asked * 8 into missing, seen, asked;
+  end loop;
+end $$;
+grant execute on function private.visible_tickets, private.plain_text, private.without_invisibles to authenticated;
 
 create function public.list_tickets(
   org_id uuid, q text default null, number integer default null, project_id uuid default null,
@@ -113,34 +137,15 @@ create function public.list_tickets(
   due_before date default null, updated_since timestamptz default null,
   sort text default 'created_at', after jsonb default null, max_rows integer default 50
 ) returns setof public.tickets language plpgsql stable set search_path = '' as $$
-declare
-  ids uuid[] := private.find_tickets(
+begin
+  return query select * from private.visible_tickets(
     org_id,
     (q, number, project_id, statuses, priorities, labels, assignee_id, unassigned, created_by, due_before, updated_since),
     sort, after, max_rows
   );
-begin
-  -- One lookup for each id. Given them all at once, the planner may prefer to go through the caller's organizations.
-  return query
-  select ticket.* from unnest(ids) with ordinality as match (id, position),
-    lateral (select * from public.tickets t where t.id = match.id offset 0) as ticket
-  order by match.position;
 end $$;
 comment on function public.list_tickets is 'Searches, filters and sorts. For the next page, pass the last ticket as `after`.';
 grant execute on function public.list_tickets to authenticated;
-
--- For search_tickets.
-create function private.matching_tickets(
-  org_id uuid, q text, project_id uuid, status text, priority text, assignee_id uuid, label text,
-  before_created_at timestamptz, before_id uuid, max_rows integer
-) returns uuid[] language plpgsql stable set search_path = '' as $$
-begin
-  return private.find_tickets(org_id, (
-    q, null, project_id, nullif(array[status], '{null}'), nullif(array[priority], '{null}'), nullif(array[label], '{null}'),
-    assignee_id, false, null, null, null
-  ), 'created_at', jsonb_build_object('created_at', before_created_at, 'id', before_id), max_rows);
-end $$;
-grant execute on function private.matching_tickets to authenticated;
 
 create function public.search_tickets(
   org_id uuid, q text,
@@ -148,16 +153,11 @@ create function public.search_tickets(
   assignee_id uuid default null, label text default null,
   before_created_at timestamptz default null, before_id uuid default null, max_rows integer default 50
 ) returns setof public.tickets language plpgsql stable set search_path = '' as $$
-declare
-  ids uuid[] := private.matching_tickets(
-    org_id, q, project_id, status, priority, assignee_id, label, before_created_at, before_id, max_rows
-  );
 begin
-  -- One lookup for each id. Given them all at once, the planner may prefer to go through the caller's organizations.
-  return query
-  select ticket.* from unnest(ids) with ordinality as match (id, position),
-    lateral (select * from public.tickets t where t.id = match.id offset 0) as ticket
-  order by match.position;
+  return query select * from private.visible_tickets(org_id, (
+    q, null, project_id, nullif(array[status], '{null}'), nullif(array[priority], '{null}'), nullif(array[label], '{null}'),
+    assignee_id, false, null, null, null
+  ), 'created_at', jsonb_build_object('created_at', before_created_at, 'id', before_id), max_rows);
 end $$;
 comment on function public.search_tickets is
   'Tickets in which every word of q begins a word of the title or body, whatever the case and accents. Newest first.';

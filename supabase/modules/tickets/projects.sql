@@ -19,7 +19,6 @@ select private.protect_tenant_table(
   delete_with => 'projects.delete'
 );
 select private.clean_names('public.projects', 'name');
-select private.delete_in_batches('public.projects');
 
 -- Deleting a project and removing an assignee rewrite the same tickets, each in its own order.
 create trigger _200_lock_organization before delete on public.projects

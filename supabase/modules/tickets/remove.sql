@@ -5,7 +5,6 @@ declare
   tables constant regclass[] := '{public.projects, public.tickets, public.ticket_history, public.ticket_comments}';
 begin
   delete from private.idempotency_keys where target = any (tables);
-  delete from private.pending_deletions where relation = any (tables);
   delete from private.retention_rules where relation = any (tables);
 end $$;
 

@@ -165,3 +165,28 @@ returns text language sql stable set search_path = '' as $$
   select public.member_name($1.organization_id, $1.created_by)
 $$;
 grant execute on function public.created_by_name(public.tickets) to authenticated;
+
+-- The same error as for a ticket that does not exist.
+create function private.require_visible_ticket()
+returns trigger language plpgsql volatile set search_path = '' as $$
+begin
+  if row_security_active(tg_relid)
+    and not exists (select from public.tickets where organization_id = new.organization_id and id = new.ticket_id) then
+    raise foreign_key_violation using message = format('No such ticket for "%1$s" in "%1$s_ticket_id_fkey".', tg_table_name);
+  end if;
+  return new;
+end $$;
+
+-- Whatever policy hides a ticket then hides its rows in this table too. `offset 0` keeps it at one lookup a row.
+create function private.hide_with_ticket(target regclass)
+returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
+begin
+  execute format(
+    'drop policy if exists "only with their ticket" on %1$s;
+     create policy "only with their ticket" on %1$s as restrictive to authenticated using (exists (
+       select from public.tickets t where t.organization_id = %1$s.organization_id and t.id = %1$s.ticket_id offset 0
+     )) with check (true);
+     create or replace trigger _140_require_visible_ticket before insert on %1$s
+     for each row execute function private.require_visible_ticket()', target
+  );
+end $$;

@@ -4,4 +4,5 @@ export default {
   "daily-invoices": () => import("./daily-invoices.ts"),
   "reconcile-billing": () => import("./reconcile-billing.ts"),
   "remove-files": () => import("./remove-files.ts"),
+  "run-tasks": () => import("./run-tasks.ts"),
 };

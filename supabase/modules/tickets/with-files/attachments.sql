@@ -24,6 +24,7 @@ select private.protect_tenant_table(
   delete_own_with => 'tickets.write',
   read_only_columns => '{uploaded_at}'
 );
+select private.hide_with_ticket('public.ticket_attachments');
 select private.clean_names('public.ticket_attachments', 'file_name');
 
 select private.protect_tenant_bucket(

@@ -3,5 +3,4 @@
 select private.remove_tenant_bucket('ticket-attachments');
 
 delete from private.idempotency_keys where target = 'public.ticket_attachments'::regclass;
-delete from private.pending_deletions where relation = 'public.ticket_attachments'::regclass;
 delete from private.retention_rules where relation = 'public.ticket_attachments'::regclass;

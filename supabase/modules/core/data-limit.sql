@@ -1,0 +1,106 @@
+-- A bound on what users can store in one organization. Measuring reads all of its rows, so each write only adds to an
+-- estimate, and the organization is measured when that passes the limit.
+
+create function private.limit_data(size text)
+returns void language plpgsql volatile set search_path = '' as $$
+begin
+  if pg_size_bytes(size) <= 0 then
+    raise exception 'The size must be positive, such as ''100 MB''.' using errcode = 'invalid_parameter_value';
+  end if;
+  perform private.change_setting('limit_data', pg_size_bytes(size)::text);
+end $$;
+comment on function private.limit_data is
+  'Refuses users'' inserts and updates in an organization whose rows take more than this, such as ''100 MB''. Null turns that off.';
+
+select private.limit_data('100 MB');
+
+-- Gets an organization that may be over the limit, and returns a higher one for it in bytes, or null.
+insert into private.hooks values ('data_limit', 'uuid', 'bigint');
+
+create table private.data_estimates (
+  organization_id uuid not null references public.organizations on delete cascade,
+  id bigint generated always as identity,
+  bytes bigint not null,
+  primary key (organization_id, id)
+);
+comment on table private.data_estimates is 'Their sum counts. Writers merge the rows that are not locked, so none waits for another.';
+
+-- In bytes, with 200 a row for its indexes. It stops counting past max_bytes.
+create function private.size_of(org_id uuid, max_bytes bigint)
+returns bigint language plpgsql stable set search_path = '' as $$
+declare
+  source regclass;
+  bytes integer;
+  total bigint := 0;
+begin
+  for source in
+    select t.relation from private.tenant_tables t join pg_attribute a on (a.attrelid, a.attname) = (t.relation, 'organization_id')
+    where has_table_privilege(t.relation, 'select')
+    union all values ('private.tasks'::regclass), ('private.idempotency_keys')
+  loop
+    for bytes in execute format('select pg_column_size(r.*) + 200 from %s r where organization_id = $1', source) using org_id loop
+      total := total + bytes;
+      if total > max_bytes then
+        return total;
+      end if;
+    end loop;
+  end loop;
+  return total;
+end $$;
+
+create function private.count_data(org_id uuid, written bigint default 1000)
+returns void language plpgsql volatile security definer set search_path = '' as $$
+declare
+  max_bytes bigint := (select value from private.settings where name = 'limit_data');
+  own_row bigint;
+  total bigint;
+begin
+  if max_bytes is null or private.role_in(org_id) is null then
+    return;
+  end if;
+  -- Four times, for what a write brings with it: history, events and idempotency keys.
+  with merged as (
+    delete from private.data_estimates where organization_id = org_id
+      and id = any (array(select id from private.data_estimates where organization_id = org_id for update skip locked))
+    returning bytes
+  )
+  insert into private.data_estimates (organization_id, bytes)
+  values (org_id, 4 * written + coalesce((select sum(bytes) from merged), 0))
+  returning id, 4 * written + coalesce((select sum(bytes) from private.data_estimates where organization_id = org_id), 0)
+  into own_row, total;
+
+  if total > max_bytes then
+    max_bytes := greatest(max_bytes, (select max(raised::bigint) from private.run_hook('data_limit', org_id) as raised));
+  end if;
+  if total > max_bytes then
+    update private.data_estimates set bytes = private.size_of(org_id, max_bytes)
+    where (organization_id, id) = (org_id, own_row) returning bytes into total;
+  end if;
+  if total > max_bytes then
+    perform private.fail(409, 'data_limit', format(
+      'The organization has reached its limit of %s of data. Delete some to make room.', pg_size_pretty(max_bytes)
+    ));
+  end if;
+end $$;
+grant execute on function private.count_data to authenticated;
+
+create function private.count_written_rows()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.count_data(organization_id, sum(pg_column_size(w.*) + 200)) from written w group by organization_id;
+  return null;
+end $$;
+
+-- Only for what users write themselves. What a delete brings with it, such as history, must never be refused.
+create function private.count_writes(target regclass)
+returns void language plpgsql volatile set search_path = '' as $$
+declare
+  command text;
+begin
+  foreach command in array '{insert,update}'::text[] loop
+    execute format(
+      'create or replace trigger _490_count_%1$s after %1$s on %2$s referencing new table as written for each statement
+       when (row_security_active(%2$L::regclass)) execute function private.count_written_rows()', command, target
+    );
+  end loop;
+end $$;
