@@ -41,7 +41,7 @@ export type Target = { atMost: number } | { atLeast: number };
 
 export interface Comparison {
   name: string;
-  unit: "ms" | "requests/s" | "MB";
+  unit: "ms" | "requests/s" | "tasks/s" | "MB";
   ours: number;
   baseline: number;
   /** Ours over the baseline, except for a speed-up, which is the baseline's time over ours. */

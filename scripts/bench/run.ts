@@ -13,6 +13,7 @@ import { insertSections } from "./inserts.ts";
 import type { Effort, Section } from "./measure.ts";
 import { peerSections } from "./peer.ts";
 import { policySections } from "./policies.ts";
+import { queueSection } from "./queue.ts";
 import { requestLimitSections } from "./request-limit.ts";
 import { MEASURED, openSite, type Site } from "./site.ts";
 import { throughputSections } from "./throughput.ts";
@@ -67,6 +68,7 @@ export const PARTS: Record<string, (run: Run) => Promise<unknown>> = {
   },
   "mail": async (run) => run.results.bulkWork.push(await measureMail(await run.bothSites())),
   "invoices": async (run) => run.results.bulkWork.push(await measureInvoices(await run.bothSites())),
+  "queue": async (run) => run.results.sections.push(await queueSection(run.effort, run.options, run.cleanup)),
   "peer": (run) => collect(run, peerSections(run.effort, run.options, run.cleanup)),
   "bundles": async ({ results }) => {
     for (const { name, entrypoint } of findFunctions(MEASURED)) {
