@@ -692,7 +692,7 @@ select private.schedule_job('run-tasks', '* * * * *');
 
 -- supabase/modules/core/backfills.sql
 create or replace view private.backfills with (security_invoker) as
-select payload ->> 'step' as step, payload -> 'position' as position from private.tasks where name = 'backfill';
+select payload ->> 'step' as step, nullif(payload -> 'position', 'null') as position from private.tasks where name = 'backfill';
 create or replace function private.continue_backfill(payload jsonb, org_id uuid)
 returns void language plpgsql volatile set search_path = '' as $$
 declare

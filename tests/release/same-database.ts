@@ -13,7 +13,6 @@ const REGISTERS = [
   "private.role_permissions",
   "private.exported_tables",
   "private.job_schedule",
-  "private.job_dispatches",
   "storage.buckets",
   "supabase_migrations.schema_migrations",
 ];
@@ -95,6 +94,8 @@ export async function upgradeAndCompare(t, version, { root, dataDir }) {
     for (const name of REGISTERS) after[name] = after[name].filter((row) => before[name].includes(row));
     // It advances with each table that joins the export.
     for (const rows of [before, after]) delete rows["private.exported_tables_position_seq"];
+    // The upgrade asks for a run of each job that has work.
+    for (const rows of [before, after]) delete rows["private.job_dispatches"];
     assert.deepEqual(after, before);
   });
 

@@ -1,7 +1,7 @@
 -- Backfills: changes to more rows than a migration should hold locks for. Each batch is a task, which queues the next.
 
 create view private.backfills with (security_invoker) as
-select payload ->> 'step' as step, payload -> 'position' as position from private.tasks where name = 'backfill';
+select payload ->> 'step' as step, nullif(payload -> 'position', 'null') as position from private.tasks where name = 'backfill';
 
 -- Does at least one batch, and more until the payload's `until`.
 create function private.continue_backfill(payload jsonb, org_id uuid)
