@@ -111,7 +111,8 @@ Deno.test("a project of 0.2 with the frontend, the walk-through and edits", asyn
       await project.commit();
       await using database = await databaseOf(project);
       const scripts = own.filter(([path]) => kept.includes("billing") || !path.endsWith("_deal_limit.sql"));
-      await assertLikeNew(database, kept, scripts.map(([, text]) => text).join("\n"));
+      // Their function is merged with the lines that this release has changed.
+      await assertLikeNew(database, kept, scripts.map(([, text]) => text).join("\n").replace(" and role <> ''", ""));
       assert.deepEqual(await database.column("select title from deals order by 1"), ["Acme", "Globex"]);
     }
   });
@@ -156,14 +157,18 @@ Deno.test("a project of 0.2 without tickets, with overrides that cannot be carri
   await t.step("has those as its only conflicts, and marks the lines that both sides changed", async () => {
     const output = fails(await project.bulkhead("upgrade"), 1, /its own version of the policy "?users create/);
     assert.deepEqual(conflictsIn(output).sort(), ["supabase/modules", organizations, owners]);
-    assert.match(project.read(owners), /^<{7} yours\n {2}if false.*\n={7}\n {2}if not found.*must_be_kept/m);
+    assert.match(project.read(owners), /^<{7} yours\n[^]* {2}if false.*\n={7}\n {2}if not private.ensure_owner/m);
     await project.commit();
   });
 
   await t.step("is told so by every upgrade", async () => {
     fails(await project.bulkhead("upgrade"), 1, /owners.sql: still has conflict markers/);
     assert.deepEqual(migrationsSince(history, project), []);
-    project.edit(owners, /^<{7} yours\n[^]*={7}\n {2}if not found(.*\n)>{7}.*\n/m, "  if false$1");
+    project.edit(
+      owners,
+      /^<{7} yours\n[^]*={7}\n {2}if not private.ensure_owner\(org_id\)(.*\n)>{7}.*\n/m,
+      "  if false$1",
+    );
     await project.commit();
     fails(await project.bulkhead("upgrade"), 1, /own version of the policy[^]*--overwrite[^]*not settled/);
     assert.equal(await project.status(), "");

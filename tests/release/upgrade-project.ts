@@ -145,7 +145,7 @@ Deno.test("nothing of the user's is undone without a word", async () => {
       for each row execute function private.audit_row('organization.updated', 'id');
       alter table organization_members disable trigger _500_audit_update; /* Not wanted. */
       set search_path = private, public;
-      drop trigger "_500_audit_delete" on organization_members;
+      drop trigger "_500_audit_insert" on organizations;
       alter function member_count security definer;
       create or replace function gives_plan(status text) returns boolean language sql return true;`,
   });
@@ -164,7 +164,7 @@ Deno.test("nothing of the user's is undone without a word", async () => {
       /function private.member_count/,
       /trigger _500_audit_update on public.organization_members/,
       /trigger _500_audit_update on public.organizations\b/,
-      /drops the trigger _500_audit_delete on public.organization_members/,
+      /drops the trigger _500_audit_insert on public.organizations/,
     ]
   ) assert.match(output, conflict);
   assert.match(project.read("supabase/modules/core/export.sql"), /^<{7} yours\n[^>]*:= 500;/m);
