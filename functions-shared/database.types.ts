@@ -282,7 +282,7 @@ export type Database = {
       };
       "organization_members": {
         Row: {
-          "added_by": string | null;
+          "admitted_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -290,14 +290,14 @@ export type Database = {
         };
         ComputedFields: never;
         Insert: {
-          "added_by"?: string | null;
+          "admitted_by"?: string | null;
           "created_at"?: string;
           "organization_id": string;
           "role"?: string;
           "user_id": string;
         };
         Update: {
-          "added_by"?: string | null;
+          "admitted_by"?: string | null;
           "created_at"?: string;
           "organization_id"?: string;
           "role"?: string;
@@ -357,7 +357,6 @@ export type Database = {
         Row: {
           "created_at": string;
           "created_by": string | null;
-          "deleted_at": string | null;
           "id": string;
           "name": string;
           "purge_at": string | null;
@@ -369,7 +368,6 @@ export type Database = {
         Insert: {
           "created_at"?: string;
           "created_by"?: string | null;
-          "deleted_at"?: string | null;
           "id"?: string;
           "name": string;
           "purge_at"?: string | null;
@@ -378,7 +376,6 @@ export type Database = {
         Update: {
           "created_at"?: string;
           "created_by"?: string | null;
-          "deleted_at"?: string | null;
           "id"?: string;
           "name"?: string;
           "purge_at"?: string | null;
@@ -904,7 +901,7 @@ export type Database = {
       "accept_invitation": {
         Args: { "invitation_id"?: string; "token"?: string };
         Returns: {
-          "added_by": string | null;
+          "admitted_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -1149,7 +1146,7 @@ export type Database = {
       "invite_member": {
         Args: { "new_role"?: string; "new_user_id": string; "org_id": string };
         Returns: {
-          "added_by": string | null;
+          "admitted_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;
@@ -1275,19 +1272,11 @@ export type Database = {
         Args: { "org_id": string };
         Returns: {
           "created_at": string;
-          "created_by": string | null;
-          "deleted_at": string | null;
           "id": string;
           "name": string;
-          "purge_at": string | null;
           "require_mfa": boolean;
-        };
-        SetofOptions: {
-          from: "*";
-          to: "organizations";
-          isOneToOne: true;
-          isSetofReturn: false;
-        };
+          "role": string;
+        }[];
       };
       "revoke_api_key": { Args: { "key_id": string; "org_id": string }; Returns: boolean };
       "revoke_invitation": { Args: { "invitation_id": string }; Returns: undefined };
@@ -1350,7 +1339,7 @@ export type Database = {
       "transfer_organization": {
         Args: { "new_owner_id": string; "org_id": string };
         Returns: {
-          "added_by": string | null;
+          "admitted_by": string | null;
           "created_at": string;
           "organization_id": string;
           "role": string;

@@ -1,11 +1,11 @@
 -- Generated from supabase/modules. Edit the files there, and run the migration task.
--- Step: "supabase/modules/core/steps/20261223000000_finish_deletions.sql" e5ad5b0d3aef
+-- Step: "supabase/modules/core/steps/20261223000000_finish_deletions.sql" 2e0611e2dc36
 -- Step: "supabase/modules/core/steps/20261224000000_describe_organization_read.sql" 720c9fc6e9b1
 -- Step: "supabase/modules/core/steps/20261224000001_registry.sql" b5d7239dcf23
--- Step: "supabase/modules/files/steps/20261225000000_file_removals.sql" 744e34f799ac
--- Step: "supabase/modules/core/steps/20261225000000_tasks.sql" 9f221c061771
--- Step: "supabase/modules/files/steps/20261225000001_queue_file_removals.after.sql" 296df39b39d1
--- Step: "supabase/modules/core/steps/20261225000001_queue_tasks.after.sql" 8f411e3db836
+-- Step: "supabase/modules/files/steps/20261225000000_file_removals.sql" a7dfb74d116f
+-- Step: "supabase/modules/core/steps/20261225000000_tasks.sql" 109c0510260c
+-- Step: "supabase/modules/core/steps/20261225000001_queue_tasks.after.sql" 1470da5665fd
+-- Step: "supabase/modules/files/steps/20261225000002_queue_file_removals.after.sql" 42edd6c9dd6d
 
 -- supabase/modules/core/steps/20261223000000_finish_deletions.sql
 select set_config('statement_timeout', '0', true);
@@ -48,7 +48,18 @@ begin
   end loop;
 end $$;
 drop function private.finish_deletion, private.delete_pending_row;
-drop table private.pending_deletions;
+create temporary table former_views (relation regclass, statement text);
+create function pg_temp.retire(target regclass) returns void language plpgsql set search_path = '' as $$
+begin
+  insert into pg_temp.former_views
+  select distinct v.oid, format(
+    'create or replace view %s %s as %s', v.oid::regclass, 'with (' || array_to_string(v.reloptions, ', ') || ')', pg_get_viewdef(v.oid)
+  )
+  from pg_depend d join pg_rewrite r on r.oid = d.objid join pg_class v on v.oid = r.ev_class and v.relkind = 'v'
+  where d.classid = 'pg_rewrite'::regclass and d.refobjid = target and v.oid not in (select relation from pg_temp.former_views);
+  execute format('alter table %s rename to %I', target, (select 'former_' || relname from pg_class where oid = target));
+end $$;
+select pg_temp.retire('private.pending_deletions');
 
 -- supabase/modules/core/steps/20261224000000_describe_organization_read.sql
 update private.permissions set description = 'See the organization and its members'
@@ -68,28 +79,23 @@ where tgname = '_110_keep_organization' and tgrelid <> 'public.organization_memb
 on conflict (relation) do update set is_protected = true;
 
 -- supabase/modules/files/steps/20261225000000_file_removals.sql
-do $$ begin lock table private.file_removals; end $$;
-create temporary table former_file_removals as table private.file_removals;
-drop table private.file_removals;
+select pg_temp.retire('private.file_removals');
 
 -- supabase/modules/core/steps/20261225000000_tasks.sql
-alter table public.organizations add deleted_at timestamptz, add purge_at timestamptz,
-  add constraint purged_only_if_deleted check ((deleted_at is null) = (purge_at is null));
-create function pg_temp.added_by(org_id uuid, member_id uuid) returns uuid language sql stable as $$
+alter table public.organizations add purge_at timestamptz;
+alter table private.deleted_organizations add created_by uuid;
+create function pg_temp.admitted_by(org_id uuid, member_id uuid) returns uuid language sql stable as $$
   select actor_id from public.audit_log
   where organization_id = org_id and target_id = member_id and action = 'member.added' order by created_at desc limit 1
 $$;
-alter table public.organization_members add added_by uuid;
+alter table public.organization_members add admitted_by uuid;
 alter table public.organization_members
-  alter added_by type uuid using pg_temp.added_by(organization_id, user_id), alter added_by set default auth.uid();
-drop function pg_temp.added_by;
+  alter admitted_by type uuid using pg_temp.admitted_by(organization_id, user_id), alter admitted_by set default auth.uid();
+drop function pg_temp.admitted_by;
 alter table private.email_limit_uses add class text not null default 'invitation';
-do $$ begin lock table private.mail_outbox, private.backfills; end $$;
-create temporary table former_mail as table private.mail_outbox;
-create temporary table former_backfills as table private.backfills;
 delete from private.retention_rules where relation = 'private.mail_outbox'::regclass;
 drop function private.admit_notification;
-drop table private.mail_outbox, private.backfills;
+select pg_temp.retire('private.mail_outbox'), pg_temp.retire('private.backfills');
 
 -- supabase/modules/core/foundation.sql
 comment on function private.take_turn is
@@ -240,6 +246,18 @@ comment on function private.without_invisibles is
   'Text for comparing: without characters that cannot be seen, and with plain spaces.';
 comment on function private.clean_name is
   'A name without zero-width characters and direction overrides. Empty if there is nothing to see.';
+create or replace function private.clean_name_column()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  -- Reading all of `new` itself would make Postgres store its long values again.
+  copy record := new;
+  name text := to_jsonb(copy) ->> tg_argv[0];
+begin
+  if name is not distinct from to_jsonb(old) ->> tg_argv[0] then
+    return new;
+  end if;
+  return jsonb_populate_record(new, jsonb_build_object(tg_argv[0], private.clean_name(name)));
+end $$;
 
 -- supabase/modules/core/job-schedule.sql
 comment on function private.dispatch_job is
@@ -270,8 +288,8 @@ begin
   -- One statement for a member, as every query pays for it. No custom role can have one of the three names, which
   -- spares them the look for one.
   select ids, array(
-    select id from public.organizations where (require_mfa or deleted_at is not null) and id = any (ids)
-      and (deleted_at is not null or (auth.jwt() ->> 'aal') is distinct from 'aal2')
+    select id from public.organizations where (require_mfa or purge_at is not null) and id = any (ids)
+      and (purge_at is not null or (auth.jwt() ->> 'aal') is distinct from 'aal2')
   ) into org_ids, closed
   from (
     select array(
@@ -287,7 +305,7 @@ begin
 
   if org_ids = '{}' then
     return array(
-      select k.organization_id from public.api_keys k join public.organizations o on o.id = k.organization_id and o.deleted_at is null
+      select k.organization_id from public.api_keys k join public.organizations o on o.id = k.organization_id and o.purge_at is null
       where k.id = caller and (k.expires_at <= now()) is not true and private.role_has(k.organization_id, k.role, $1)
     );
   elsif closed <> '{}' then
@@ -301,7 +319,7 @@ begin
   return coalesce(
     (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
     (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
-  ) from public.organizations where id = org_id and deleted_at is null;
+  ) from public.organizations where id = org_id and purge_at is null;
 end $$;
 comment on function private.role_in is
   'The caller''s role, or null. Unlike org_role, it also answers for a session that lacks MFA.';
@@ -314,7 +332,7 @@ begin
   -- The usual case in one query.
   select array(select p.permission from private.role_permissions p where p.role = m.role order by 1) into permissions
   from public.organization_members m
-  join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
+  join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.purge_at is null
   where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner');
   if found then
     return permissions;
@@ -334,7 +352,7 @@ begin
   -- The usual case in one query, as this runs for each row that is written.
   if exists (
     select from public.organization_members m
-    join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
+    join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.purge_at is null
     join private.role_permissions p on p.role = m.role and p.permission = $2
     where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner')
   ) then
@@ -370,7 +388,7 @@ returns uuid[] language plpgsql stable parallel unsafe security definer set sear
 begin
   return array(
     select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and o.require_mfa and o.deleted_at is null
+    where m.user_id = (select auth.uid()) and o.require_mfa and o.purge_at is null
       and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;
@@ -389,8 +407,8 @@ select id, private.display_name_from(raw_user_meta_data), private.normalize_emai
 where deleted_at is null and not exists (select from public.profiles);
 
 -- supabase/modules/core/organizations.sql
-comment on column public.organizations.deleted_at is 'Then only the service role sees its rows. A task deletes them at purge_at.';
-create index organizations_closed on public.organizations (id) where require_mfa or deleted_at is not null;
+comment on column public.organizations.purge_at is 'Set once it is deleted. Users see none of its rows, and a task deletes them then.';
+create index organizations_closed on public.organizations (id) where require_mfa or purge_at is not null;
 create or replace function private.authorize_organization_update()
 returns trigger language plpgsql volatile set search_path = '' as $$
 begin
@@ -405,7 +423,7 @@ begin
   elsif old.require_mfa then
     perform private.require_permission(old.id, 'organization.read');
   end if;
-  perform private.count_data(old.id);
+  perform private.count_data(old.id, is_vital => true);
   return new;
 end $$;
 create or replace function private.refuse_key_change()
@@ -421,7 +439,12 @@ begin
   perform private.take_turn('organizations created', private.require_user());
   -- Those that can still be restored count too.
   if (select count(*) from public.organizations where created_by = new.created_by and (purge_at <= now()) is not true) >= 100 then
-    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. Delete one to create another.');
+    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. One must be deleted for good first.');
+  -- Each leaves a record.
+  elsif exists (select from private.settings where name = 'limit_data') and (
+    select count(*) from private.deleted_organizations where created_by = new.created_by and deleted_at > now() - interval '1 day'
+  ) >= 1000 then
+    perform private.fail(409, 'organization_limit', 'You have created and deleted 1,000 organizations within a day.');
   end if;
   return new;
 end $$;
@@ -429,13 +452,13 @@ comment on function private.lock_organization is 'For a rule that counts and the
 create or replace function private.is_being_deleted(org_id uuid)
 returns boolean language plpgsql stable set search_path = '' as $$
 begin
-  return exists (select from public.organizations where id = org_id and deleted_at is not null);
+  return exists (select from public.organizations where id = org_id and purge_at is not null);
 end $$;
 comment on function private.is_being_deleted is 'Whether the organization is deleted, and its rows are still there. For code that bypasses RLS.';
 comment on function private.lock_row_organization is 'A trigger function that calls lock_organization for the row.';
 
 -- supabase/modules/core/members.sql
-comment on column public.organization_members.added_by is 'Themselves, if they chose to join. Null for an import.';
+comment on column public.organization_members.admitted_by is 'Themselves, if they chose to join. Null for an import.';
 drop policy "members see each other" on public.organization_members;
 create policy "members see each other" on public.organization_members for select to authenticated
 using (
@@ -457,7 +480,7 @@ begin
     end if;
     if tg_op <> 'DELETE' then
       perform private.require_may_grant(new.organization_id, new.role);
-      perform private.count_data(new.organization_id);
+      perform private.count_data(new.organization_id, is_vital => tg_op = 'UPDATE');
     end if;
     if tg_op = 'INSERT' then
       perform private.require_permission(new.organization_id, 'members.add');
@@ -655,6 +678,8 @@ declare
   task record;
   error text;
 begin
+  -- Before the task, as the organization's deletion takes them in that order.
+  perform from public.organizations where id = (select organization_id from private.tasks where id = task_id) for key share;
   select t.*, y.handler into task from private.tasks t join private.task_types y using (name)
   where t.id = task_id and t.attempts = attempt and t.status = 'queued' for update of t;
   if found then
@@ -738,7 +763,7 @@ begin
   perform private.enqueue_task(task, jsonb_build_object(
     'type', type, 'organization_id', org_id, 'target_id', target_id, 'actor_id', auth.uid(), 'data', data,
     'timestamp', clock_timestamp()
-  ), org_id)
+  ), org_id, outlives_organization => type = 'organization.deleted')
   from (
     select distinct task from private.event_subscriptions where pattern in (type, split_part(type, '.', 1) || '.*', '*')
   ) as subscribers;
@@ -899,9 +924,9 @@ declare
   total bigint := 0;
 begin
   for source in
-    select t.relation from private.tenant_tables t join pg_attribute a on (a.attrelid, a.attname) = (t.relation, 'organization_id')
-    where has_table_privilege(t.relation, 'select')
-    union all values ('private.tasks'::regclass), ('private.idempotency_keys')
+    select distinct c.oid from pg_index i join pg_class c on c.oid = i.indrelid and c.relkind = 'r' and c.relpersistence <> 't'
+    join pg_attribute a on (a.attrelid, a.attnum, a.attname, a.atttypid) = (c.oid, i.indkey[0], 'organization_id', 'uuid'::regtype)
+    where has_table_privilege(c.oid, 'select') and has_schema_privilege(c.relnamespace, 'usage')
   loop
     for bytes in execute format('select pg_column_size(r.*) + 200 from %s r where organization_id = $1', source) using org_id loop
       total := total + bytes;
@@ -912,25 +937,25 @@ begin
   end loop;
   return total;
 end $$;
-create or replace function private.count_data(org_id uuid, written bigint default 1000)
+create or replace function private.count_data(org_id uuid, written bigint default 1000, is_vital boolean default false)
 returns void language plpgsql volatile security definer set search_path = '' as $$
 declare
-  max_bytes bigint := (select value from private.settings where name = 'limit_data');
+  max_bytes bigint := (select value::bigint << is_vital::integer from private.settings where name = 'limit_data');
   own_row bigint;
   total bigint;
 begin
   if max_bytes is null or private.role_in(org_id) is null then
     return;
   end if;
-  -- Four times, for what a write brings with it: history, events and idempotency keys.
+  -- Ten times, for what a write brings with it: history, events, a search index and idempotency keys.
   with merged as (
     delete from private.data_estimates where organization_id = org_id
       and id = any (array(select id from private.data_estimates where organization_id = org_id for update skip locked))
     returning bytes
   )
   insert into private.data_estimates (organization_id, bytes)
-  values (org_id, 4 * written + coalesce((select sum(bytes) from merged), 0))
-  returning id, 4 * written + coalesce((select sum(bytes) from private.data_estimates where organization_id = org_id), 0)
+  values (org_id, 10 * written + coalesce((select sum(bytes) from merged), 0))
+  returning id, 10 * written + coalesce((select sum(bytes) from private.data_estimates where organization_id = org_id), 0)
   into own_row, total;
 
   if total > max_bytes then
@@ -942,7 +967,7 @@ begin
   end if;
   if total > max_bytes then
     perform private.fail(409, 'data_limit', format(
-      'The organization has reached its limit of %s of data. Delete some to make room.', pg_size_pretty(max_bytes)
+      'The organization has reached its limit of %s of data, its audit log included. Delete some, or ask for a higher limit.', pg_size_pretty(max_bytes)
     ));
   end if;
 end $$;
@@ -961,9 +986,31 @@ begin
   foreach command in array '{insert,update}'::text[] loop
     execute format(
       'create or replace trigger _490_count_%1$s after %1$s on %2$s referencing new table as written for each statement
-       when (row_security_active(%2$L::regclass)) execute function private.count_written_rows()', command, target
+       when (pg_trigger_depth() = 0 and row_security_active(%2$L::regclass))
+       execute function private.count_written_rows()', command, target
     );
   end loop;
+end $$;
+
+-- supabase/modules/core/updated-at.sql
+create or replace function private.touch_updated_at()
+returns trigger language plpgsql volatile set search_path = '' as $$
+declare
+  -- Deleting a user clears created_by, which is no edit. Generated columns have no value yet in a BEFORE trigger.
+  ignored text[] := '{created_by}'::text[] || array(
+    select attname::text from pg_attribute where attrelid = tg_relid and attgenerated <> ''
+  );
+  -- Reading all of `new` itself would make Postgres store its long values again.
+  copy record := new;
+  old_fields jsonb := to_jsonb(old) - ignored;
+  new_fields jsonb := to_jsonb(copy) - ignored;
+begin
+  -- A time that the statement or another trigger has set stays. Comparing here, and not in a WHEN clause, leaves the
+  -- column free to be altered or dropped.
+  if new_fields -> 'updated_at' = old_fields -> 'updated_at' and new_fields <> old_fields then
+    new.updated_at := clock_timestamp();
+  end if;
+  return new;
 end $$;
 
 -- supabase/modules/core/tenant-tables.sql
@@ -1220,7 +1267,7 @@ returns trigger language plpgsql volatile security definer set search_path = '' 
 begin
   -- None if the organization itself is going.
   update public.invitations set status = 'revoked'
-  where organization_id = (select id from public.organizations where id = old.organization_id and deleted_at is null)
+  where organization_id = (select id from public.organizations where id = old.organization_id and purge_at is null)
     and status = 'pending' and not private.may_grant(organization_id, invited_by, role);
   return null;
 end $$;
@@ -1504,11 +1551,11 @@ end $$;
 comment on function private.audit_row is
   'A trigger function that logs under names of your own. Arguments: the action, or those for insert, update and delete with spaces between them; the target''s column; any columns to leave out.';
 create or replace trigger _500_audit_insert after insert on public.organizations
-for each row execute function private.audit_row('organization.created', 'id', 'deleted_at', 'purge_at');
+for each row execute function private.audit_row('organization.created', 'id', 'purge_at');
 create or replace trigger _500_audit_update after update on public.organizations
-for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id', 'deleted_at', 'purge_at');
+for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id', 'purge_at');
 create or replace trigger _500_audit after insert or update or delete on public.organization_members
-for each row execute function private.audit_row('member.added member.role_changed member.removed', 'user_id', 'added_by');
+for each row execute function private.audit_row('member.added member.role_changed member.removed', 'user_id', 'admitted_by');
 
 -- supabase/modules/core/audit-table.sql
 create or replace function private.audit_table_row()
@@ -1685,6 +1732,16 @@ begin
 end $$;
 comment on function private.insert_once is
   'Inserts a row as the caller and returns it. With a key, a retry returns the first result instead.';
+create or replace function private.organization_created_with(key text)
+returns uuid language plpgsql volatile security definer set search_path = '' as $$
+begin
+  perform private.take_turn('organizations created', private.require_user());
+  return (
+    select k.organization_id from private.idempotency_keys k
+    where (k.user_id, k.target, k.key) = (auth.uid(), 'public.organizations'::regclass, $1)
+      and not private.is_being_deleted(k.organization_id) limit 1
+  );
+end $$;
 create or replace function public.create_once(table_name text, fields jsonb, idempotency_key text)
 returns jsonb language plpgsql volatile set search_path = '' as $$
 declare
@@ -1710,7 +1767,7 @@ end $$;
 -- supabase/modules/core/owners.sql
 create or replace function private.may_abandon(member public.organization_members)
 returns boolean language sql stable set search_path = '' as $$
-  select (member.added_by <> member.user_id) is true
+  select (member.admitted_by <> member.user_id) is true
     or exists (select from auth.users where id = member.user_id and (is_anonymous or deleted_at is not null))
 $$;
 insert into private.hooks values ('is_bookkeeping', 'regclass', 'boolean');
@@ -1840,11 +1897,11 @@ declare
   max_bytes bigint := tg_argv[0];
 begin
   if current_setting('bulkhead.delete_at_once', true) = 'on'
-    or (period is null and old.deleted_at is null and private.size_of(old.id, max_bytes) <= max_bytes) then
+    or (period is null and old.purge_at is null and private.size_of(old.id, max_bytes) <= max_bytes) then
     return old;
   end if;
-  update public.organizations set deleted_at = now(), purge_at = now() + coalesce(period, '0')
-  where id = old.id and deleted_at is null;
+  update public.organizations set purge_at = now() + coalesce(period, '0')
+  where id = old.id and purge_at is null;
   -- The statement deletes no row, so this is how the Data API's caller learns that it worked.
   if current_setting('request.method', true) = 'DELETE' and pg_trigger_depth() = 1 then
     perform set_config('response.status', '202', true);
@@ -1868,7 +1925,7 @@ begin
     -- Its owners may have deleted their accounts meanwhile.
     perform private.ensure_owner(new.id);
   elsif old.purge_at is null then
-    perform private.emit_event(new.id, 'organization.deleted', new.id, '{"before": {}, "after": null}');
+    perform private.emit_event(new.id, 'organization.deletion_requested', new.id, '{"before": {}, "after": null}');
   end if;
   return null;
 end $$;
@@ -1889,10 +1946,14 @@ begin
 exception
   when transaction_rollback or lock_not_available or insufficient_resources then raise;
   when others then
-    update public.organizations set deleted_at = null, purge_at = null where id = org_id;
+    update public.organizations set purge_at = null where id = org_id;
     perform private.emit_event(org_id, 'organization.deletion_refused', org_id, jsonb_build_object(
       'before', null, 'after', jsonb_build_object('reason', sqlerrm)
     ));
+    -- With no member left to read that, an operator must hear of it.
+    insert into private.tasks (name, payload, organization_id, lane, job, status, last_error)
+    select 'refused-deletion', '{}', org_id, private.lane_of(org_id), 'run-tasks', 'dead', sqlerrm
+    where private.member_count(org_id) = 0;
 end $$;
 select private.define_task('purge-organization', 'private.purge_organization', job => 'finish-deletions');
 create or replace view private.pending_deletions with (security_invoker) as
@@ -1904,13 +1965,17 @@ create index tasks_by_purged_organization on private.tasks (((payload ->> 'id'):
 create or replace function public.continue_deletion()
 returns jsonb language sql volatile set search_path = '' set statement_timeout = '1h'
 return (private.run_next_task('finish-deletions') - 'name') || '{"table": "public.organizations", "rows": 1}';
+create index on private.deleted_organizations (created_by, deleted_at);
+insert into private.retention_rules values ('private.deleted_organizations',
+  $$deleted_at < now() - interval '90 days' and exists (select from private.settings where name = 'limit_data')$$);
 create or replace function private.record_organization_deletion()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
   delete from private.tasks where organization_id = old.id;
   with purge as (delete from private.pending_deletions where organization_id = old.id returning requested_by)
-  insert into private.deleted_organizations (id, name, created_at, deleted_by)
-  values (old.id, old.name, old.created_at, coalesce((table purge), auth.uid()));
+  insert into private.deleted_organizations (id, name, created_at, created_by, deleted_by)
+  values (old.id, old.name, old.created_at, old.created_by, coalesce((table purge), auth.uid()));
+  perform private.emit_event(old.id, 'organization.deleted', old.id, '{"before": {}, "after": null}');
   return null;
 end $$;
 create or replace function private.delete_in_batches(target regclass, max_rows integer default 5000)
@@ -1933,22 +1998,30 @@ returns table (id uuid, name text, require_mfa boolean, created_at timestamptz, 
 language sql stable set search_path = '' as 'select * from private.restorable_organizations()';
 comment on function public.restorable_organizations is 'The deleted organizations that the caller can restore, until purge_at.';
 create or replace function private.restore_organization(org_id uuid)
-returns public.organizations language plpgsql volatile security definer set search_path = '' as $$
+returns void language plpgsql volatile security definer set search_path = '' as $$
 declare
-  restored public.organizations;
+  was_deleted boolean;
 begin
-  update public.organizations set deleted_at = null, purge_at = null
-  where id = org_id and purge_at > now() and id in (select r.id from private.restorable_organizations() as r)
-  returning * into restored;
+  update public.organizations set purge_at = null
+  where id = org_id and purge_at > now() and id in (select r.id from private.restorable_organizations() as r);
+  was_deleted := found;
   -- Now it answers as for any organization: to a stranger, to a member who may not, and to a session that lacks MFA.
   perform private.require_permission(org_id, 'organization.delete');
-  if restored.id is null then
+  if not was_deleted then
     perform private.fail(409, 'conflict', 'This organization is not deleted.');
   end if;
-  return restored;
 end $$;
 create or replace function public.restore_organization(org_id uuid)
-returns public.organizations language sql volatile set search_path = '' as 'select * from private.restore_organization(org_id)';
+returns table (id uuid, name text, require_mfa boolean, created_at timestamptz, role text)
+language plpgsql volatile set search_path = '' as $$
+begin
+  perform private.restore_organization(org_id);
+  return query select o.id, o.name, o.require_mfa, o.created_at, private.role_in(o.id) from public.organizations o where o.id = org_id;
+  -- A restrictive policy hides it, so this undoes the restore.
+  if not found then
+    perform private.fail(403, 'not_found', 'No such organization.');
+  end if;
+end $$;
 comment on function public.restore_organization is 'Brings a deleted organization back, whole.';
 grant execute on function public.restorable_organizations, private.restorable_organizations,
   public.restore_organization, private.restore_organization to authenticated;
@@ -1963,7 +2036,7 @@ begin
   perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name, private.may_abandon(m) from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = leaver and o.deleted_at is null order by o.id for update of m
+    where m.user_id = leaver and o.purge_at is null order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
     others := array(
@@ -2044,14 +2117,14 @@ begin
       'pending_invitations', private.pending_invitation_count(o.id)
     ) || private.added_fields('operator_organization', o.id)
     from (
-      select * from public.organizations where (after_id is null or id > after_id) and deleted_at is null
+      select * from public.organizations where (after_id is null or id > after_id) and purge_at is null
       order by id limit page_size
     ) as o
     order by o.id
   ));
 
   overview := jsonb_build_object(
-    'organization_count', (select count(*) from public.organizations where deleted_at is null),
+    'organization_count', (select count(*) from public.organizations where purge_at is null),
     'organizations', organizations,
     'next_after_id', organizations -> (page_size - 1) -> 'id',
     'deleted_organizations', array(
@@ -2393,7 +2466,7 @@ begin
     return null;
   elsif bucket.is_removed then
     perform private.fail(403, 'forbidden', 'This bucket takes no more files.');
-  elsif not exists (select from public.organizations where id = org_id and deleted_at is null) then
+  elsif not exists (select from public.organizations where id = org_id and purge_at is null) then
     perform private.fail(403, 'forbidden', 'The path must be an organization''s id, a slash and a name.');
   elsif private.uuid_in_path(old.name, 1) <> org_id then
     perform private.fail(403, 'forbidden', 'A file cannot move to another organization.');
@@ -2651,10 +2724,43 @@ begin
 end $$;
 
 -- supabase/modules/tickets/tickets.sql
+create or replace function private.version_ticket()
+returns trigger language plpgsql volatile security definer set search_path = '' as $$
+declare
+  untracked constant text[] := '{version,updated_at,created_by}';
+  -- Reading all of `new` itself would make Postgres store a long body again.
+  copy record := new;
+  changes jsonb := private.changes_between(to_jsonb(old) - untracked, to_jsonb(copy) - untracked);
+begin
+  if new.version is distinct from old.version then
+    perform private.fail(409, 'stale_version', format('The ticket has changed: it is now at version %s.', old.version));
+  end if;
+  if changes is not null then
+    new.version := old.version + 1;
+    new.updated_at := clock_timestamp();
+    -- The actor is looked up because it may be the very user whose deletion unassigns the ticket.
+    insert into public.ticket_history (organization_id, ticket_id, version, actor_id, changes)
+    values (old.organization_id, old.id, new.version, (select id from public.profiles where id = auth.uid()), changes);
+  end if;
+  return new;
+end $$;
+create or replace function private.sees_ticket(org_id uuid, ticket_id uuid)
+returns boolean language plpgsql stable set search_path = '' as $$
+declare
+  is_visible boolean := current_setting('bulkhead.checking_ticket', true) = 'on';
+begin
+  if is_visible is not true then
+    perform set_config('bulkhead.checking_ticket', 'on', true);
+    is_visible := exists (select from public.tickets where organization_id = org_id and id = ticket_id);
+    perform set_config('bulkhead.checking_ticket', '', true);
+  end if;
+  return is_visible;
+end $$;
+grant execute on function private.sees_ticket to authenticated;
 create or replace function private.require_visible_ticket()
 returns trigger language plpgsql volatile set search_path = '' as $$
 begin
-  if row_security_active(tg_relid)
+  if row_security_active(tg_relid) and private.is_restricted('public.tickets')
     and not exists (select from public.tickets where organization_id = new.organization_id and id = new.ticket_id) then
     raise foreign_key_violation using message = format('No such ticket for "%1$s" in "%1$s_ticket_id_fkey".', tg_table_name);
   end if;
@@ -2665,9 +2771,9 @@ returns void language plpgsql volatile set search_path = '' set client_min_messa
 begin
   execute format(
     'drop policy if exists "only with their ticket" on %1$s;
-     create policy "only with their ticket" on %1$s as restrictive to authenticated using (exists (
-       select from public.tickets t where t.organization_id = %1$s.organization_id and t.id = %1$s.ticket_id offset 0
-     )) with check (true);
+     create policy "only with their ticket" on %1$s as restrictive to authenticated using (
+       (select not private.is_restricted(''public.tickets'')) or private.sees_ticket(organization_id, ticket_id)
+     ) with check (true);
      create or replace trigger _140_require_visible_ticket before insert on %1$s
      for each row execute function private.require_visible_ticket()', target
   );
@@ -2865,13 +2971,6 @@ select private.protect_tenant_bucket(
   file_table => 'public.ticket_attachments'
 );
 
--- supabase/modules/files/steps/20261225000001_queue_file_removals.after.sql
-select private.enqueue_task(
-  'remove-file', jsonb_build_object('bucket_id', bucket_id, 'path', path), private.uuid_in_path(path, 1),
-  key => private.file_removal_key(bucket_id, path), outlives_organization => true
-) from pg_temp.former_file_removals;
-drop table pg_temp.former_file_removals;
-
 -- supabase/modules/core/steps/20261225000001_queue_tasks.after.sql
 insert into private.tasks (
   id, name, job, key, organization_id, lane, is_urgent, status, attempts, run_at, last_error, actor_id, created_at, payload
@@ -2884,13 +2983,29 @@ select m.id, 'send-email', 'send-emails', m.id, coalesce(m.organization_id, i.or
   m.last_error, m.sender_id, m.created_at,
   jsonb_build_object('template', m.template, 'class', class, 'data', m.data)
     || jsonb_strip_nulls(jsonb_build_object('invitation_id', m.invitation_id, 'token', m.token, 'recipient_id', m.recipient_id))
-from pg_temp.former_mail m left join public.invitations i on i.id = m.invitation_id, coalesce(case
+from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id, coalesce(case
   when m.template in ('invitation', 'member_added') then 'invitation' when m.template = 'payment_failed' then 'billing'
 end, 'notification') as class;
-select private.enqueue_task('backfill', to_jsonb(b)) from pg_temp.former_backfills b;
-drop table pg_temp.former_mail, pg_temp.former_backfills;
+select private.enqueue_task('backfill', to_jsonb(b)) from private.former_backfills b;
+do $$
+declare
+  statement text;
+begin
+  for statement in select v.statement from pg_temp.former_views v loop
+    execute statement;
+  end loop;
+end $$;
+drop function pg_temp.retire;
+drop table pg_temp.former_views, private.former_mail_outbox, private.former_backfills, private.former_pending_deletions;
 select private.count_writes(oid) from pg_class where private.is_protected(oid) and pg_has_role(relowner, 'usage');
 select private.limit_data(null) where exists (select from public.organizations);
+
+-- supabase/modules/files/steps/20261225000002_queue_file_removals.after.sql
+select private.enqueue_task(
+  'remove-file', jsonb_build_object('bucket_id', bucket_id, 'path', path), private.uuid_in_path(path, 1),
+  key => private.file_removal_key(bucket_id, path), outlives_organization => true
+) from private.former_file_removals;
+drop table private.former_file_removals;
 
 -- What the source no longer has
 drop function private.advance_cascade(private.reference,tid[],integer,regclass[],text);

@@ -33,13 +33,12 @@ Deno.test("the limit on data", async (t) => {
       const { added, message } = await fill(key, org);
       assert.deepEqual([added, /limit of 200 kB/.test(message)], [19, true]);
       ok(await addCard(service, org));
+      // Otherwise it would be measured only after a few more small writes.
       await sql`update private.data_estimates set bytes = bytes + 10000 where organization_id = ${org}`;
 
       for (
         const response of [
           await owner.from("cards").update({ body: noise(10_000) }).eq("organization_id", org),
-          await api.renameOrganization(owner, org, "Globex"),
-          await api.setRole(owner, org, member, "admin"),
           await api.invite(owner, org, uniqueEmail()),
           await api.createKey(owner, org, "member"),
           await api.createRole(owner, org, "auditor", []),
@@ -48,6 +47,8 @@ Deno.test("the limit on data", async (t) => {
       refused(await addCard(other.owner, org), 403, "not_found");
       ok(await addCard(other.owner, other.org));
 
+      ok(await api.setRole(owner, org, admin, "member"));
+      ok(await api.requireMfa(await bulkhead.withMfa(owner), org, false));
       ok(await api.revoke(owner, invitation));
       ok(await api.revokeKey(owner, key));
       ok(await api.removeMember(owner, org, admin));
@@ -65,6 +66,40 @@ Deno.test("the limit on data", async (t) => {
       ok(await owner.from("boards").delete().eq("organization_id", organization_id));
     }
     refused(response, 409, "data_limit");
+  });
+
+  await t.step("a trigger of a delete may write, and changes of role end at twice the limit", async () => {
+    const { org, owner, admin } = await team();
+    await bulkhead.addBoard(org);
+    await fill(owner, org);
+    await sql`insert into cards (organization_id, body) values (${org}, ${noise(300_000)})`;
+    await sql.unsafe(`
+      create function public.touch_boards() returns trigger language plpgsql as $$ begin
+        update public.boards set name = 'Touched' where organization_id = old.organization_id;
+        return null;
+      end $$;
+      create trigger touch_boards after delete on cards for each row execute function public.touch_boards()`);
+    let response;
+    for (let round = 0; round < 20 && !response?.error; round++) {
+      const role = round % 2 ? "admin" : "member";
+      response = await owner.from("organization_members").update({ role }).eq("user_id", admin.id);
+    }
+    refused(response, 409, "data_limit");
+    ok(await owner.from("cards").delete().eq("organization_id", org).eq("created_by", owner.id));
+  });
+
+  await t.step("a private table counts too, and so do organizations that were deleted", async () => {
+    const { org, owner } = await team();
+    await sql`create table private.words (organization_id uuid primary key, words text)`;
+    await sql`insert into private.words values (${org}, ${noise(190_000)})`;
+    assert.ok((await fill(owner, org)).added <= 2);
+
+    await sql`
+      insert into private.deleted_organizations (id, name, created_at, created_by)
+      select gen_random_uuid(), 'Gone', now(), ${owner.id} from generate_series(1, 1000)`;
+    refused(await owner.post("/organizations", { name: "Next" }), 409, "organization_limit");
+    await sql`update private.deleted_organizations set deleted_at = deleted_at - interval '91 days'`;
+    assert.equal(ok(await bulkhead.runJob("prune")).counts["private.deleted_organizations"], 1000);
   });
 
   await t.step("writers do not wait for each other, and cannot pass it together", async () => {

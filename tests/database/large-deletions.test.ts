@@ -72,7 +72,7 @@ Deno.test("large deletions", async (t) => {
       assert.match(entry.changes.after.reason, /legal hold/);
       assert.deepEqual(
         (await actions(org)).slice(-3),
-        ["organization.deleted", "organization.restored", "organization.deletion_refused"],
+        ["organization.deletion_requested", "organization.restored", "organization.deletion_refused"],
       );
     });
   }
@@ -97,6 +97,17 @@ Deno.test("large deletions", async (t) => {
     assert.equal(await count("profiles", sql`id = ${admin.id}`), 0);
     await finish();
     assert.deepEqual([await cardsOf(org), await cardsOf(alone)], [6000, 0]);
+  });
+
+  await t.step("if a hold then keeps that organization, the operator is told", async () => {
+    const leaver = await bulkhead.user();
+    const org = await bulkhead.organization(leaver);
+    await addCards(org, 2500, { held: 1 });
+    ok(await leaver.delete("/profile"), 204);
+    await finish();
+    const [{ name, organization_id, last_error }] = (await overview()).dead_tasks;
+    assert.deepEqual([name, organization_id, await cardsOf(org)], ["refused-deletion", org, 2500]);
+    assert.match(last_error, /legal hold/);
   });
 
   await t.step("a delete has more time than other requests, and the job's has an hour", async () => {

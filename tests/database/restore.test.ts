@@ -68,9 +68,10 @@ Deno.test("kept organizations", async (t) => {
         refused(await api.restoreOrganization(who, org), api.name === "function" ? 404 : 403, "not_found");
       }
 
-      assert.equal(ok(await api.restoreOrganization(owner, org)).id, org);
+      const { id, role } = ok(await api.restoreOrganization(owner, org));
+      assert.deepEqual([id, role], [org, "owner"]);
       assert.deepEqual(await contentOf(org), before);
-      assert.deepEqual((await actions(org)).slice(-2), ["organization.deleted", "organization.restored"]);
+      assert.deepEqual((await actions(org)).slice(-2), ["organization.deletion_requested", "organization.restored"]);
       refused(await api.restoreOrganization(owner, org), 409, "conflict");
       assert.equal(ok(await key.from("cards").select()).length, 3);
       assert.equal(await (await files.download(`${org}/a.txt`)).data.text(), "Hello");
@@ -104,14 +105,39 @@ Deno.test("kept organizations", async (t) => {
     const { org, owner, admin } = await team();
     ok(await owner.delete(`/organizations/${org}`));
     await deleteUser(owner);
-    await sql`update organizations set deleted_at = null, purge_at = null where id = ${org}`;
+    await sql`update organizations set purge_at = null where id = ${org}`;
     assert.equal(ok(await admin.get(`/organizations/${org}`)).role, "owner");
+  });
+
+  await t.step("a subscriber hears of the deletion only when it is for good", async () => {
+    await sql`select private.subscribe('organization.deleted', 'clean-up')`;
+    const heard = () => count("private.tasks", sql`name = 'clean-up' and status = 'queued'`);
+    const { org, owner } = await team();
+    ok(await owner.delete(`/organizations/${org}`));
+    ok(await owner.post(`/organizations/${org}/restore`));
+    ok(await owner.delete(`/organizations/${org}`));
+    assert.equal(await count("private.tasks", sql`name = 'clean-up'`), 0);
+    await sql`update organizations set purge_at = now() where id = ${org}`;
+    ok(await runJob("finish-deletions"));
+    assert.equal(await heard(), 1);
+  });
+
+  await t.step("its idempotency key creates another, and a restrictive policy stops its restore", async () => {
+    const { owner } = await team();
+    const create = async () =>
+      ok(await owner.post("/organizations", { name: "Frozen" }, { "Idempotency-Key": "a" })).id;
+    const org = await create();
+    ok(await owner.delete(`/organizations/${org}`));
+    assert.notEqual(await create(), org);
+    await sql`create policy frozen on organizations as restrictive to authenticated using (name <> 'Frozen')`;
+    refused(await owner.post(`/organizations/${org}/restore`), 404, "not_found");
+    assert.equal(await count("organizations", sql`id = ${org} and purge_at is not null`), 1);
   });
 
   await t.step("it counts among a user's hundred, and users cannot set its times", async () => {
     const { org, owner } = await team();
     refused(
-      await owner.from("organizations").update({ deleted_at: new Date(), purge_at: new Date() }).eq("id", org),
+      await owner.from("organizations").update({ purge_at: new Date() }).eq("id", org),
       403,
     );
     await sql`insert into organizations (name, created_by) select 'More', ${owner.id} from generate_series(1, 99)`;

@@ -154,6 +154,18 @@ Deno.test("tasks", async (t) => {
     await eventually(handled);
   });
 
+  await story("the deletion of its organization waits for a running task, without a deadlock", async (acme) => {
+    await enqueue("in-sql", {}, acme.org);
+    await using holder = await acme.owner.begin();
+    await holder.sql`reset role`;
+    await holder.sql`lock table handled in share mode`;
+    const running = work();
+    await holder.blocks();
+    await assert.rejects(sql`select from organizations where id = ${acme.org} for update nowait`, { code: "55P03" });
+    await holder.rollback();
+    assert.deepEqual((await running).counts, { "in-sql": 1 });
+  });
+
   await story("users cannot touch the queue", async ({ owner }) => {
     const claim = { task_id: crypto.randomUUID(), attempt: 1 };
     refused(await owner.rpc("claim_tasks", { job: "run-tasks", batch_size: 1 }), 403);

@@ -31,6 +31,11 @@ const HALF_DELETED = `
   select private.delete_in_batches('boards', 10), private.defer_large_deletions('organizations', 10),
     private.defer_large_deletions('organization_members', 10), private.defer_large_deletions('profiles', 10);
 
+  alter table organizations add deleted_at timestamptz;
+  create view private.waiting with (security_invoker) as
+  select (select count(*) from private.mail_outbox where status = 'queued') as emails,
+    (select count(key) from private.pending_deletions) + (select count(path) from private.file_removals) as others;
+
   insert into boards values (${id("free")}, ${id("stays")}), (${id("held")}, ${id("stays")});
   insert into cards (organization_id, board_id, owner_id, created_by, is_held)
   select kind.* from generate_series(1, 1100), (values
@@ -62,13 +67,14 @@ Deno.test("deletions that 0.2 had begun", async () => {
   const [state] = await query(
     { root },
     `select array(select name from organizations) as organizations,
-      array(select concat_ws(' ', email, role, added_by = ${
+      array(select concat_ws(' ', email, role, admitted_by = ${
       id("owner")
     }) from organization_members join profiles on id = user_id order by 1) as members,
       array(select id = ${id("held")} from boards) as boards,
       array(select concat_ws(' ', count(*), count(board_id), count(owner_id), count(created_by)) from cards) as cards,
       (select count(*)::int from profiles) as profiles, (select count(*)::int from private.settings) as settings,
-      array(select polname from pg_policy where polname = 'not being deleted') as policies`,
+      array(select polname from pg_policy where polname = 'not being deleted') as policies,
+      (select concat_ws(' ', emails, others, reloptions) from private.waiting, pg_class where relname = 'waiting') as waiting`,
   );
   assert.deepEqual(state, {
     organizations: ["stays"],
@@ -78,5 +84,6 @@ Deno.test("deletions that 0.2 had begun", async () => {
     profiles: 3,
     settings: 0,
     policies: [],
+    waiting: "2 0 {security_invoker=true}",
   });
 });

@@ -41,7 +41,7 @@ export const fixtures = {
   restoreOrganization: {
     async arrange({ owner }) {
       const id = await shared.organization(owner);
-      await sql`update organizations set deleted_at = now(), purge_at = now() + '1 day' where id = ${id}`;
+      await sql`update organizations set purge_at = now() + '1 day' where id = ${id}`;
       return { id };
     },
   },

@@ -39,3 +39,21 @@ Deno.test("a project with very many tickets goes at once, with each change recor
   const [{ action, actor_id }] = ok(await admin.get(`/organizations/${org}/audit-log`)).items;
   assert.deepEqual([action, actor_id], ["project.deleted", admin.id]);
 });
+
+Deno.test("an edit of another field does not store a long body again", async () => {
+  const { org } = await team();
+  const body = crypto.getRandomValues(new Uint8Array(30_000)).toHex();
+  const [{ id }] =
+    await sql`insert into tickets (organization_id, title, body) values (${org}, 'Long', ${body}) returning id`;
+  const written = await sql.begin(async (sql) => {
+    const chunks = async () =>
+      (await sql`
+        select pg_stat_get_xact_tuples_inserted(reltoastrelid)::int as n from pg_class where oid = 'tickets'::regclass`)[
+        0
+      ].n;
+    const before = await chunks();
+    await sql`update tickets set priority = 'high' where id = ${id}`;
+    return await chunks() - before;
+  });
+  assert.equal(written, 0);
+});

@@ -61,6 +61,17 @@ Deno.test("restrictive policies", async (t) => {
     assert.doesNotMatch(ok(await owner.get(`/organizations/${org}/export`)), /Secret/);
   });
 
+  await t.step("a policy on tickets may itself look at their comments", async () => {
+    await sql`
+      alter policy own on tickets using (priority <> 'urgent' or exists (
+        select from ticket_comments c where c.ticket_id = tickets.id and c.created_by = auth.uid()
+      ))`;
+    for (const [who, count] of [[member, 1], [owner, 0]]) {
+      assert.equal(ok(await who.from("tickets").select().eq("id", hidden.id)).length, count);
+      assert.equal(ok(await who.from("ticket_comments").select()).length, count);
+    }
+  });
+
   await t.step("so it is for roles, invitations and names", async () => {
     ok(await owner.post(`/organizations/${org}/roles`, { name: "spy", permissions: [] }));
     const { id } = ok(await owner.post("/invitations", { organization_id: org, email: uniqueEmail() }));

@@ -13,7 +13,8 @@ export function* checkPerRowHelpers(tenancy: Tenancy, culprits: Culprits): Gener
     for (const policy of table.policies.filter((policy) => policy.roles.length > 0)) {
       const calls = perRowCalls(readPolicyTree(policy.usingTree ?? "")).flatMap(({ oid, takesRow }) => {
         const routine = catalog.routines.find((r) => r.oid === oid && r.volatility !== "immutable");
-        return routine ? [{ routine, takesRow }] : [];
+        // A restrictive policy sees only the rows that the others admit, and a call with their values cannot be hoisted.
+        return routine && (policy.permissive || !takesRow) ? [{ routine, takesRow }] : [];
       });
       if (calls.length === 0) continue;
       const routines = [...new Set(calls.map((call) => call.routine))];

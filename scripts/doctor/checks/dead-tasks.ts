@@ -5,7 +5,8 @@ import { failure, orOk, type Result } from "../result.ts";
 
 // The error is not printed, as one from another service may quote a credential.
 const FIX = "Read why with: select name, last_error from private.tasks where status = 'dead';\n" +
-  "Then delete them, or: update private.tasks set status = 'queued', attempts = 0 where status = 'dead';";
+  "Then delete them, or: update private.tasks set status = 'queued', attempts = 0 " +
+  "where status = 'dead' and not private.is_being_deleted(organization_id);";
 
 export async function checkDeadTasks({ sql }: Context): Promise<Result[]> {
   const dead = await hasRelation(sql, "private.tasks")

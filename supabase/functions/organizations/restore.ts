@@ -1,9 +1,9 @@
 import { createRoute, z } from "@hono/zod-openapi";
-import { run } from "../../../functions-shared/database.ts";
+import { one } from "../../../functions-shared/database.ts";
 import { IdParam } from "../../../functions-shared/fields.ts";
 import { canFail, json, jsonBody } from "../../../functions-shared/route-parts.ts";
 import { userRoutes } from "../../../functions-shared/user-function.ts";
-import { Organization, ORGANIZATION_COLUMNS } from "./schemas.ts";
+import { Organization } from "./schemas.ts";
 
 export const restoreRoutes = userRoutes();
 
@@ -20,6 +20,6 @@ restoreRoutes.openapi(
   }),
   async (c) => {
     const restored = c.var.db.rpc("restore_organization", { org_id: c.req.valid("param").id });
-    return c.json(await run(restored.select(ORGANIZATION_COLUMNS).single()), 200);
+    return c.json(await one("organization", restored), 200);
   },
 );

@@ -12,13 +12,9 @@ import { exportRoutes } from "./export.ts";
 import { memberRoutes } from "./members.ts";
 import { restoreRoutes } from "./restore.ts";
 import { roleRoutes } from "./roles.ts";
-import {
-  Organization,
-  ORGANIZATION_COLUMNS,
-  OrganizationFields,
-  OrganizationPatch,
-  OrganizationQuery,
-} from "./schemas.ts";
+import { Organization, OrganizationFields, OrganizationPatch, OrganizationQuery } from "./schemas.ts";
+
+const COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
 
 const Created = Organization.omit({ role: true, purge_at: true });
 
@@ -59,7 +55,7 @@ routes.openapi(
     const page = c.req.valid("query");
     const organizations: z.infer<typeof Organization>[] = page.deleted
       ? await run(paged(c.var.db.rpc("restorable_organizations"), page))
-      : await run(paged(c.var.db.from("organizations").select(ORGANIZATION_COLUMNS), page));
+      : await run(paged(c.var.db.from("organizations").select(COLUMNS), page));
     return c.json(toPage(organizations, page), 200);
   },
 );
@@ -75,7 +71,7 @@ routes.openapi(
     ...canFail("not_found"),
   }),
   async (c) => {
-    const organization = c.var.db.from("organizations").select(ORGANIZATION_COLUMNS).eq("id", c.req.valid("param").id);
+    const organization = c.var.db.from("organizations").select(COLUMNS).eq("id", c.req.valid("param").id);
     return c.json(await one("organization", organization), 200);
   },
 );
@@ -92,7 +88,7 @@ routes.openapi(
   }),
   async (c) => {
     const update = c.var.db.from("organizations").update(c.req.valid("json")).eq("id", c.req.valid("param").id);
-    return c.json(await one("organization", update.select(ORGANIZATION_COLUMNS)), 200);
+    return c.json(await one("organization", update.select(COLUMNS)), 200);
   },
 );
 

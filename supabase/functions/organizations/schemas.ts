@@ -20,8 +20,6 @@ export const Organization = z.object({
   purge_at: Timestamp.optional().openapi({ description: "For a deleted one: until when it can be restored." }),
 }).openapi("Organization");
 
-export const ORGANIZATION_COLUMNS = "id, name, require_mfa, created_at, role:caller_role";
-
 export const OrganizationQuery = PageQuery.extend({
   deleted: z.stringbool().optional().openapi({ description: "`true` lists the deleted ones that you can restore." }),
 });

@@ -45,14 +45,14 @@ comment on function private.audit_row is
   'A trigger function that logs under names of your own. Arguments: the action, or those for insert, update and delete with spaces between them; the target''s column; any columns to leave out.';
 
 create trigger _500_audit_insert after insert on public.organizations
-for each row execute function private.audit_row('organization.created', 'id', 'deleted_at', 'purge_at');
+for each row execute function private.audit_row('organization.created', 'id', 'purge_at');
 
 -- Rules that count rewrite the organization's row as it is. The operator compares bytes, and so any column type.
 create trigger _500_audit_update after update on public.organizations
-for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id', 'deleted_at', 'purge_at');
+for each row when (old *<> new) execute function private.audit_row('organization.updated', 'id', 'purge_at');
 
 create trigger _500_audit after insert or update or delete on public.organization_members
-for each row execute function private.audit_row('member.added member.role_changed member.removed', 'user_id', 'added_by');
+for each row execute function private.audit_row('member.added member.role_changed member.removed', 'user_id', 'admitted_by');
 
 -- Each entry names the address, because the invitation itself is pruned in the end.
 create function private.audit_invitation()

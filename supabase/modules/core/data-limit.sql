@@ -25,7 +25,8 @@ create table private.data_estimates (
 );
 comment on table private.data_estimates is 'Their sum counts. Writers merge the rows that are not locked, so none waits for another.';
 
--- In bytes, with 200 a row for its indexes. It stops counting past max_bytes.
+-- In bytes, with 200 a row for its indexes. It stops counting past max_bytes. The registry would not do: it lacks
+-- private tables, such as a search index, which can be larger than the rows that they serve.
 create function private.size_of(org_id uuid, max_bytes bigint)
 returns bigint language plpgsql stable set search_path = '' as $$
 declare
@@ -34,9 +35,9 @@ declare
   total bigint := 0;
 begin
   for source in
-    select t.relation from private.tenant_tables t join pg_attribute a on (a.attrelid, a.attname) = (t.relation, 'organization_id')
-    where has_table_privilege(t.relation, 'select')
-    union all values ('private.tasks'::regclass), ('private.idempotency_keys')
+    select distinct c.oid from pg_index i join pg_class c on c.oid = i.indrelid and c.relkind = 'r' and c.relpersistence <> 't'
+    join pg_attribute a on (a.attrelid, a.attnum, a.attname, a.atttypid) = (c.oid, i.indkey[0], 'organization_id', 'uuid'::regtype)
+    where has_table_privilege(c.oid, 'select') and has_schema_privilege(c.relnamespace, 'usage')
   loop
     for bytes in execute format('select pg_column_size(r.*) + 200 from %s r where organization_id = $1', source) using org_id loop
       total := total + bytes;
@@ -48,25 +49,26 @@ begin
   return total;
 end $$;
 
-create function private.count_data(org_id uuid, written bigint default 1000)
+-- What is vital, such as a demotion, may go on until twice the limit, so that filling an organization does not stop it.
+create function private.count_data(org_id uuid, written bigint default 1000, is_vital boolean default false)
 returns void language plpgsql volatile security definer set search_path = '' as $$
 declare
-  max_bytes bigint := (select value from private.settings where name = 'limit_data');
+  max_bytes bigint := (select value::bigint << is_vital::integer from private.settings where name = 'limit_data');
   own_row bigint;
   total bigint;
 begin
   if max_bytes is null or private.role_in(org_id) is null then
     return;
   end if;
-  -- Four times, for what a write brings with it: history, events and idempotency keys.
+  -- Ten times, for what a write brings with it: history, events, a search index and idempotency keys.
   with merged as (
     delete from private.data_estimates where organization_id = org_id
       and id = any (array(select id from private.data_estimates where organization_id = org_id for update skip locked))
     returning bytes
   )
   insert into private.data_estimates (organization_id, bytes)
-  values (org_id, 4 * written + coalesce((select sum(bytes) from merged), 0))
-  returning id, 4 * written + coalesce((select sum(bytes) from private.data_estimates where organization_id = org_id), 0)
+  values (org_id, 10 * written + coalesce((select sum(bytes) from merged), 0))
+  returning id, 10 * written + coalesce((select sum(bytes) from private.data_estimates where organization_id = org_id), 0)
   into own_row, total;
 
   if total > max_bytes then
@@ -78,7 +80,7 @@ begin
   end if;
   if total > max_bytes then
     perform private.fail(409, 'data_limit', format(
-      'The organization has reached its limit of %s of data. Delete some to make room.', pg_size_pretty(max_bytes)
+      'The organization has reached its limit of %s of data, its audit log included. Delete some, or ask for a higher limit.', pg_size_pretty(max_bytes)
     ));
   end if;
 end $$;
@@ -100,7 +102,8 @@ begin
   foreach command in array '{insert,update}'::text[] loop
     execute format(
       'create or replace trigger _490_count_%1$s after %1$s on %2$s referencing new table as written for each statement
-       when (row_security_active(%2$L::regclass)) execute function private.count_written_rows()', command, target
+       when (pg_trigger_depth() = 0 and row_security_active(%2$L::regclass))
+       execute function private.count_written_rows()', command, target
     );
   end loop;
 end $$;

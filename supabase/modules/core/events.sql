@@ -24,7 +24,7 @@ begin
   perform private.enqueue_task(task, jsonb_build_object(
     'type', type, 'organization_id', org_id, 'target_id', target_id, 'actor_id', auth.uid(), 'data', data,
     'timestamp', clock_timestamp()
-  ), org_id)
+  ), org_id, outlives_organization => type = 'organization.deleted')
   from (
     select distinct task from private.event_subscriptions where pattern in (type, split_part(type, '.', 1) || '.*', '*')
   ) as subscribers;

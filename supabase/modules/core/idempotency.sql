@@ -81,6 +81,7 @@ begin
   return (
     select k.organization_id from private.idempotency_keys k
     where (k.user_id, k.target, k.key) = (auth.uid(), 'public.organizations'::regclass, $1)
+      and not private.is_being_deleted(k.organization_id) limit 1
   );
 end $$;
 grant execute on function private.organization_created_with to authenticated;

@@ -264,7 +264,7 @@ returns trigger language plpgsql volatile security definer set search_path = '' 
 begin
   -- None if the organization itself is going.
   update public.invitations set status = 'revoked'
-  where organization_id = (select id from public.organizations where id = old.organization_id and deleted_at is null)
+  where organization_id = (select id from public.organizations where id = old.organization_id and purge_at is null)
     and status = 'pending' and not private.may_grant(organization_id, invited_by, role);
   return null;
 end $$;

@@ -5,11 +5,11 @@ create table public.organization_members (
   user_id uuid references public.profiles on delete cascade,
   role text not null default 'member', -- Checked by private.require_existing_role.
   created_at timestamptz not null default clock_timestamp(),
-  added_by uuid default auth.uid(),
+  admitted_by uuid default auth.uid(),
   primary key (organization_id, user_id)
 );
 comment on table public.organization_members is 'Membership is read on every request; no token carries it.';
-comment on column public.organization_members.added_by is 'Themselves, if they chose to join. Null for an import.';
+comment on column public.organization_members.admitted_by is 'Themselves, if they chose to join. Null for an import.';
 -- Answers the policy helper from the index alone, in the order into which an index scan would have to sort the answer.
 create index on public.organization_members (user_id, organization_id) include (role);
 create index on public.organization_members (organization_id, created_at desc, user_id desc);
@@ -54,7 +54,7 @@ begin
     end if;
     if tg_op <> 'DELETE' then
       perform private.require_may_grant(new.organization_id, new.role);
-      perform private.count_data(new.organization_id);
+      perform private.count_data(new.organization_id, is_vital => tg_op = 'UPDATE');
     end if;
     if tg_op = 'INSERT' then
       perform private.require_permission(new.organization_id, 'members.add');

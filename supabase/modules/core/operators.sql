@@ -45,14 +45,14 @@ begin
       'pending_invitations', private.pending_invitation_count(o.id)
     ) || private.added_fields('operator_organization', o.id)
     from (
-      select * from public.organizations where (after_id is null or id > after_id) and deleted_at is null
+      select * from public.organizations where (after_id is null or id > after_id) and purge_at is null
       order by id limit page_size
     ) as o
     order by o.id
   ));
 
   overview := jsonb_build_object(
-    'organization_count', (select count(*) from public.organizations where deleted_at is null),
+    'organization_count', (select count(*) from public.organizations where purge_at is null),
     'organizations', organizations,
     'next_after_id', organizations -> (page_size - 1) -> 'id',
     'deleted_organizations', array(

@@ -1,5 +1,5 @@
 -- Deleting an organization is always one statement, so it completes or destroys nothing. For one that is large, or that
--- the project keeps for a while, a task runs that statement later, and deleted_at hides the organization until then.
+-- the project keeps for a while, a task runs that statement later, and purge_at hides the organization until then.
 
 create function private.keep_deleted_organizations(period interval)
 returns void language plpgsql volatile set search_path = '' as $$
@@ -20,11 +20,11 @@ declare
   max_bytes bigint := tg_argv[0];
 begin
   if current_setting('bulkhead.delete_at_once', true) = 'on'
-    or (period is null and old.deleted_at is null and private.size_of(old.id, max_bytes) <= max_bytes) then
+    or (period is null and old.purge_at is null and private.size_of(old.id, max_bytes) <= max_bytes) then
     return old;
   end if;
-  update public.organizations set deleted_at = now(), purge_at = now() + coalesce(period, '0')
-  where id = old.id and deleted_at is null;
+  update public.organizations set purge_at = now() + coalesce(period, '0')
+  where id = old.id and purge_at is null;
   -- The statement deletes no row, so this is how the Data API's caller learns that it worked.
   if current_setting('request.method', true) = 'DELETE' and pg_trigger_depth() = 1 then
     perform set_config('response.status', '202', true);
@@ -51,7 +51,7 @@ begin
     -- Its owners may have deleted their accounts meanwhile.
     perform private.ensure_owner(new.id);
   elsif old.purge_at is null then
-    perform private.emit_event(new.id, 'organization.deleted', new.id, '{"before": {}, "after": null}');
+    perform private.emit_event(new.id, 'organization.deletion_requested', new.id, '{"before": {}, "after": null}');
   end if;
   return null;
 end $$;
@@ -75,10 +75,14 @@ begin
 exception
   when transaction_rollback or lock_not_available or insufficient_resources then raise;
   when others then
-    update public.organizations set deleted_at = null, purge_at = null where id = org_id;
+    update public.organizations set purge_at = null where id = org_id;
     perform private.emit_event(org_id, 'organization.deletion_refused', org_id, jsonb_build_object(
       'before', null, 'after', jsonb_build_object('reason', sqlerrm)
     ));
+    -- With no member left to read that, an operator must hear of it.
+    insert into private.tasks (name, payload, organization_id, lane, job, status, last_error)
+    select 'refused-deletion', '{}', org_id, private.lane_of(org_id), 'run-tasks', 'dead', sqlerrm
+    where private.member_count(org_id) = 0;
 end $$;
 
 select private.define_task('purge-organization', 'private.purge_organization', job => 'finish-deletions');
@@ -104,17 +108,22 @@ create table private.deleted_organizations (
   created_at timestamptz not null,
   deleted_by uuid,
   deleted_at timestamptz not null default clock_timestamp(),
+  created_by uuid,
   primary key (deleted_at, id)
 );
 comment on table private.deleted_organizations is 'All that remains of a deleted organization. Operators see it.';
+create index on private.deleted_organizations (created_by, deleted_at);
+insert into private.retention_rules values ('private.deleted_organizations',
+  $$deleted_at < now() - interval '90 days' and exists (select from private.settings where name = 'limit_data')$$);
 
 create function private.record_organization_deletion()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 begin
   delete from private.tasks where organization_id = old.id;
   with purge as (delete from private.pending_deletions where organization_id = old.id returning requested_by)
-  insert into private.deleted_organizations (id, name, created_at, deleted_by)
-  values (old.id, old.name, old.created_at, coalesce((table purge), auth.uid()));
+  insert into private.deleted_organizations (id, name, created_at, created_by, deleted_by)
+  values (old.id, old.name, old.created_at, old.created_by, coalesce((table purge), auth.uid()));
+  perform private.emit_event(old.id, 'organization.deleted', old.id, '{"before": {}, "after": null}');
   return null;
 end $$;
 

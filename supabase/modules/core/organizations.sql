@@ -6,15 +6,13 @@ create table public.organizations (
   created_by uuid default auth.uid() references public.profiles on delete set null,
   created_at timestamptz not null default statement_timestamp(),
   require_mfa boolean not null default false,
-  deleted_at timestamptz,
-  purge_at timestamptz,
-  constraint purged_only_if_deleted check ((deleted_at is null) = (purge_at is null))
+  purge_at timestamptz
 );
 comment on table public.organizations is 'The tenants. Inserting one makes the caller its owner.';
 comment on column public.organizations.require_mfa is 'A session below aal2 then sees only this row, and can leave.';
-comment on column public.organizations.deleted_at is 'Then only the service role sees its rows. A task deletes them at purge_at.';
+comment on column public.organizations.purge_at is 'Set once it is deleted. Users see none of its rows, and a task deletes them then.';
 create index on public.organizations (created_by);
-create index organizations_closed on public.organizations (id) where require_mfa or deleted_at is not null;
+create index organizations_closed on public.organizations (id) where require_mfa or purge_at is not null;
 
 alter table public.organizations enable row level security, force row level security;
 grant select, insert (name, created_by), update (name, require_mfa), delete on public.organizations to authenticated;
@@ -62,7 +60,7 @@ begin
   elsif old.require_mfa then
     perform private.require_permission(old.id, 'organization.read');
   end if;
-  perform private.count_data(old.id);
+  perform private.count_data(old.id, is_vital => true);
   return new;
 end $$;
 
@@ -99,7 +97,12 @@ begin
   perform private.take_turn('organizations created', private.require_user());
   -- Those that can still be restored count too.
   if (select count(*) from public.organizations where created_by = new.created_by and (purge_at <= now()) is not true) >= 100 then
-    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. Delete one to create another.');
+    perform private.fail(409, 'organization_limit', 'You have created 100 organizations. One must be deleted for good first.');
+  -- Each leaves a record.
+  elsif exists (select from private.settings where name = 'limit_data') and (
+    select count(*) from private.deleted_organizations where created_by = new.created_by and deleted_at > now() - interval '1 day'
+  ) >= 1000 then
+    perform private.fail(409, 'organization_limit', 'You have created and deleted 1,000 organizations within a day.');
   end if;
   return new;
 end $$;
@@ -130,7 +133,7 @@ comment on function private.lock_organization is 'For a rule that counts and the
 create function private.is_being_deleted(org_id uuid)
 returns boolean language plpgsql stable set search_path = '' as $$
 begin
-  return exists (select from public.organizations where id = org_id and deleted_at is not null);
+  return exists (select from public.organizations where id = org_id and purge_at is not null);
 end $$;
 comment on function private.is_being_deleted is 'Whether the organization is deleted, and its rows are still there. For code that bypasses RLS.';
 

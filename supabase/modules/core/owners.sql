@@ -27,7 +27,7 @@ grant execute on function public.transfer_organization to authenticated;
 -- act on a refusal. Auth deletes anonymous users in batches, and one refusal would undo the whole batch.
 create function private.may_abandon(member public.organization_members)
 returns boolean language sql stable set search_path = '' as $$
-  select (member.added_by <> member.user_id) is true
+  select (member.admitted_by <> member.user_id) is true
     or exists (select from auth.users where id = member.user_id and (is_anonymous or deleted_at is not null))
 $$;
 

@@ -14,8 +14,8 @@ begin
   -- One statement for a member, as every query pays for it. No custom role can have one of the three names, which
   -- spares them the look for one.
   select ids, array(
-    select id from public.organizations where (require_mfa or deleted_at is not null) and id = any (ids)
-      and (deleted_at is not null or (auth.jwt() ->> 'aal') is distinct from 'aal2')
+    select id from public.organizations where (require_mfa or purge_at is not null) and id = any (ids)
+      and (purge_at is not null or (auth.jwt() ->> 'aal') is distinct from 'aal2')
   ) into org_ids, closed
   from (
     select array(
@@ -31,7 +31,7 @@ begin
 
   if org_ids = '{}' then
     return array(
-      select k.organization_id from public.api_keys k join public.organizations o on o.id = k.organization_id and o.deleted_at is null
+      select k.organization_id from public.api_keys k join public.organizations o on o.id = k.organization_id and o.purge_at is null
       where k.id = caller and (k.expires_at <= now()) is not true and private.role_has(k.organization_id, k.role, $1)
     );
   elsif closed <> '{}' then
@@ -50,7 +50,7 @@ begin
   return coalesce(
     (select role from public.organization_members where organization_id = org_id and user_id = actor_id),
     (select role from public.api_keys where organization_id = org_id and id = actor_id and (expires_at <= now()) is not true)
-  ) from public.organizations where id = org_id and deleted_at is null;
+  ) from public.organizations where id = org_id and purge_at is null;
 end $$;
 
 -- Cheap enough for each row of a list.
@@ -72,7 +72,7 @@ begin
   -- The usual case in one query.
   select array(select p.permission from private.role_permissions p where p.role = m.role order by 1) into permissions
   from public.organization_members m
-  join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
+  join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.purge_at is null
   where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner');
   if found then
     return permissions;
@@ -95,7 +95,7 @@ begin
   -- The usual case in one query, as this runs for each row that is written.
   if exists (
     select from public.organization_members m
-    join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.deleted_at is null
+    join public.organizations o on o.id = m.organization_id and not o.require_mfa and o.purge_at is null
     join private.role_permissions p on p.role = m.role and p.permission = $2
     where m.organization_id = org_id and m.user_id = auth.uid() and m.role in ('member', 'admin', 'owner')
   ) then

@@ -18,7 +18,7 @@ returns uuid[] language plpgsql stable parallel unsafe security definer set sear
 begin
   return array(
     select o.id from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = (select auth.uid()) and o.require_mfa and o.deleted_at is null
+    where m.user_id = (select auth.uid()) and o.require_mfa and o.purge_at is null
       and (select auth.jwt() ->> 'aal') is distinct from 'aal2'
   );
 end $$;

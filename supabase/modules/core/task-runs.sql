@@ -78,6 +78,8 @@ declare
   task record;
   error text;
 begin
+  -- Before the task, as the organization's deletion takes them in that order.
+  perform from public.organizations where id = (select organization_id from private.tasks where id = task_id) for key share;
   select t.*, y.handler into task from private.tasks t join private.task_types y using (name)
   where t.id = task_id and t.attempts = attempt and t.status = 'queued' for update of t;
   if found then

@@ -48,7 +48,9 @@ comment on function private.clean_name is
 create function private.clean_name_column()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
-  name text := to_jsonb(new) ->> tg_argv[0];
+  -- Reading all of `new` itself would make Postgres store its long values again.
+  copy record := new;
+  name text := to_jsonb(copy) ->> tg_argv[0];
 begin
   if name is not distinct from to_jsonb(old) ->> tg_argv[0] then
     return new;

@@ -7,8 +7,10 @@ declare
   ignored text[] := '{created_by}'::text[] || array(
     select attname::text from pg_attribute where attrelid = tg_relid and attgenerated <> ''
   );
+  -- Reading all of `new` itself would make Postgres store its long values again.
+  copy record := new;
   old_fields jsonb := to_jsonb(old) - ignored;
-  new_fields jsonb := to_jsonb(new) - ignored;
+  new_fields jsonb := to_jsonb(copy) - ignored;
 begin
   -- A time that the statement or another trigger has set stays. Comparing here, and not in a WHEN clause, leaves the
   -- column free to be altered or dropped.

@@ -12,7 +12,7 @@ begin
   perform set_config('bulkhead.deleted_user', leaver::text, true);
   for organization in
     select o.id, o.name, private.may_abandon(m) from public.organization_members m join public.organizations o on o.id = m.organization_id
-    where m.user_id = leaver and o.deleted_at is null order by o.id for update of m
+    where m.user_id = leaver and o.purge_at is null order by o.id for update of m
   loop
     perform private.lock_organization(organization.id);
     others := array(

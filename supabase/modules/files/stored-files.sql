@@ -99,7 +99,7 @@ begin
     return null;
   elsif bucket.is_removed then
     perform private.fail(403, 'forbidden', 'This bucket takes no more files.');
-  elsif not exists (select from public.organizations where id = org_id and deleted_at is null) then
+  elsif not exists (select from public.organizations where id = org_id and purge_at is null) then
     perform private.fail(403, 'forbidden', 'The path must be an organization''s id, a slash and a name.');
   elsif private.uuid_in_path(old.name, 1) <> org_id then
     perform private.fail(403, 'forbidden', 'A file cannot move to another organization.');

@@ -55,7 +55,9 @@ create function private.version_ticket()
 returns trigger language plpgsql volatile security definer set search_path = '' as $$
 declare
   untracked constant text[] := '{version,updated_at,created_by}';
-  changes jsonb := private.changes_between(to_jsonb(old) - untracked, to_jsonb(new) - untracked);
+  -- Reading all of `new` itself would make Postgres store a long body again.
+  copy record := new;
+  changes jsonb := private.changes_between(to_jsonb(old) - untracked, to_jsonb(copy) - untracked);
 begin
   if new.version is distinct from old.version then
     perform private.fail(409, 'stale_version', format('The ticket has changed: it is now at version %s.', old.version));
@@ -166,26 +168,42 @@ returns text language sql stable set search_path = '' as $$
 $$;
 grant execute on function public.created_by_name(public.tickets) to authenticated;
 
+-- A function, because a policy on tickets may itself look at comments, and two policies cannot name each other's table.
+-- That policy then sees all of the ticket's comments.
+create function private.sees_ticket(org_id uuid, ticket_id uuid)
+returns boolean language plpgsql stable set search_path = '' as $$
+declare
+  is_visible boolean := current_setting('bulkhead.checking_ticket', true) = 'on';
+begin
+  if is_visible is not true then
+    perform set_config('bulkhead.checking_ticket', 'on', true);
+    is_visible := exists (select from public.tickets where organization_id = org_id and id = ticket_id);
+    perform set_config('bulkhead.checking_ticket', '', true);
+  end if;
+  return is_visible;
+end $$;
+grant execute on function private.sees_ticket to authenticated;
+
 -- The same error as for a ticket that does not exist.
 create function private.require_visible_ticket()
 returns trigger language plpgsql volatile set search_path = '' as $$
 begin
-  if row_security_active(tg_relid)
+  if row_security_active(tg_relid) and private.is_restricted('public.tickets')
     and not exists (select from public.tickets where organization_id = new.organization_id and id = new.ticket_id) then
     raise foreign_key_violation using message = format('No such ticket for "%1$s" in "%1$s_ticket_id_fkey".', tg_table_name);
   end if;
   return new;
 end $$;
 
--- Whatever policy hides a ticket then hides its rows in this table too. `offset 0` keeps it at one lookup a row.
+-- Whatever policy hides a ticket then hides its rows in this table too. Without one, this costs nothing for each row.
 create function private.hide_with_ticket(target regclass)
 returns void language plpgsql volatile set search_path = '' set client_min_messages = warning as $$
 begin
   execute format(
     'drop policy if exists "only with their ticket" on %1$s;
-     create policy "only with their ticket" on %1$s as restrictive to authenticated using (exists (
-       select from public.tickets t where t.organization_id = %1$s.organization_id and t.id = %1$s.ticket_id offset 0
-     )) with check (true);
+     create policy "only with their ticket" on %1$s as restrictive to authenticated using (
+       (select not private.is_restricted(''public.tickets'')) or private.sees_ticket(organization_id, ticket_id)
+     ) with check (true);
      create or replace trigger _140_require_visible_ticket before insert on %1$s
      for each row execute function private.require_visible_ticket()', target
   );

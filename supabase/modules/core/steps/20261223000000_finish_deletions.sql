@@ -42,4 +42,19 @@ begin
 end $$;
 
 drop function private.finish_deletion, private.delete_pending_row;
-drop table private.pending_deletions;
+
+-- For each table whose name a view takes. The project's own views of it then follow the name.
+create temporary table former_views (relation regclass, statement text);
+
+create function pg_temp.retire(target regclass) returns void language plpgsql set search_path = '' as $$
+begin
+  insert into pg_temp.former_views
+  select distinct v.oid, format(
+    'create or replace view %s %s as %s', v.oid::regclass, 'with (' || array_to_string(v.reloptions, ', ') || ')', pg_get_viewdef(v.oid)
+  )
+  from pg_depend d join pg_rewrite r on r.oid = d.objid join pg_class v on v.oid = r.ev_class and v.relkind = 'v'
+  where d.classid = 'pg_rewrite'::regclass and d.refobjid = target and v.oid not in (select relation from pg_temp.former_views);
+  execute format('alter table %s rename to %I', target, (select 'former_' || relname from pg_class where oid = target));
+end $$;
+
+select pg_temp.retire('private.pending_deletions');

@@ -10,12 +10,22 @@ select m.id, 'send-email', 'send-emails', m.id, coalesce(m.organization_id, i.or
   m.last_error, m.sender_id, m.created_at,
   jsonb_build_object('template', m.template, 'class', class, 'data', m.data)
     || jsonb_strip_nulls(jsonb_build_object('invitation_id', m.invitation_id, 'token', m.token, 'recipient_id', m.recipient_id))
-from pg_temp.former_mail m left join public.invitations i on i.id = m.invitation_id, coalesce(case
+from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id, coalesce(case
   when m.template in ('invitation', 'member_added') then 'invitation' when m.template = 'payment_failed' then 'billing'
 end, 'notification') as class;
 
-select private.enqueue_task('backfill', to_jsonb(b)) from pg_temp.former_backfills b;
-drop table pg_temp.former_mail, pg_temp.former_backfills;
+select private.enqueue_task('backfill', to_jsonb(b)) from private.former_backfills b;
+
+do $$
+declare
+  statement text;
+begin
+  for statement in select v.statement from pg_temp.former_views v loop
+    execute statement;
+  end loop;
+end $$;
+drop function pg_temp.retire;
+drop table pg_temp.former_views, private.former_mail_outbox, private.former_backfills, private.former_pending_deletions;
 
 select private.count_writes(oid) from pg_class where private.is_protected(oid) and pg_has_role(relowner, 'usage');
 

@@ -1,4 +1,2 @@
--- A view takes this name. The next step queues its rows.
-do $$ begin lock table private.file_removals; end $$;
-create temporary table former_file_removals as table private.file_removals;
-drop table private.file_removals;
+-- A view takes its name. The function is that of the core's step finish_deletions.
+select pg_temp.retire('private.file_removals');
