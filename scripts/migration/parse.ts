@@ -62,7 +62,9 @@ function partsOf(node: Node | undefined): string[] {
 }
 
 function named(kind: SqlObject["kind"], name: RangeVar | Node[] = []): SqlObject {
-  const parts = Array.isArray(name) ? name.flatMap(partsOf) : [name.schemaname, name.relname];
+  const parts = Array.isArray(name)
+    ? name.flatMap(partsOf)
+    : [name.relpersistence === "t" ? "pg_temp" : name.schemaname, name.relname];
   return { kind, name: `${parts.at(-2) ?? "public"}.${parts.at(-1)}` };
 }
 

@@ -1,9 +1,9 @@
 -- Generated from supabase/modules. Edit the files there, and run the migration task.
--- Step: "supabase/modules/core/steps/20261223000000_finish_deletions.sql" 2e0611e2dc36
+-- Step: "supabase/modules/core/steps/20261223000000_finish_deletions.sql" 40bb37e0db5d
 -- Step: "supabase/modules/core/steps/20261224000000_describe_organization_read.sql" 720c9fc6e9b1
 -- Step: "supabase/modules/core/steps/20261224000001_registry.sql" b5d7239dcf23
--- Step: "supabase/modules/files/steps/20261225000000_file_removals.sql" a7dfb74d116f
--- Step: "supabase/modules/core/steps/20261225000000_tasks.sql" 109c0510260c
+-- Step: "supabase/modules/files/steps/20261225000000_file_removals.sql" 6549c0c6e865
+-- Step: "supabase/modules/core/steps/20261225000000_tasks.sql" a416ca9c5101
 -- Step: "supabase/modules/core/steps/20261225000001_queue_tasks.after.sql" 1470da5665fd
 -- Step: "supabase/modules/files/steps/20261225000002_queue_file_removals.after.sql" 42edd6c9dd6d
 
@@ -49,8 +49,21 @@ begin
 end $$;
 drop function private.finish_deletion, private.delete_pending_row;
 create temporary table former_views (relation regclass, statement text);
-create function pg_temp.retire(target regclass) returns void language plpgsql set search_path = '' as $$
+create function pg_temp.retire(target regclass, last_column name) returns void language plpgsql set search_path = '' as $$
+declare
+  added text := (
+    select string_agg(name, ', ') from (
+      select 'the column ' || attname from pg_attribute where attrelid = target and not attisdropped
+        and attnum > (select attnum from pg_attribute where attrelid = target and attname = last_column)
+      union all
+      select 'the trigger ' || tgname from pg_trigger
+      where tgrelid = target and not tgisinternal and tgname not in ('_300_begin', '_600_dispatch')
+    ) as own (name)
+  );
 begin
+  if added is not null then
+    raise exception '% becomes a view of the task queue, which would lose %. Drop that in a migration first.', target, added;
+  end if;
   insert into pg_temp.former_views
   select distinct v.oid, format(
     'create or replace view %s %s as %s', v.oid::regclass, 'with (' || array_to_string(v.reloptions, ', ') || ')', pg_get_viewdef(v.oid)
@@ -59,7 +72,7 @@ begin
   where d.classid = 'pg_rewrite'::regclass and d.refobjid = target and v.oid not in (select relation from pg_temp.former_views);
   execute format('alter table %s rename to %I', target, (select 'former_' || relname from pg_class where oid = target));
 end $$;
-select pg_temp.retire('private.pending_deletions');
+select pg_temp.retire('private.pending_deletions', 'last_error');
 
 -- supabase/modules/core/steps/20261224000000_describe_organization_read.sql
 update private.permissions set description = 'See the organization and its members'
@@ -79,7 +92,7 @@ where tgname = '_110_keep_organization' and tgrelid <> 'public.organization_memb
 on conflict (relation) do update set is_protected = true;
 
 -- supabase/modules/files/steps/20261225000000_file_removals.sql
-select pg_temp.retire('private.file_removals');
+select pg_temp.retire('private.file_removals', 'due_at');
 
 -- supabase/modules/core/steps/20261225000000_tasks.sql
 alter table public.organizations add purge_at timestamptz;
@@ -95,7 +108,7 @@ drop function pg_temp.admitted_by;
 alter table private.email_limit_uses add class text not null default 'invitation';
 delete from private.retention_rules where relation = 'private.mail_outbox'::regclass;
 drop function private.admit_notification;
-select pg_temp.retire('private.mail_outbox'), pg_temp.retire('private.backfills');
+select pg_temp.retire('private.mail_outbox', 'data'), pg_temp.retire('private.backfills', 'position');
 
 -- supabase/modules/core/foundation.sql
 comment on function private.take_turn is
@@ -907,7 +920,7 @@ begin
 end $$;
 comment on function private.limit_data is
   'Refuses users'' inserts and updates in an organization whose rows take more than this, such as ''100 MB''. Null turns that off.';
-select private.limit_data('100 MB');
+select private.limit_data(size => '100 MB');
 insert into private.hooks values ('data_limit', 'uuid', 'bigint');
 create table private.data_estimates (
   organization_id uuid not null references public.organizations on delete cascade,

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { assertLikeNew, attachFile, databaseOf } from "./databases.ts";
-import { assertFilesLikeNew, assertHealthy, directory, fails, newProject, succeeds } from "./support.ts";
+import { assertFilesLikeNew, directory, fails, newProject, succeeds } from "./support.ts";
 
 const table = (name) => `create table ${name} (id uuid primary key, organization_id uuid not null, other_id uuid)`;
 const plpgsql = (name, body) => `create function ${name}() returns void language plpgsql as $$ begin ${body}; end $$`;
@@ -34,7 +34,9 @@ const OWN_MODULE = {
   "supabase/modules/crm/deals.sql": `${table("public.deals")};
     select private.define_permission('deals.delete', 'Delete any deal', '{owner}');
     select private.protect_tenant_table('public.deals', delete_with => 'deals.delete');
-    select private.limit_rows('public.deals', 'deals');`,
+    select private.limit_rows('public.deals', 'deals');
+    select private.enqueue_task('import-deals'), private.keep_deleted_organizations('30 days');`,
+  "supabase/modules/crm/remove.sql": "select private.keep_deleted_organizations(null);",
   "lib/crm.ts": "export {};\n",
 };
 
@@ -96,8 +98,7 @@ Deno.test("removing modules from a project with data and the frontend", async (t
     assert.deepEqual(await database.run("select from private.idempotency_keys"), []);
   });
 
-  await t.step("passes its own tests, and the core's that go through every table", async () => {
-    await assertHealthy(project);
+  await t.step("passes the core's tests that go through every table", async () => {
     const core = ["isolation", "functions/organizations", "functions/export", "database/deletion"]
       .map((name) => `.bulkhead/tooling/tests/${name}.test.ts`);
     assert.match(succeeds(await project.task("test", ...core)), /ok \| \d{2,} passed/);

@@ -64,6 +64,10 @@ Deno.test("deletions that 0.2 had begun", async () => {
     "alter table cards disable trigger hold; update cards set is_held = false where board_id is null; alter table cards enable trigger hold",
   );
 
+  await query({ migrate: false }, "alter table private.mail_outbox add note text");
+  await assert.rejects(query({ root }, "select"), /mail_outbox becomes a view.* would lose the column note/);
+  await query({ migrate: false }, "alter table private.mail_outbox drop note");
+
   const [state] = await query(
     { root },
     `select array(select name from organizations) as organizations,

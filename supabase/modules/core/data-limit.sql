@@ -12,7 +12,8 @@ end $$;
 comment on function private.limit_data is
   'Refuses users'' inserts and updates in an organization whose rows take more than this, such as ''100 MB''. Null turns that off.';
 
-select private.limit_data('100 MB');
+-- For a new project. A call of your own, in a module or a migration, comes after it.
+select private.limit_data(size => '100 MB');
 
 -- Gets an organization that may be over the limit, and returns a higher one for it in bytes, or null.
 insert into private.hooks values ('data_limit', 'uuid', 'bigint');

@@ -46,8 +46,21 @@ drop function private.finish_deletion, private.delete_pending_row;
 -- For each table whose name a view takes. The project's own views of it then follow the name.
 create temporary table former_views (relation regclass, statement text);
 
-create function pg_temp.retire(target regclass) returns void language plpgsql set search_path = '' as $$
+create function pg_temp.retire(target regclass, last_column name) returns void language plpgsql set search_path = '' as $$
+declare
+  added text := (
+    select string_agg(name, ', ') from (
+      select 'the column ' || attname from pg_attribute where attrelid = target and not attisdropped
+        and attnum > (select attnum from pg_attribute where attrelid = target and attname = last_column)
+      union all
+      select 'the trigger ' || tgname from pg_trigger
+      where tgrelid = target and not tgisinternal and tgname not in ('_300_begin', '_600_dispatch')
+    ) as own (name)
+  );
 begin
+  if added is not null then
+    raise exception '% becomes a view of the task queue, which would lose %. Drop that in a migration first.', target, added;
+  end if;
   insert into pg_temp.former_views
   select distinct v.oid, format(
     'create or replace view %s %s as %s', v.oid::regclass, 'with (' || array_to_string(v.reloptions, ', ') || ')', pg_get_viewdef(v.oid)
@@ -57,4 +70,4 @@ begin
   execute format('alter table %s rename to %I', target, (select 'former_' || relname from pg_class where oid = target));
 end $$;
 
-select pg_temp.retire('private.pending_deletions');
+select pg_temp.retire('private.pending_deletions', 'last_error');

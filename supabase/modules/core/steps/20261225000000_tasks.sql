@@ -15,4 +15,4 @@ alter table private.email_limit_uses add class text not null default 'invitation
 
 delete from private.retention_rules where relation = 'private.mail_outbox'::regclass;
 drop function private.admit_notification;
-select pg_temp.retire('private.mail_outbox'), pg_temp.retire('private.backfills');
+select pg_temp.retire('private.mail_outbox', 'data'), pg_temp.retire('private.backfills', 'position');

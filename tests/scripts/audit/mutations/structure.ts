@@ -61,7 +61,7 @@ export const OF_STRUCTURE = [
     ["members-role-unconstrained"],
   ],
   ["membership changes are not audited", dropTriggers("organization_members", "audit_row"), ["members-unaudited"]],
-  ["the audit trigger for removals is disabled", "alter table organization_members disable trigger _500_audit_delete", [
+  ["the audit trigger of members is disabled", "alter table organization_members disable trigger _500_audit", [
     "members-unaudited",
   ]],
 
