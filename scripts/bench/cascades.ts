@@ -1,4 +1,5 @@
 // Deletes whose cascade grows with a tenant's tickets, on a site where one organization has them all.
+import { setTimeout as sleep } from "node:timers/promises";
 import type postgres from "postgres";
 import { withConnection } from "../stack/postgres.ts";
 import { runJob } from "./bulk-work.ts";
@@ -41,14 +42,11 @@ export function memberRemovalSection({ info, size }: Site, { minRounds }: Effort
 export function measureCascades(site: Site): Promise<Cascade[]> {
   const { info, size: { tickets } } = site;
   return withConnection(info.adminDbUrl, async (sql) => {
-    // So that the author of all tickets is not the last owner.
-    await sql`update organization_members set role = 'owner' where user_id = ${OTHER_MEMBER}`;
     const results: Cascade[] = [];
     for (
       const [name, condition, statement] of [
         ["Remove a member, unassigning", `assignee_id = '${BUSY_MEMBER}'`, removal(BUSY_MEMBER)],
         ["Delete a project", `project_id = '${PROJECT}'`, `delete from projects where id = '${PROJECT}'`],
-        ["Delete a user", `created_by = '${OWNER}'`, "select delete_account()"],
       ] as const
     ) {
       results.push({
@@ -63,6 +61,8 @@ export function measureCascades(site: Site): Promise<Cascade[]> {
     const jobMs = await timed(async () => {
       while ((await sql`select from organizations where id = ${LARGE_ORGANIZATION}`).count > 0) {
         await runJob(`${info.apiUrl}/functions/v1`, info.cronSecret, "finish-deletions");
+        // The delete has started a run of its own.
+        await sleep(500);
       }
     });
     if (await countTickets(sql, "true") > 0) throw new Error("The deletion left tickets behind.");

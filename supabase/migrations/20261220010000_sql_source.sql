@@ -237,6 +237,9 @@ declare
   );
   long record;
 begin
+  if (pg_column_size(changes) > 4000) is not true then
+    return changes;
+  end if;
   for long in
     select key, head, substr(was, head + 1) as was, substr(value, head + 1) as value
     from jsonb_each_text(changes -> 'after'), coalesce(old_row ->> key) as was, private.common_prefix_length(was, value) as head
@@ -536,6 +539,12 @@ create table private.task_types (
   handler text
 );
 comment on table private.task_types is 'A task without a row here goes to the run-tasks job and its file in cron/tasks.';
+create table private.task_turns (
+  job text primary key,
+  last_lane bigint not null default 0
+);
+comment on table private.task_turns is 'The lane that each job served last. Its next claim starts after it.';
+insert into private.task_turns values ('run-tasks') on conflict do nothing;
 create table private.tasks (
   id uuid primary key default gen_random_uuid(),
   name text not null,
@@ -577,6 +586,7 @@ begin
   end if;
   insert into private.task_types values (name, job, handler::text)
   on conflict on constraint task_types_pkey do update set job = excluded.job, handler = excluded.handler;
+  insert into private.task_turns values (job) on conflict do nothing;
 end $$;
 comment on function private.define_task is
   'Gives tasks of this name a SQL handler, which takes (payload jsonb, org_id uuid), or a job of their own.';
@@ -621,11 +631,6 @@ create constraint trigger _600_dispatch after insert on private.tasks deferrable
 for each row when (new.status = 'queued' and new.run_at <= clock_timestamp()) execute function private.dispatch_task();
 
 -- supabase/modules/core/task-runs.sql
-create table private.task_turns (
-  job text primary key,
-  last_lane bigint not null default 0
-);
-comment on table private.task_turns is 'The lane that each job served last. Its next claim starts after it.';
 create or replace function private.retry_delay(attempt integer)
 returns interval language sql immutable set search_path = '' as $$
   select case when attempt < 12 then least(interval '30 seconds' * 2 ^ (attempt - 1), '4 hours') end
@@ -639,9 +644,6 @@ declare
   task private.tasks;
 begin
   select t.last_lane into previous from private.task_turns t where t.job = $1;
-  if not found then
-    insert into private.task_turns values (job) on conflict do nothing;
-  end if;
   foreach urgent in array '{true,false}'::boolean[] loop
     while batch_size > 0 loop
       update private.tasks set attempts = attempts + 1, run_at = now() + greatest(private.retry_delay(attempts + 1), '3 minutes')

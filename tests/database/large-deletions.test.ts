@@ -13,6 +13,27 @@ Deno.test("large deletions", async (t) => {
     assert.deepEqual([ok(await runJob("finish-deletions")).failures, (await overview()).pending_deletions], [[], []]);
   }
 
+  // First, while the job has never run.
+  await t.step("a deletion that is killed destroys nothing, holds up no other, and is done again", async () => {
+    const [stuck, other] = [await team(), await team()];
+    for (const { org } of [stuck, other]) await addCards(org, 2500);
+    ok(await stuck.owner.delete(`/organizations/${stuck.org}`));
+    await using holder = await stuck.owner.begin();
+    await holder.sql`reset role`;
+    await holder.sql`select from cards where organization_id = ${stuck.org} order by id desc limit 1 for update`;
+    const killed = runJob("finish-deletions");
+    await holder.blocks();
+
+    ok(await other.owner.delete(`/organizations/${other.org}`));
+    assert.deepEqual(ok(await runJob("finish-deletions")).counts, { organizations: 1 });
+    await stack.services.postgres.kill();
+    await stack.services.postgres.start();
+    await killed;
+    await eventually(async () => assert.deepEqual([await cardsOf(stuck.org), await cardsOf(other.org)], [2500, 0]));
+    await eventually(finish);
+    assert.equal(await cardsOf(stuck.org), 0);
+  });
+
   for (const size of [50, 300]) {
     await t.step(`a hold on one of ${size} cards keeps the board and all of them`, async () => {
       const { org, owner } = await team();
@@ -139,25 +160,5 @@ Deno.test("large deletions", async (t) => {
     const { subscription } = await stripe.pay(url);
     assert.equal((await stripe.api.subscriptions.retrieve(subscription)).status, "canceled");
     await finish();
-  });
-
-  await t.step("a deletion that is killed destroys nothing, holds up no other, and is done again", async () => {
-    const [stuck, other] = [await team(), await team()];
-    for (const { org } of [stuck, other]) await addCards(org, 2500);
-    ok(await stuck.owner.delete(`/organizations/${stuck.org}`));
-    await using holder = await stuck.owner.begin();
-    await holder.sql`reset role`;
-    await holder.sql`select from cards where organization_id = ${stuck.org} order by id desc limit 1 for update`;
-    const killed = runJob("finish-deletions");
-    await holder.blocks();
-
-    ok(await other.owner.delete(`/organizations/${other.org}`));
-    assert.deepEqual(ok(await runJob("finish-deletions")).counts, { organizations: 1 });
-    await stack.services.postgres.kill();
-    await stack.services.postgres.start();
-    await killed;
-    await eventually(async () => assert.deepEqual([await cardsOf(stuck.org), await cardsOf(other.org)], [2500, 0]));
-    await eventually(finish);
-    assert.equal(await cardsOf(stuck.org), 0);
   });
 });

@@ -22,6 +22,9 @@ declare
   );
   long record;
 begin
+  if (pg_column_size(changes) > 4000) is not true then
+    return changes;
+  end if;
   for long in
     select key, head, substr(was, head + 1) as was, substr(value, head + 1) as value
     from jsonb_each_text(changes -> 'after'), coalesce(old_row ->> key) as was, private.common_prefix_length(was, value) as head

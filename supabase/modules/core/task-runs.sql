@@ -1,11 +1,5 @@
 -- How a job works through the queue: claim, lease, retry with backoff, and the dead state.
 
-create table private.task_turns (
-  job text primary key,
-  last_lane bigint not null default 0
-);
-comment on table private.task_turns is 'The lane that each job served last. Its next claim starts after it.';
-
 -- The pause after this attempt, or null if it was the last. All of them come to about 12 hours.
 create function private.retry_delay(attempt integer)
 returns interval language sql immutable set search_path = '' as $$
@@ -23,9 +17,6 @@ declare
   task private.tasks;
 begin
   select t.last_lane into previous from private.task_turns t where t.job = $1;
-  if not found then
-    insert into private.task_turns values (job) on conflict do nothing;
-  end if;
   foreach urgent in array '{true,false}'::boolean[] loop
     while batch_size > 0 loop
       update private.tasks set attempts = attempts + 1, run_at = now() + greatest(private.retry_delay(attempts + 1), '3 minutes')

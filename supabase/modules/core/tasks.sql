@@ -8,6 +8,13 @@ create table private.task_types (
 );
 comment on table private.task_types is 'A task without a row here goes to the run-tasks job and its file in cron/tasks.';
 
+create table private.task_turns (
+  job text primary key,
+  last_lane bigint not null default 0
+);
+comment on table private.task_turns is 'The lane that each job served last. Its next claim starts after it.';
+insert into private.task_turns values ('run-tasks') on conflict do nothing;
+
 create table private.tasks (
   id uuid primary key default gen_random_uuid(),
   name text not null,
@@ -54,6 +61,7 @@ begin
   end if;
   insert into private.task_types values (name, job, handler::text)
   on conflict on constraint task_types_pkey do update set job = excluded.job, handler = excluded.handler;
+  insert into private.task_turns values (job) on conflict do nothing;
 end $$;
 comment on function private.define_task is
   'Gives tasks of this name a SQL handler, which takes (payload jsonb, org_id uuid), or a job of their own.';
