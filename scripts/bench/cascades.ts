@@ -56,6 +56,8 @@ export function measureCascades(site: Site): Promise<Cascade[]> {
       });
     }
 
+    // What was rolled back has left it large and nearly empty, which would mislead the plan of its foreign key.
+    await sql`vacuum (full, analyze) ticket_history`;
     const request = { method: "DELETE", headers: await headersOf(site, OWNER) };
     const ms = await timed(() => fetchOk(`${info.apiUrl}/rest/v1/organizations?id=eq.${LARGE_ORGANIZATION}`, request));
     const jobMs = await timed(async () => {
