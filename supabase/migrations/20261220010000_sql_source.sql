@@ -4,8 +4,9 @@
 -- Step: "supabase/modules/core/steps/20261224000001_registry.sql" b5d7239dcf23
 -- Step: "supabase/modules/files/steps/20261225000000_file_removals.sql" 6549c0c6e865
 -- Step: "supabase/modules/core/steps/20261225000000_tasks.sql" a416ca9c5101
--- Step: "supabase/modules/core/steps/20261225000001_queue_tasks.after.sql" 1470da5665fd
+-- Step: "supabase/modules/core/steps/20261225000001_queue_tasks.after.sql" 3a033e83e15f
 -- Step: "supabase/modules/files/steps/20261225000002_queue_file_removals.after.sql" 42edd6c9dd6d
+-- Step: "supabase/modules/billing/steps/20261225000003_urgent_email.after.sql" db4d73ea670d
 
 -- supabase/modules/core/steps/20261223000000_finish_deletions.sql
 select set_config('statement_timeout', '0', true);
@@ -756,14 +757,14 @@ create or replace function public.run_backfill()
 returns boolean language sql volatile set search_path = '' return private.run_next_task('backfill') is not null;
 
 -- supabase/modules/core/events.sql
-create table private.event_subscriptions (
+create table private.event_handlers (
   pattern text check (pattern ~ '^([^*]+|[^*.]+\.\*|\*)$'),
   task text,
   primary key (pattern, task)
 );
 create or replace function private.subscribe(pattern text, task text)
 returns void language sql volatile set search_path = '' as $$
-  insert into private.event_subscriptions values (pattern, task) on conflict do nothing
+  insert into private.event_handlers values (pattern, task) on conflict do nothing
 $$;
 comment on function private.subscribe is
   'Queues a task of this name for each event that matches: a type such as ''invitation.accepted'', ''member.*'' or ''*''.';
@@ -780,7 +781,7 @@ begin
     'timestamp', clock_timestamp()
   ), org_id, outlives_organization => type = 'organization.deleted')
   from (
-    select distinct task from private.event_subscriptions where pattern in (type, split_part(type, '.', 1) || '.*', '*')
+    select distinct task from private.event_handlers where pattern in (type, split_part(type, '.', 1) || '.*', '*')
   ) as subscribers;
 end $$;
 comment on function private.emit_event is
@@ -1403,7 +1404,7 @@ create index tasks_by_recipient on private.tasks (((payload ->> 'recipient_id'):
 create or replace function private.enqueue_email(org_id uuid, email jsonb)
 returns uuid language sql volatile set search_path = '' as $$
   select private.enqueue_task(
-    'send-email', email, org_id, key => gen_random_uuid()::text, is_urgent => email ->> 'class' in ('billing', 'security')
+    'send-email', email, org_id, key => gen_random_uuid()::text, is_urgent => email ->> 'class' = 'urgent'
   )
 $$;
 create or replace function private.queue_invitation_mail(invitation public.invitations, token text)
@@ -1508,8 +1509,8 @@ begin
     raise exception 'The data of an email must be a JSON object.' using errcode = 'invalid_parameter_value';
   elsif template in ('invitation', 'member_added') then
     raise exception 'The email template % is taken.', template using errcode = 'invalid_parameter_value';
-  elsif (class in ('notification', 'billing', 'security')) is not true then
-    raise exception 'The class of an email must be notification, billing or security.' using errcode = 'invalid_parameter_value';
+  elsif (class in ('notification', 'urgent')) is not true then
+    raise exception 'The class of an email must be notification or urgent.' using errcode = 'invalid_parameter_value';
   end if;
   return private.queue_notice(org_id, recipient_id, template, data, class);
 end $$;
@@ -1520,7 +1521,7 @@ declare
     row(null, mail.organization_id, mail.sender_id, private.mailbox_sha256(address), null, mail.class);
   reached record;
 begin
-  if mail.invitation_id is not null or mail.attempts > 1 or mail.class in ('billing', 'security') then
+  if mail.invitation_id is not null or mail.attempts > 1 or mail.class = 'urgent' then
     return true;
   end if;
   reached := private.email_limit_reached(email);
@@ -2385,7 +2386,7 @@ begin
     -- Null for a subscription, whose invoices are Stripe's alone.
     'invoice_number', to_jsonb(new) -> 'number',
     'restricted_at', private.restricted_at(new.organization_id)
-  ), class => 'billing')
+  ), class => 'urgent')
   from public.organization_members m join private.role_permissions p on p.role = m.role
   where m.organization_id = new.organization_id and p.permission = 'billing.manage';
   return null;
@@ -2988,19 +2989,15 @@ select private.protect_tenant_bucket(
 
 -- supabase/modules/core/steps/20261225000001_queue_tasks.after.sql
 insert into private.tasks (
-  id, name, job, key, organization_id, lane, is_urgent, status, attempts, run_at, last_error, actor_id, created_at, payload
+  id, name, job, key, organization_id, lane, status, attempts, run_at, last_error, actor_id, created_at, payload
 )
 select m.id, 'send-email', 'send-emails', m.id, coalesce(m.organization_id, i.organization_id),
-  private.lane_of(coalesce(m.organization_id, i.organization_id)), class = 'billing',
-  replace(m.status, 'sent', 'done'), m.attempts,
-  -- It has no limit to wait for any more.
-  case when class = 'billing' and m.status = 'queued' and m.attempts = 0 then now() else m.due_at end,
-  m.last_error, m.sender_id, m.created_at,
+  private.lane_of(coalesce(m.organization_id, i.organization_id)),
+  replace(m.status, 'sent', 'done'), m.attempts, m.due_at, m.last_error, m.sender_id, m.created_at,
   jsonb_build_object('template', m.template, 'class', class, 'data', m.data)
     || jsonb_strip_nulls(jsonb_build_object('invitation_id', m.invitation_id, 'token', m.token, 'recipient_id', m.recipient_id))
-from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id, coalesce(case
-  when m.template in ('invitation', 'member_added') then 'invitation' when m.template = 'payment_failed' then 'billing'
-end, 'notification') as class;
+from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id,
+  coalesce(case when m.template in ('invitation', 'member_added') then 'invitation' else 'notification' end) as class;
 select private.enqueue_task('backfill', to_jsonb(b)) from private.former_backfills b;
 do $$
 declare
@@ -3021,6 +3018,11 @@ select private.enqueue_task(
   key => private.file_removal_key(bucket_id, path), outlives_organization => true
 ) from private.former_file_removals;
 drop table private.former_file_removals;
+
+-- supabase/modules/billing/steps/20261225000003_urgent_email.after.sql
+update private.tasks
+set is_urgent = true, payload = payload || '{"class": "urgent"}', run_at = case attempts when 0 then now() else run_at end
+where name = 'send-email' and payload ->> 'template' = 'payment_failed' and status = 'queued';
 
 -- What the source no longer has
 drop function private.advance_cascade(private.reference,tid[],integer,regclass[],text);
@@ -3107,7 +3109,7 @@ grant execute on function public.claim_emails, private.claim_emails, public.clai
 
 -- supabase/modules/core/notifications.sql
 comment on function private.queue_email is
-  'Queues an email to a member, unless the same one is waiting. The classes billing and security go first, and have no limit.';
+  'Queues an email to a member, unless the same one is waiting. The class urgent goes first, and has no limit.';
 grant execute on function private.queue_email to service_role;
 
 notify pgrst, 'reload schema';

@@ -1,4 +1,4 @@
-// Invitations, notifications, and billing and security email do not hold each other up.
+// Invitations, notifications, and urgent email do not hold each other up.
 import assert from "node:assert/strict";
 import { startStack } from "../../scripts/stack/stack.ts";
 import { backend, ok, refused, uniqueEmail } from "../support/backend.ts";
@@ -13,7 +13,7 @@ Deno.test("classes of email", async (t) => {
     ok(await service.rpc("claim_emails", { batch_size })).map(({ template }) => template);
   await sql`update private.email_limits set max_per_day = 2 where per = 'organization'`;
 
-  await t.step("each has its own allowance, and billing and security have no limit", async () => {
+  await t.step("each has its own allowance, and urgent email goes first and has no limit", async () => {
     const { org: organization_id, owner } = await team();
     const invite = () => owner.post("/invitations", { organization_id, email: uniqueEmail() });
     await queue(organization_id, owner, "notification", 3);
@@ -22,10 +22,9 @@ Deno.test("classes of email", async (t) => {
     ok(await owner.delete(`/invitations/${invited[0].id}`));
     refused(await invite(), 429, "rate_limited");
 
-    await queue(organization_id, owner, "billing", 3);
-    await queue(organization_id, owner, "security");
-    assert.deepEqual(await claim(10), ["billing", "billing", "billing", "security", "invitation"]);
-    await assert.rejects(queue(organization_id, owner, "invoice"), /must be notification, billing or security/);
+    await queue(organization_id, owner, "urgent", 4);
+    assert.deepEqual(await claim(10), ["urgent", "urgent", "urgent", "urgent", "invitation"]);
+    await assert.rejects(queue(organization_id, owner, "invoice"), /must be notification or urgent/);
   });
 
   await t.step("one tenant's backlog does not hold up another's email", async () => {

@@ -45,7 +45,7 @@ Deno.test("tasks", async (t) => {
   const makeDue = () => sql`update private.tasks set run_at = now()`;
   const story = (name, test) =>
     t.step(name, async () => {
-      await sql`truncate handled, private.tasks, private.event_subscriptions`;
+      await sql`truncate handled, private.tasks, private.event_handlers`;
       await test(await team());
     });
 

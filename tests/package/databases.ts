@@ -46,6 +46,7 @@ export async function assertLikeNew(database, modules, ownSql = "") {
   await withConnection(fresh.dbUrl, (sql) => sql.unsafe(baseline + extensions.join("") + ownSql));
   const expected = await inspect(fresh);
   assertSameLines(actual.catalog, expected.catalog);
-  const names = Object.keys(expected.registers);
+  // An upgraded database that is in use gets no limit on data.
+  const names = Object.keys(expected.registers).filter((name) => name !== "private.settings");
   assertSameLines(...[actual, expected].map(({ registers }) => names.flatMap((name) => registers[name] ?? [])));
 }

@@ -105,7 +105,7 @@ begin
     -- Null for a subscription, whose invoices are Stripe's alone.
     'invoice_number', to_jsonb(new) -> 'number',
     'restricted_at', private.restricted_at(new.organization_id)
-  ), class => 'billing')
+  ), class => 'urgent')
   from public.organization_members m join private.role_permissions p on p.role = m.role
   where m.organization_id = new.organization_id and p.permission = 'billing.manage';
   return null;

@@ -17,7 +17,7 @@ create index tasks_by_recipient on private.tasks (((payload ->> 'recipient_id'):
 create function private.enqueue_email(org_id uuid, email jsonb)
 returns uuid language sql volatile set search_path = '' as $$
   select private.enqueue_task(
-    'send-email', email, org_id, key => gen_random_uuid()::text, is_urgent => email ->> 'class' in ('billing', 'security')
+    'send-email', email, org_id, key => gen_random_uuid()::text, is_urgent => email ->> 'class' = 'urgent'
   )
 $$;
 

@@ -1,6 +1,6 @@
 -- Events. Whatever happens in an organization is told here once: to the audit log, and to each subscriber as a task.
 
-create table private.event_subscriptions (
+create table private.event_handlers (
   pattern text check (pattern ~ '^([^*]+|[^*.]+\.\*|\*)$'),
   task text,
   primary key (pattern, task)
@@ -8,7 +8,7 @@ create table private.event_subscriptions (
 
 create function private.subscribe(pattern text, task text)
 returns void language sql volatile set search_path = '' as $$
-  insert into private.event_subscriptions values (pattern, task) on conflict do nothing
+  insert into private.event_handlers values (pattern, task) on conflict do nothing
 $$;
 comment on function private.subscribe is
   'Queues a task of this name for each event that matches: a type such as ''invitation.accepted'', ''member.*'' or ''*''.';
@@ -26,7 +26,7 @@ begin
     'timestamp', clock_timestamp()
   ), org_id, outlives_organization => type = 'organization.deleted')
   from (
-    select distinct task from private.event_subscriptions where pattern in (type, split_part(type, '.', 1) || '.*', '*')
+    select distinct task from private.event_handlers where pattern in (type, split_part(type, '.', 1) || '.*', '*')
   ) as subscribers;
 end $$;
 comment on function private.emit_event is

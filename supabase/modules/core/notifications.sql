@@ -23,13 +23,13 @@ begin
     raise exception 'The data of an email must be a JSON object.' using errcode = 'invalid_parameter_value';
   elsif template in ('invitation', 'member_added') then
     raise exception 'The email template % is taken.', template using errcode = 'invalid_parameter_value';
-  elsif (class in ('notification', 'billing', 'security')) is not true then
-    raise exception 'The class of an email must be notification, billing or security.' using errcode = 'invalid_parameter_value';
+  elsif (class in ('notification', 'urgent')) is not true then
+    raise exception 'The class of an email must be notification or urgent.' using errcode = 'invalid_parameter_value';
   end if;
   return private.queue_notice(org_id, recipient_id, template, data, class);
 end $$;
 comment on function private.queue_email is
-  'Queues an email to a member, unless the same one is waiting. The classes billing and security go first, and have no limit.';
+  'Queues an email to a member, unless the same one is waiting. The class urgent goes first, and has no limit.';
 grant execute on function private.queue_email to service_role;
 
 -- Counts a claimed email towards the limits and returns true, or else gives it back, to wait for up to a week. An
@@ -41,7 +41,7 @@ declare
     row(null, mail.organization_id, mail.sender_id, private.mailbox_sha256(address), null, mail.class);
   reached record;
 begin
-  if mail.invitation_id is not null or mail.attempts > 1 or mail.class in ('billing', 'security') then
+  if mail.invitation_id is not null or mail.attempts > 1 or mail.class = 'urgent' then
     return true;
   end if;
   reached := private.email_limit_reached(email);

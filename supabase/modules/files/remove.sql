@@ -16,3 +16,4 @@ begin
 end $$;
 
 select private.unschedule_job('remove-files');
+delete from private.task_turns where job = 'remove-files';

@@ -1,18 +1,14 @@
 -- An email keeps its id, which is its Message-ID.
 insert into private.tasks (
-  id, name, job, key, organization_id, lane, is_urgent, status, attempts, run_at, last_error, actor_id, created_at, payload
+  id, name, job, key, organization_id, lane, status, attempts, run_at, last_error, actor_id, created_at, payload
 )
 select m.id, 'send-email', 'send-emails', m.id, coalesce(m.organization_id, i.organization_id),
-  private.lane_of(coalesce(m.organization_id, i.organization_id)), class = 'billing',
-  replace(m.status, 'sent', 'done'), m.attempts,
-  -- It has no limit to wait for any more.
-  case when class = 'billing' and m.status = 'queued' and m.attempts = 0 then now() else m.due_at end,
-  m.last_error, m.sender_id, m.created_at,
+  private.lane_of(coalesce(m.organization_id, i.organization_id)),
+  replace(m.status, 'sent', 'done'), m.attempts, m.due_at, m.last_error, m.sender_id, m.created_at,
   jsonb_build_object('template', m.template, 'class', class, 'data', m.data)
     || jsonb_strip_nulls(jsonb_build_object('invitation_id', m.invitation_id, 'token', m.token, 'recipient_id', m.recipient_id))
-from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id, coalesce(case
-  when m.template in ('invitation', 'member_added') then 'invitation' when m.template = 'payment_failed' then 'billing'
-end, 'notification') as class;
+from private.former_mail_outbox m left join public.invitations i on i.id = m.invitation_id,
+  coalesce(case when m.template in ('invitation', 'member_added') then 'invitation' else 'notification' end) as class;
 
 select private.enqueue_task('backfill', to_jsonb(b)) from private.former_backfills b;
 
