@@ -1,4 +1,4 @@
-// The projects that `bulkhead init` writes, run whole. It is one of the long suites.
+// The projects that `bulkhead init` writes, run whole. `.ci/run --all` runs it.
 import assert from "node:assert/strict";
 import { kindOf, parseScript } from "../../scripts/migration/parse.ts";
 import { run } from "../../scripts/stack/processes.ts";

@@ -1,4 +1,4 @@
-// `bulkhead remove` in a new project with data, module by module, and adding them again. It is one of the long suites.
+// `bulkhead remove` in a new project with data, module by module, and adding them again. `.ci/run --all` runs it.
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { join } from "node:path";
@@ -141,6 +141,7 @@ Deno.test("removing modules from a project with data and the frontend", async (t
     });
     const routes = succeeds(await frontend.run("env", "NEXT_TELEMETRY_DISABLED=1", "npm", "run", "build"));
     assert.doesNotMatch(routes, /tickets|billing/);
+    rmSync(join(frontend.path, ".env.local"));
     assert.equal(await project.status(), "");
   });
 

@@ -1,4 +1,4 @@
-// `bulkhead upgrade` from this release to a later one. It is one of the long suites.
+// `bulkhead upgrade` from this release to a later one. `.ci/run --all` runs it.
 import assert from "node:assert/strict";
 import { cpSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
