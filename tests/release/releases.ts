@@ -30,12 +30,23 @@ export async function checkOut(version) {
 /** A module in the `tests` directory of a checkout. */
 export const helpersOf = (checkout, name) => import(pathToFileURL(join(checkout, `tests/${name}.ts`)).href);
 
-/** `deno task dev`, as the README starts it. */
+const START_TIMEOUT_MS = 120_000;
+
+/** `deno task dev`, as the README starts it. Release 0.1 can hang before it has done anything, so it gets a second try. */
 export async function dev(checkout, ...flags) {
   const args = ["task", "--quiet", "dev", "--json", "--port=0", ...flags];
-  const child = new Deno.Command(Deno.execPath(), { args, cwd: checkout, stdout: "piped" }).spawn();
-  for await (const line of createInterface(Readable.fromWeb(child.stdout))) {
-    return { info: JSON.parse(line), [Symbol.asyncDispose]: () => (child.kill("SIGINT"), child.status) };
+  for (let tries = 0, hasHung = true; tries < 2 && hasHung; tries++) {
+    hasHung = false;
+    // In a process group of its own, so that the kill reaches all of it.
+    const child = new Deno.Command(Deno.execPath(), { args, cwd: checkout, stdout: "piped", detached: true }).spawn();
+    const deadline = setTimeout(() => (hasHung = true, Deno.kill(-child.pid, "SIGKILL")), START_TIMEOUT_MS);
+    try {
+      for await (const line of createInterface(Readable.fromWeb(child.stdout))) {
+        return { info: JSON.parse(line), [Symbol.asyncDispose]: () => (child.kill("SIGINT"), child.status) };
+      }
+    } finally {
+      clearTimeout(deadline);
+    }
   }
   assert.fail(`The stack in ${checkout} did not start.`);
 }
