@@ -31,7 +31,9 @@ Deno.test("classes of email", async (t) => {
     await sql`delete from private.email_limits`;
     const [busy, { org: organization_id, owner }] = [await team(), await team()];
     await queue(busy.org, busy.owner, "notification", 498);
-    ok(await owner.post("/invitations", { organization_id, email: uniqueEmail() }));
+    for (const email of [uniqueEmail(), uniqueEmail()]) {
+      ok(await owner.post("/invitations", { organization_id, email }));
+    }
     assert.deepEqual((await claim(2)).sort(), ["invitation", "notification"]);
   });
 });
